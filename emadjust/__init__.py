@@ -1,0 +1,1 @@
+"""Geodetic adjustment when observations are missing, censored or wrong."""

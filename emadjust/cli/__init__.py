@@ -1,0 +1,1 @@
+"""Flags to a job, and its result to the terminal and files."""

@@ -1,0 +1,17 @@
+"""The errors that users see. A message names the place, the cause and the cure."""
+
+
+class EmadjustError(Exception):
+    """Base of every error that emadjust raises on purpose."""
+
+    exit_code = 2
+
+
+class InputError(EmadjustError):
+    """A file, a job or an option cannot be used as given."""
+
+
+class AdjustmentError(EmadjustError):
+    """The input is well formed, but the adjustment is singular or did not converge."""
+
+    exit_code = 1

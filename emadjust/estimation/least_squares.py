@@ -1,0 +1,89 @@
+"""The weighted least-squares solver, to which every model hands a design matrix."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from emadjust.arrays import FloatArray, blocks
+from emadjust.errors import AdjustmentError
+
+# Smallest ratio of singular values, columns scaled to unit length. Exact dependence gives about
+# 1e-16; a polynomial of degree ten, which must still be solved, gives 1e-10.
+_RANK_TOLERANCE = 1e-13
+# LAPACK's QR of a narrow matrix is fastest while the matrix fits the second-level cache.
+_QR_ROWS = 4096
+
+
+@dataclass(frozen=True)
+class Solution:
+    """A least-squares estimate of p coefficients."""
+
+    coefficients: FloatArray
+    root: FloatArray
+    """(p, p), such that root @ root.T is the cofactor matrix (X'WX)⁻¹."""
+    omega: float
+    """Weighted sum of squared residuals."""
+    count: int
+    """Rows with a weight above zero."""
+
+    @property
+    def dof(self) -> int:
+        return self.count - len(self.coefficients)
+
+    @property
+    def sigma0(self) -> float:
+        """√(Ω/dof); NaN without redundancy."""
+        return float(np.sqrt(self.omega / self.dof)) if self.dof > 0 else float("nan")
+
+    @property
+    def sigma0_ml(self) -> float:
+        return float(np.sqrt(self.omega / self.count))
+
+    def cofactors(self, design: FloatArray) -> FloatArray:
+        """x'(X'WX)⁻¹x for each row x: its adjusted value's variance over sigma0²."""
+        projected = design @ self.root
+        return np.einsum("ij,ij->i", projected, projected)
+
+
+def solve(
+    design: FloatArray, observations: FloatArray, weights: FloatArray | None = None
+) -> Solution:
+    """Minimise Σ weight·(design @ coefficients − observation)² by QR.
+
+    `design` is (n, p) and should be centred (see `model.make_basis`). A row of weight zero is
+    left out and may hold NaN. The rows are reduced block by block, so memory does not grow with n.
+    """
+    size = design.shape[1]
+    triangle = np.zeros((size + 1, size + 1))
+    count = 0
+    for rows in blocks(len(observations), max(_QR_ROWS, 8 * size)):
+        stacked = np.empty((size + 1, size + 1 + rows.stop - rows.start))
+        stacked[:, : size + 1] = triangle.T
+        block = stacked[:, size + 1 :]
+        block[:size] = design[rows].T
+        block[size] = observations[rows]
+        if weights is None:
+            count += block.shape[1]
+        else:
+            used = weights[rows] > 0
+            count += int(np.count_nonzero(used))
+            block *= np.sqrt(weights[rows])
+            if np.isnan(block.sum()):
+                block[:, ~used] = 0.0
+        triangle = np.linalg.qr(stacked.T, mode="r")
+    return _back_substitute(triangle, count)
+
+
+def _back_substitute(triangle: FloatArray, count: int) -> Solution:
+    upper, right = triangle[:-1, :-1], triangle[:-1, -1]
+    if not np.isfinite(triangle).all():
+        raise AdjustmentError("the numbers are too large to adjust. Check the data and their unit.")
+    lengths = np.linalg.norm(upper, axis=0)
+    singular = np.linalg.svd(upper / np.where(lengths > 0, lengths, 1.0), compute_uv=False)
+    if count < len(right) or (len(right) and singular[-1] <= _RANK_TOLERANCE * singular[0]):
+        raise AdjustmentError(
+            "the adjustment is singular: on the rows used, a predictor is constant or collinear "
+            "with the others. Use fewer predictors or a lower degree, or add points."
+        )
+    solved = np.linalg.solve(upper, np.column_stack([right, np.eye(len(right))]))
+    return Solution(solved[:, 0].copy(), solved[:, 1:].copy(), float(triangle[-1, -1] ** 2), count)

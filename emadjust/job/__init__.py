@@ -1,0 +1,1 @@
+"""The typed job and the steps that carry it out."""

@@ -1,0 +1,1 @@
+"""One module for each command, with `run(job, progress)` returning its result."""

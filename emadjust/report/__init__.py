@@ -1,0 +1,1 @@
+"""Results as terminal tables, JSON, plots and HTML. Nothing is estimated here."""

@@ -1,0 +1,54 @@
+"""A report as plain data, which the terminal and the HTML page both lay out.
+
+All strings are text, never markup: escaping is the renderer's job.
+"""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Literal
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+Tone = Literal["good", "attention", "bad"]
+
+
+@dataclass(frozen=True)
+class Facts:
+    """Labelled values, one to a line."""
+
+    title: str
+    items: Sequence[tuple[str, str]]
+    note: str = ""
+
+
+@dataclass(frozen=True)
+class Grid:
+    """A table. It should fit 80 columns and hold no more rows than a person will read."""
+
+    title: str
+    headers: Sequence[str]
+    """A header may hold a line break."""
+    rows: Sequence[Sequence[str]]
+    align: str = ""
+    """"l" or "r" for each column; columns beyond its end are aligned right."""
+    note: str = ""
+
+
+@dataclass(frozen=True)
+class Document:
+    """A command's own part of the report. The renderer adds title, choices, warnings and trace."""
+
+    verdict: str
+    """The answer, in a line or two of plain words."""
+    tone: Tone
+    sections: Sequence[Facts | Grid]
+
+
+@dataclass(frozen=True)
+class Plot:
+    """One picture, drawn on axes that the renderer supplies (about 11 by 9 cm)."""
+
+    title: str
+    caption: str
+    draw: Callable[["Axes"], None]

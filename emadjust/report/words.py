@@ -1,0 +1,63 @@
+"""Numbers, counts and lists of ids as a reader wants to see them."""
+
+import math
+from collections.abc import Sequence
+from typing import Any
+
+from emadjust.arrays import AnyArray
+
+ABSENT = "–"
+MOST_ROWS = 25
+"""The rows of a list that a report shows before it refers to the CSV."""
+
+
+def fixed(value: float | None, decimals: int) -> str:
+    """With that many decimals, unless the number is too long for them."""
+    if value is None or not math.isfinite(value):
+        return ABSENT
+    return f"{value:z.{decimals}f}" if abs(value) < 1e10 else f"{value:.6e}"
+
+
+def significant(value: float | None, digits: int = 5) -> str:
+    if value is None or not math.isfinite(value):
+        return ABSENT
+    if 10**digits <= abs(value) < 1e10:
+        return f"{value:.0f}"
+    return f"{value:z#.{digits}g}".rstrip(".").replace(".e", "e")
+
+
+def to_precision(value: float | None, sd: float | None, digits: int = 3) -> str:
+    """A value, down to the last of `digits` significant digits of its standard deviation."""
+    if value is None or sd is None or not math.isfinite(value) or not 0 < sd < math.inf:
+        return significant(value, 8)
+    decimals = max(0, digits - 1 - math.floor(math.log10(sd)))
+    if decimals > 9:
+        wanted = digits + math.floor(math.log10(max(abs(value), sd) / sd))
+        return significant(value, min(wanted, 8))
+    return fixed(value, decimals)
+
+
+def percent(share: float) -> str:
+    return f"{100 * share:.4g} %"
+
+
+def p_value(p: float) -> str:
+    return "< 0.0001" if p < 1e-4 else fixed(p, 4)
+
+
+def counted(count: int, noun: str, plural: str | None = None) -> str:
+    """For example "1 point" and "1,200 points"."""
+    return f"{count:,} {noun if count == 1 else plural or noun + 's'}"
+
+
+def listed(ids: Sequence[Any] | AnyArray, most: int = 8) -> str:
+    """For example "19, 26 and 33", or the first few "and 120 more"."""
+    names = [str(name) for name in ids[:most]]
+    if len(ids) > most:
+        names.append(f"{len(ids) - most:,} more")
+    return " and ".join(filter(None, [", ".join(names[:-1]), *names[-1:]])) or "none"
+
+
+def rest_note(total: int, shown: int = MOST_ROWS) -> str:
+    """The note under a table that shows only the first of its rows."""
+    return f"{shown} of {total:,} shown; --format csv gives all." if total > shown else ""

@@ -1,0 +1,1 @@
+"""Scans and tables in memory, and the linear models made from them."""

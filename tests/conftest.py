@@ -1,0 +1,42 @@
+"""Fixtures for all tests."""
+
+import json
+from dataclasses import dataclass
+
+import pytest
+from hypothesis import settings
+
+settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=30, database=None)
+settings.load_profile("seeded")
+
+
+@dataclass
+class Outcome:
+    code: int
+    out: str
+    err: str
+
+    @property
+    def json(self):
+        assert self.code == 0, self.err
+        return json.loads(self.out)
+
+    @property
+    def message(self):
+        """Standard error as one line, however it was wrapped."""
+        return " ".join(self.err.split())
+
+
+@pytest.fixture
+def cli(capfd, monkeypatch, tmp_path):
+    """The command line's entry point, called in this process from an empty folder."""
+    from emadjust.cli.main import run
+
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setenv("COLUMNS", "80")
+
+    def call(*arguments):
+        code = run([str(argument) for argument in arguments])
+        return Outcome(code, *capfd.readouterr())
+
+    return call
