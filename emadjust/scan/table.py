@@ -1,16 +1,203 @@
 """A table of named columns, as read from a file or handed over in Python."""
 
+import difflib
 from dataclasses import dataclass
+from typing import NoReturn
 
-from emadjust.arrays import AnyArray, Columns, FloatArray
+import numpy as np
+
+from emadjust.arrays import AnyArray, BoolArray, Columns, FloatArray, IntArray
+from emadjust.errors import InputError
+from emadjust.scan import cells
+
+ID_KEYS = (
+    *("point", "pointid", "pointno", "pointnumber", "pointname", "pt", "ptid", "pid", "pnr"),
+    *("punkt", "punktnr", "punktnummer", "punktname", "punktid", "pkt", "pktnr", "id"),
+)
+"""The headings of a point column, in order of preference."""
+
+MOST_TEXT_CHARACTERS = 200_000_000
 
 
 @dataclass(frozen=True)
 class Table:
-    """Columns of equal length: float64 with NaN for a blank, or text with "" for a blank."""
+    """Columns of equal length: numbers with NaN for a blank, or stripped text."""
 
     source: str
     columns: Columns
     choices: tuple[tuple[str, str], ...] = ()
     """What was chosen for the user while reading, as (subject, choice)."""
     warnings: tuple[str, ...] = ()
+    lines: IntArray | None = None
+    """Where each row stands in the source, from 1; None where that is its position."""
+    line_word: str = "row"
+    decimal: str = "."
+    """The decimal mark of numbers that are still text."""
+    id_column: str | None = None
+    """The point column, where the user named one."""
+
+    def __len__(self) -> int:
+        return len(next(iter(self.columns.values()), ()))
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        return tuple(self.columns)
+
+    def has(self, name: str) -> bool:
+        return bool(self.matches(name))
+
+    def matches(self, name: str) -> list[str]:
+        """The columns called so: exactly, else in any case or without unit, else by number."""
+        name = name.strip()
+        if name in self.columns:
+            return [name]
+        for form in (str.casefold, lambda text: cells.split_unit(text)[0].casefold(), cells.key):
+            if found := [each for each in self.columns if form(each) == form(name) != ""]:
+                return found
+        by_number = name.isdecimal() and len(name) < 9 and 1 <= int(name) <= len(self.columns)
+        return [self.names[int(name) - 1]] if by_number else []
+
+    def find(self, name: str) -> str:
+        """The heading of the one column that `name` means."""
+        found = self.matches(name)
+        if len(found) == 1:
+            return found[0]
+        if found:
+            numbers = " and ".join(str(self.names.index(each) + 1) for each in found)
+            raise InputError(
+                f"{self.source}: {name!r} could mean the columns {numbers} "
+                f"({', '.join(found)}); give the number of the one to use"
+            )
+        folded = {each.casefold(): each for each in self.columns}
+        nearest = difflib.get_close_matches(name.casefold(), folded, n=1)
+        hint = f" (did you mean {folded[nearest[0]]!r}?)" if nearest else ""
+        raise InputError(f"{self.source}: no column {name!r}{hint}; {self.listing()}")
+
+    def listing(self) -> str:
+        """The headings, for a message."""
+        shown = ", ".join(name[:40] for name in self.names[:20])
+        return f"the columns are {shown}{', ...' if len(self.columns) > 20 else ''}"
+
+    def unit(self, name: str) -> str | None:
+        """The unit in a heading such as `X [mm]`."""
+        return cells.split_unit(self.find(name))[1]
+
+    def place(self, row: int) -> str:
+        """For example "line 17"."""
+        return f"{self.line_word} {row + 1 if self.lines is None else self.lines[row]}"
+
+    def numbers(self, name: str) -> FloatArray:
+        """A column's values, NaN for a blank. Text and infinity are refused."""
+        column = self.columns[self.find(name)]
+        if _is_text(column):
+            values = cells.numbers(self._stripped(name), self.decimal)
+        else:
+            values = np.asarray(column, dtype=np.float64)
+        if (unusable := np.isinf(values)).any():
+            self._refuse_number(name, unusable, "a number")
+        return values
+
+    def bounds(self, name: str) -> tuple[FloatArray, FloatArray]:
+        """Lower and upper bounds: equal for a number, one infinite for a cell such as >15."""
+        if not _is_text(self.columns[self.find(name)]):
+            values = self.numbers(name)
+            return values, values.copy()
+        lower, upper, unusable = cells.bounds(self._stripped(name), self.decimal)
+        if unusable.any():
+            self._refuse_number(name, unusable, "a number or a bound such as >15")
+        return lower, upper
+
+    def texts(self, name: str) -> AnyArray:
+        """A column as stripped text, "" for an empty cell."""
+        column = self._stripped(name)
+        width = int(np.strings.str_len(column).max(initial=1))
+        if width * len(column) > MOST_TEXT_CHARACTERS:
+            longest = np.strings.str_len(column) == width
+            self.refuse(name, longest, "is too long for a name; shorten it")
+        return column.astype(f"U{width}")
+
+    def point_column(self) -> str | None:
+        """The heading of the column that holds the ids, if there is one."""
+        if self.id_column is not None:
+            return self.find(self.id_column)
+        keys = {cells.key(name): name for name in reversed(self.names)}
+        return next((keys[key] for key in ID_KEYS if key in keys), None)
+
+    def labels(self, name: str) -> AnyArray:
+        """A column of names: integers where all are plain integers, else text. None is blank."""
+        column = self.columns[self.find(name)]
+        if column.dtype.kind in "iu":
+            return column.astype(np.int64, copy=False)
+        if column.dtype.kind == "f" and np.all((abs(column) < 2**53) & (np.rint(column) == column)):
+            return column.astype(np.int64)
+        texts = self.texts(name)
+        if (texts == "").any():
+            self.refuse(name, texts == "", "is blank; fill it in or delete the row")
+        try:
+            integers = texts.astype(np.int64)
+        except (ValueError, OverflowError):
+            return texts
+        return integers if np.array_equal(integers.astype(str), texts) else texts
+
+    def ids(self) -> AnyArray:
+        """The point column, else 1 to n. Blank and repeated ids are refused."""
+        name = self.point_column()
+        if name is None:
+            return np.arange(1, len(self) + 1)
+        ids = self.labels(name)
+        if pair := first_repeat(ids):
+            raise InputError(
+                f"{self.source}, {self.place(pair[1])}: the id {ids[pair[1]]} in column {name} is "
+                f"repeated from {self.place(pair[0])}; give each row its own id, or rename the "
+                "column if it does not hold ids"
+            )
+        return ids
+
+    def refuse(self, name: str, rows: BoolArray, complaint: str) -> NoReturn:
+        """Raise an error about the first of the marked cells of a column."""
+        name, row = self.find(name), int(np.argmax(rows))
+        cell = _as_text(self.columns[name][row : row + 1])[0]
+        shown = repr(cell if len(cell) <= 40 else cell[:40] + "...") if cell else "the cell"
+        raise InputError(f"{self.source}, {self.place(row)}, column {name}: {shown} {complaint}")
+
+    def _refuse_number(self, name: str, rows: BoolArray, wanted: str) -> NoReturn:
+        cell = self._stripped(name)[np.argmax(rows)]
+        other, word = (",", "comma") if self.decimal == "." else (".", "point")
+        cure = "correct it, or leave it blank if it is missing"
+        if other in cell and cells.number(cell, other) is not None:
+            cure = f"write all numbers alike, and give --decimal {word} if that is their mark"
+        self.refuse(name, rows, f"is not {wanted}; {cure}")
+
+    def _stripped(self, name: str) -> AnyArray:
+        return _as_text(self.columns[self.find(name)])
+
+
+def first_repeat(values: AnyArray) -> tuple[int, int] | None:
+    """The rows of the first value that comes a second time."""
+    if np.all(values[1:] > values[:-1]):
+        return None
+    order = np.argsort(values, kind="stable")
+    ordered = values[order]
+    repeats = np.flatnonzero(ordered[1:] == ordered[:-1])
+    if not len(repeats):
+        return None
+    first = repeats[np.argmin(order[repeats + 1])]
+    return int(order[first]), int(order[first + 1])
+
+
+def _is_text(column: AnyArray) -> bool:
+    return column.dtype.kind not in "fiub"
+
+
+def _as_text(column: AnyArray) -> AnyArray:
+    if column.dtype.kind == "T":
+        return column
+    if column.dtype.kind == "O":
+        column = np.array(["" if cell is None or cell != cell else str(cell) for cell in column])
+    if column.dtype.kind != "f":
+        return np.strings.strip(column.astype(cells.TEXT))
+    distinct, inverse = np.unique(column, return_inverse=True)
+    texts = [
+        "" if value != value else repr(value).removesuffix(".0") for value in distinct.tolist()
+    ]
+    return np.array(texts, dtype=cells.TEXT)[inverse]
