@@ -1,0 +1,1 @@
+"""Spatial dependence: neighbours, Moran's I, and the models that predict from nearby rows."""

@@ -1,0 +1,109 @@
+"""What every model returns, and the plain regression that the others are compared with."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import special
+
+from emadjust.arrays import FloatArray
+from emadjust.errors import AdjustmentError
+from emadjust.estimation.least_squares import Solution, solve
+from emadjust.estimation.model import LinearModel
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Imputation:
+    """A model fitted to the observed rows, and what it says of the m missing ones."""
+
+    solution: Solution
+    """Generalised least squares; the model's own coefficients come first."""
+    scale: float
+    """The standard deviation of unit weight that the standard errors use."""
+    dof: float
+    """Of Student's t in the intervals; infinite where the scale is not estimated."""
+    loglik: float
+    predictions: FloatArray
+    se_fit: FloatArray
+    """(m,): the part of a prediction's error that comes from the coefficients."""
+    se_known_coef: FloatArray
+    """(m,): the part that would remain if the coefficients were known."""
+    draw: Callable[[np.random.Generator], FloatArray]
+    """Parameters at random from their estimated distribution, then the missing values jointly."""
+    analyse: Callable[[FloatArray], tuple[Solution, float]]
+    """The solution and the scale for a complete set of n observations."""
+
+    @property
+    def se(self) -> FloatArray:
+        """The standard error of a new observation."""
+        return np.hypot(self.se_fit, self.se_known_coef)
+
+    def quantile(self, level: float) -> float:
+        """Half the width of an interval, in standard errors."""
+        return float(special.stdtrit(self.dof, (1 + level) / 2))
+
+    def interval(self, level: float) -> tuple[FloatArray, FloatArray]:
+        half = self.quantile(level) * self.se
+        return self.predictions - half, self.predictions + half
+
+
+def regress(model: LinearModel, a_priori: bool = False) -> Imputation:
+    """Independent errors: Griffith's equations 2 and 3. `a_priori` takes sigma0 as 1."""
+    solution, missing = model.fit(), ~model.observed
+    require_redundancy(solution, 1)
+    design, sigmas = model.design[missing], model.sigmas[missing]
+    scale = 1.0 if a_priori else solution.sigma0
+
+    def draw(random: np.random.Generator) -> FloatArray:
+        drawn_scale = 1.0 if a_priori else draw_scale(solution, random)
+        trend = design @ draw_coefficients(solution, drawn_scale, random)
+        return trend + drawn_scale * sigmas * random.standard_normal(len(sigmas))
+
+    def analyse(observations: FloatArray) -> tuple[Solution, float]:
+        complete = solve(model.design, observations, model.sigmas**-2)
+        return complete, 1.0 if a_priori else complete.sigma0
+
+    return Imputation(
+        solution=solution,
+        scale=scale,
+        dof=np.inf if a_priori else solution.dof,
+        loglik=model.loglik(solution, model.observed),
+        predictions=design @ solution.coefficients,
+        se_fit=scale * np.sqrt(solution.cofactors(design)),
+        se_known_coef=scale * sigmas,
+        draw=draw,
+        analyse=analyse,
+    )
+
+
+def require_redundancy(solution: Solution, least: int) -> None:
+    if solution.dof < least:
+        needed = len(solution.coefficients) + least
+        raise AdjustmentError(
+            f"this model needs at least {needed} observed rows, and there are {solution.count}. "
+            "Add rows, or use a model with fewer parameters."
+        )
+
+
+def require_scatter(model: LinearModel, solution: Solution) -> None:
+    """Refuse to estimate a correlation from residuals that are mere rounding errors."""
+    if solution.omega <= 1e-24 * np.nansum(np.square(model.observations / model.sigmas)):
+        raise AdjustmentError(
+            "the observations fit the model exactly, so there is no spatial dependence to "
+            "estimate. Leave --spatial out."
+        )
+
+
+def draw_scale(solution: Solution, random: np.random.Generator) -> float:
+    return float(np.sqrt(solution.omega / random.chisquare(solution.dof)))
+
+
+def draw_coefficients(solution: Solution, scale: float, random: np.random.Generator) -> FloatArray:
+    noise = random.standard_normal(len(solution.coefficients))
+    return solution.coefficients + scale * (solution.root @ noise)
+
+
+def normal_loglik(solution: Solution, variance: float, log_determinant: float) -> float:
+    """Of errors with the covariance variance·S, given log det S and Ω = e'S⁻¹e."""
+    constant = solution.count * np.log(2 * np.pi * variance)
+    return float(-(constant + log_determinant + solution.omega / variance) / 2)
