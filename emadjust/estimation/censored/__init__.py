@@ -1,0 +1,1 @@
+"""Regression on responses of which only bounds are known."""

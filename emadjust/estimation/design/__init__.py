@@ -1,0 +1,1 @@
+"""Additive designs with empty cells: the REM algorithm of Dodge and Zoppè."""

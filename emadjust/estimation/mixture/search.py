@@ -1,0 +1,191 @@
+"""The best mixture: over the starts, and over the number of components."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from emadjust.arrays import FloatArray, IntArray
+from emadjust.errors import AdjustmentError
+from emadjust.estimation.em import Iterations, iterate
+from emadjust.estimation.mixture.families import Family, Normal
+from emadjust.estimation.mixture.groups import Groups
+from emadjust.estimation.mixture.likelihood import Likelihood
+from emadjust.estimation.mixture.starts import starts
+from emadjust.estimation.newton import Ascent, Curvature, finish
+
+MOST_COMPONENTS = 12
+"""Where the choice by BIC gives up."""
+_COARSE_GROUPS = 1500
+_EM_TOLERANCE, _EM_STEPS = 1e-4, 50
+_FINISHED_STARTS = 6
+# A spike: so few rows, so much narrower than a component around it, that chance explains it.
+_SPIKE_ROWS, _SPIKE_RATIO, _SPIKE_REACH = 10, 0.1, 3.5
+
+
+@dataclass(frozen=True)
+class Mixture:
+    """A maximum of the likelihood. Its arrays over components run by rising mean."""
+
+    likelihood: Likelihood
+    ascent: Ascent
+    curvature: Curvature
+
+    @property
+    def count(self) -> int:
+        return self.likelihood.family.components
+
+    @property
+    def loglik(self) -> float:
+        return self.curvature.loglik
+
+    @property
+    def bic(self) -> float:
+        """−2·loglik + parameters·log n: smaller is better."""
+        penalty = len(self.ascent.state) * np.log(self.likelihood.groups.total)
+        return float(penalty - 2 * self.loglik)
+
+    def estimates(self) -> FloatArray:
+        """(3, K): weights, means and standard deviations."""
+        return self._unordered()[:, self._order()]
+
+    def errors(self) -> FloatArray:
+        """(3, K): their standard errors; NaN where the information is singular."""
+        root, weights = self.curvature.root(), self._unordered()[0]
+        if root is None or not self.distinct:
+            return np.full((3, self.count), np.nan)
+        slopes = (np.diag(weights) - np.outer(weights, weights))[:, :-1]
+        of_weights = np.linalg.norm(slopes @ root[: self.count - 1], axis=1)
+        of_own = np.linalg.norm(root[self.count - 1 :], axis=1)
+        own = self.likelihood.split(self.ascent.state)[1]
+        errors = [of_weights, *self.likelihood.family.errors(own, of_own)]
+        return np.array(errors)[:, self._order()]
+
+    @property
+    def distinct(self) -> bool:
+        """False if a component is empty or the twin of another: fewer would fit as well."""
+        weights, means, sds = self.estimates()
+        twins = np.maximum(np.diff(means), np.abs(np.diff(sds))) < 1e-3 * sds[1:]
+        return not twins.any() and weights.min() * self.likelihood.groups.total > 1e-3
+
+    def memberships(self, values: FloatArray) -> tuple[FloatArray, FloatArray]:
+        """(K, n) probabilities that each value belongs to each component, and its log density."""
+        groups = Groups(values, np.ones(len(values)), np.zeros(len(values)))
+        shares, log_density = self.likelihood.memberships(self.ascent.state, groups)
+        return shares[self._order()], log_density
+
+    def _unordered(self) -> FloatArray:
+        log_weights, own = self.likelihood.split(self.ascent.state)
+        family = self.likelihood.family
+        return np.array([np.exp(log_weights), family.means(own), family.sds(own)])
+
+    def _order(self) -> IntArray:
+        return np.argsort(self._unordered()[1], kind="stable")
+
+
+def fit(groups: Groups, family: Family, seed: int) -> Mixture:
+    """The best maximum with the family's number of components; `groups` are distinct values."""
+    if (reason := _too_few_values(groups, family)) is not None:
+        raise AdjustmentError(reason)
+    if (mixture := _best(groups, groups.coarsened(_COARSE_GROUPS), family, seed)) is not None:
+        return mixture
+    if isinstance(family, Normal) and not family.common_variance:
+        raise AdjustmentError(
+            f"with {family.components} components, every start ended with a variance collapsing "
+            "onto one value or a few (repeated, saturated or stray ones). Use fewer --components, "
+            "or --common-variance."
+        )
+    raise AdjustmentError("no start converged. Use fewer --components.")
+
+
+def choose(
+    groups: Groups, family: Callable[[int], Family], seed: int
+) -> tuple[Mixture, dict[int, Mixture | None]]:
+    """The mixture of least BIC, and all that were tried (None where every start collapsed).
+
+    The search ends when two more components have brought no gain.
+    """
+    best, coarse = fit(groups, family(1), seed), groups.coarsened(_COARSE_GROUPS)
+    tried: dict[int, Mixture | None] = {1: best}
+    for count in range(2, MOST_COMPONENTS + 1):
+        if count > best.count + 2 or _too_few_values(groups, family(count)):
+            break
+        mixture = tried[count] = _best(groups, coarse, family(count), seed)
+        if mixture is not None and mixture.bic < best.bic:
+            best = mixture
+    return best, tried
+
+
+def _too_few_values(groups: Groups, family: Family) -> str | None:
+    count = family.components
+    if count > len(groups):
+        return (
+            f"there are more components ({count}) than distinct values ({len(groups)}). "
+            "Use fewer --components."
+        )
+    if isinstance(family, Normal) and len(groups) == 1:
+        return "all values are equal, so their variance is zero. Check the column."
+    if isinstance(family, Normal) and count == len(groups):
+        return (
+            f"{count} components on {count} distinct values leave no variance to estimate. "
+            "Use fewer --components."
+        )
+    return None
+
+
+def _best(groups: Groups, coarse: Groups, family: Family, seed: int) -> Mixture | None:
+    """A short EM from every start, the best few finished, and the winner refined on all values."""
+    likelihood = Likelihood(family, coarse, _least_sd(groups, family))
+    runs = [
+        _run_em(likelihood, likelihood.state(*start), _EM_STEPS)
+        for start in starts(coarse, family.components, seed)
+    ]
+    runs = [run for run in runs if likelihood.valid(run.state)]
+    found: list[Mixture] = []
+    for run in sorted(runs, key=lambda run: -run.loglik):
+        if len(found) < _FINISHED_STARTS and (mixture := _finished(likelihood, run)):
+            found.append(mixture)
+    # Rounded, so that the last bits do not decide between runs that reached the same maximum.
+    found.sort(key=lambda mixture: -round(mixture.loglik, 6))
+    if coarse is groups:
+        return next(iter(found), None)
+    exact = replace(likelihood, groups=groups)
+    refined = (_finished(exact, _run_em(exact, each.ascent.state, 2)) for each in found)
+    return next(filter(None, refined), None)
+
+
+def _least_sd(groups: Groups, family: Family) -> float:
+    """A normal component much narrower than the values' resolution holds only one of them."""
+    if isinstance(family, Normal) and not family.common_variance and family.components > 1:
+        return max(0.05 * np.diff(groups.values).min(), 1e-14 * np.abs(groups.values).max())
+    return 0.0
+
+
+def _run_em(likelihood: Likelihood, start: FloatArray, steps: int) -> Iterations:
+    # A collapsing start overflows on its way out; `Likelihood.valid` then discards it.
+    with np.errstate(all="ignore"):
+        return iterate(
+            likelihood.step,
+            start,
+            scale=likelihood.scale(start),
+            tolerance=_EM_TOLERANCE,
+            max_steps=steps,
+            accelerate=True,
+        )
+
+
+def _finished(likelihood: Likelihood, run: Iterations) -> Mixture | None:
+    ascent, curvature = finish(run, likelihood.curvature, likelihood.scale(run.state))
+    mixture = Mixture(likelihood, ascent, curvature)
+    return mixture if ascent.converged and curvature.finite and not _collapsed(mixture) else None
+
+
+def _collapsed(mixture: Mixture) -> bool:
+    """Whether a component ran into the least sd, or is a spike inside another."""
+    if mixture.likelihood.least_sd == 0:
+        return False
+    weights, means, sds = mixture.estimates()
+    few = weights * mixture.likelihood.groups.total < _SPIKE_ROWS
+    inside = np.abs(means[:, None] - means) < _SPIKE_REACH * sds
+    spikes = few[:, None] & inside & (sds[:, None] < _SPIKE_RATIO * sds)
+    return bool(spikes.any() or sds.min() < 2 * mixture.likelihood.least_sd)
