@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from emadjust.arrays import FloatArray, IntArray
+from emadjust.errors import AdjustmentError
 from emadjust.estimation.model import LinearModel
 from emadjust.estimation.spatial.eigenvectors import Patterns
 
@@ -13,6 +14,8 @@ from emadjust.estimation.spatial.eigenvectors import Patterns
 # on the missing rows or repeats the predictors, and its coefficient would be wild.
 _LEAST_NEW = 0.01
 _MOST_ROUNDS = 5
+_FOLDS = 10
+_ENOUGH_JUDGED = 10_000
 
 
 def with_filter(model: LinearModel, vectors: FloatArray) -> LinearModel:
@@ -31,7 +34,7 @@ def select(model: LinearModel, patterns: Patterns, least_variance: float = 0.0) 
     products, lengths = _cross_products(model, patterns.vectors)
     count = int(np.count_nonzero(model.observed))
     room = (count - model.design.shape[1]) // 2
-    least_variance = max(least_variance, 1e-12 * products[-1, -1] / count, np.finfo(float).tiny)
+    least_variance = max(least_variance, 1e-12 * products[-1, -1] / count, 1e-200)
 
     def deviance(omega: FloatArray) -> FloatArray:
         variance = np.maximum(omega / count, least_variance)
@@ -54,6 +57,30 @@ def select(model: LinearModel, patterns: Patterns, least_variance: float = 0.0) 
         products -= products[:, best] @ np.linalg.solve(
             products[np.ix_(best, best)], products[best]
         )
+
+
+def selection_inflation(model: LinearModel, patterns: Patterns, chosen: IntArray) -> float:
+    """The factor by which sigma0 is too small, because the vectors were chosen to make it small.
+
+    The choice is made again without each tenth of the rows, and judged on that tenth.
+    """
+    sigma0 = with_filter(model, patterns.vectors[:, chosen]).fit().sigma0
+    rows = np.random.default_rng(0).permutation(np.flatnonzero(model.observed))
+    squares = []
+    for fold in np.array_split(rows, min(_FOLDS, len(rows))):
+        rest = replace(model, observations=model.observations.copy())
+        rest.observations[fold] = np.nan
+        filtered = with_filter(rest, patterns.vectors[:, select(rest, patterns)])
+        try:
+            solution = filtered.fit()
+        except AdjustmentError:
+            continue  # these rows alone determine a coefficient
+        design = filtered.design[fold]
+        errors = design @ solution.coefficients - model.observations[fold]
+        squares.extend(errors**2 / (model.sigmas[fold] ** 2 + solution.cofactors(design)))
+        if len(squares) >= _ENOUGH_JUDGED:
+            break
+    return max(1.0, float(np.sqrt(np.mean(squares)) / sigma0)) if squares and sigma0 > 0 else 1.0
 
 
 def select_linearised(

@@ -47,21 +47,24 @@ class Imputation:
         return self.predictions - half, self.predictions + half
 
 
-def regress(model: LinearModel, a_priori: bool = False) -> Imputation:
-    """Independent errors: Griffith's equations 2 and 3. `a_priori` takes sigma0 as 1."""
+def regress(model: LinearModel, a_priori: bool = False, inflation: float = 1.0) -> Imputation:
+    """Independent errors: Griffith's equations 2 and 3.
+
+    `a_priori` takes sigma0 as 1; otherwise `inflation` multiplies its estimate.
+    """
     solution, missing = model.fit(), ~model.observed
     require_redundancy(solution, 1)
     design, sigmas = model.design[missing], model.sigmas[missing]
-    scale = 1.0 if a_priori else solution.sigma0
+    scale = 1.0 if a_priori else inflation * solution.sigma0
 
     def draw(random: np.random.Generator) -> FloatArray:
-        drawn_scale = 1.0 if a_priori else draw_scale(solution, random)
+        drawn_scale = 1.0 if a_priori else inflation * draw_scale(solution, random)
         trend = design @ draw_coefficients(solution, drawn_scale, random)
         return trend + drawn_scale * sigmas * random.standard_normal(len(sigmas))
 
     def analyse(observations: FloatArray) -> tuple[Solution, float]:
         complete = solve(model.design, observations, model.sigmas**-2)
-        return complete, 1.0 if a_priori else complete.sigma0
+        return complete, 1.0 if a_priori else inflation * complete.sigma0
 
     return Imputation(
         solution=solution,

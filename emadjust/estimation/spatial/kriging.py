@@ -187,7 +187,7 @@ def krige(
         partial_sill=sill,
         range=float(correlation.range),
         exact=isinstance(field, ExactField),
-        range_at_bound=given.range is None and state[0] > likelihood.bounds[0][1] - 0.01,
+        range_at_bound=given.range is None and bool(state[0] > likelihood.bounds[0][1] - 0.01),
         converged=converged,
     )
 

@@ -1,17 +1,18 @@
 """Moran's I of regression residuals, with its exact moments under independent normal errors."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 
 from emadjust.arrays import BoolArray, FloatArray, IntArray
 from emadjust.estimation.model import LinearModel
-from emadjust.estimation.spatial.neighbours import Neighbours
+from emadjust.estimation.spatial.neighbours import Neighbours, distances
 
 _PATCHES = 8
 _PATCH_POINTS = 300
-_RUN_ROWS = 100_000
+_RUN_ROWS = 60_000
 
 
 @dataclass(frozen=True)
@@ -70,25 +71,25 @@ def _test(
     return Moran(float(value), float(expectation), float(variance), z, math.erfc(abs(z) / 2**0.5))
 
 
-def patches(across: FloatArray, along: FloatArray, usable: BoolArray) -> list[IntArray]:
-    """The rows of a few compact groups of usable points, given their two coordinates.
+def patches(positions: Callable[[slice], FloatArray], usable: BoolArray) -> list[IntArray]:
+    """The rows of a few compact groups of usable points; `positions` gives those of some rows.
 
     Each group is sought in one run of consecutive rows, so that the time does not grow with the
     scan. Scanners write line after line, which makes such a run a strip of the surface.
     """
+    line = math.isqrt(len(usable))
     groups = []
     for index in range(_PATCHES):
-        middle = int((index + 0.5) / _PATCHES * len(usable))
+        # The shift keeps the centres from all lying at the same end of their scan lines.
+        middle = int((index + 0.5) / _PATCHES * len(usable) + index * 0.618 % 1 * line)
         start = max(0, middle - _RUN_ROWS // 2)
-        rows = start + np.flatnonzero(usable[start : start + _RUN_ROWS])
+        run = slice(start, start + _RUN_ROWS)
+        rows = np.flatnonzero(usable[run])
         if len(rows) > _PATCH_POINTS:
-            # The shift keeps the centres from all lying at the same end of their scan lines.
-            shift = int(index * 0.618 % 1 * math.sqrt(len(usable)))
-            centre = rows[(np.searchsorted(rows, middle) + shift) % len(rows)]
-            apart = np.square(across[rows] - across[centre]) + np.square(
-                along[rows] - along[centre]
-            )
+            places = positions(run)
+            centre = rows[min(np.searchsorted(rows, middle - start), len(rows) - 1)]
+            apart = distances(places[[centre]], places)[0, rows]
             rows = np.sort(rows[np.argpartition(apart, _PATCH_POINTS)[:_PATCH_POINTS]])
         if len(rows) > 1:
-            groups.append(rows)
+            groups.append(start + rows)
     return groups
