@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 
 from emadjust.errors import InputError
+from emadjust.scan.roles import is_none
 
 Box = tuple[float, float, float, float, float, float]
 """xmin, xmax, ymin, ymax, zmin, zmax, all inclusive."""
@@ -23,6 +24,12 @@ class ReadOptions:
     encoding: str | None = None
     sigma: str | None = None
     """The column that holds the standard deviations."""
+
+    @property
+    def point_column(self) -> str | None:
+        """As `Table.id_column` has it."""
+        name = (self.columns or {}).get("point")
+        return "" if name is not None and is_none(name) else name
 
     def allow_only(self, allowed: tuple[str, ...], source: str, kind: str) -> None:
         """Refuse any option that is given and has no meaning for this kind of input."""

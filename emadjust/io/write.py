@@ -1,31 +1,49 @@
-"""Points with their results to files."""
+"""Points with their results to a file, whose suffix picks the format."""
 
-import csv
-import io
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Iterator
 from pathlib import Path
-from typing import BinaryIO
 
-from emadjust.arrays import Columns
+from emadjust.arrays import Columns, Progress, silent
+from emadjust.errors import InputError
 from emadjust.io.atomic import atomic_write
+from emadjust.io.cloud_fields import Chunks
+from emadjust.io.csv_out import write_csv
+
+__all__ = ["require_writer", "write_csv", "write_points"]
 
 
 def require_writer(suffix: str) -> None:
     """Raise the message about a missing extra before any work is done."""
+    if suffix.lower() in (".las", ".laz"):
+        from emadjust.io.las import library
+
+        library(packed=suffix.lower() == ".laz")
 
 
 def write_points(
-    path: Path, chunks: Callable[[], Iterator[Columns]], count: int, unit: str | None
+    path: Path, chunks: Chunks, count: int, unit: str | None, progress: Progress = silent
 ) -> None:
+    """Write `count` rows as .csv, .ply, .las or .laz, whole or not at all."""
+    suffix = path.suffix.lower()
+    if suffix not in (".csv", ".ply", ".las", ".laz"):
+        raise InputError(f"{path}: points can be written as .csv, .ply, .las or .laz")
+    passes, done = 1 if suffix == ".csv" else 2, 0
+
+    def counted() -> Iterator[Columns]:
+        nonlocal done
+        for chunk in chunks():
+            yield chunk
+            done += len(next(iter(chunk.values()), ()))
+            progress(f"Writing {path.name}", done // passes, max(count, 1))
+
     with atomic_write(path) as file:
-        write_csv(file, chunks())
+        if suffix == ".csv":
+            write_csv(file, counted())
+        elif suffix == ".ply":
+            from emadjust.io.ply import write_ply
 
+            write_ply(file, path, counted, unit)
+        else:
+            from emadjust.io.las import write_las
 
-def write_csv(stream: BinaryIO, chunks: Iterable[Columns]) -> None:
-    for number, chunk in enumerate(chunks):
-        text = io.StringIO()
-        writer = csv.writer(text, lineterminator="\n")
-        writer.writerows([list(chunk)][number:])
-        for row in zip(*(column.tolist() for column in chunk.values()), strict=True):
-            writer.writerow([cell if cell == cell else "" for cell in row])
-        stream.write(text.getvalue().encode())
+            write_las(file, path, counted, unit)

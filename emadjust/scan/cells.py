@@ -4,7 +4,7 @@ import re
 
 import numpy as np
 
-from emadjust.arrays import AnyArray, BoolArray, FloatArray, blocks
+from emadjust.arrays import AnyArray, BoolArray, FloatArray, IntArray, blocks
 
 TEXT = np.dtypes.StringDType()
 """Text of any length, so that one long cell does not widen its whole column."""
@@ -14,6 +14,9 @@ BLANKS = frozenset(
     {"", "-", "--", "–", "—", ".", "?", "<NA>", "NaN"}
     | {case(word) for word in _NO_VALUE for case in (str.lower, str.upper, str.title)}
 )
+
+EITHER_WAY = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
+"""A number whose mark may be a decimal mark or a thousands mark."""
 
 _SPACES = " \u00a0\u202f\u2009'’"
 _SIGNS = str.maketrans("−–", "--")
@@ -71,6 +74,17 @@ def _plain_numbers(cells: AnyArray, decimal: str) -> list[float]:
     if joined.count("|") >= len(texts) or re.search(rf"[^-+0-9eE|{decimal}]", joined):
         raise ValueError
     return [float(cell or "nan") for cell in joined.replace(decimal, ".").split("|")]
+
+
+def integers(cells: AnyArray) -> IntArray | None:
+    """Names as integers, if all are written as 12 or all as 12.0. 007 is a name of its own."""
+    joined = "|".join(cells.tolist()) + "|"
+    if joined.count("|") != len(cells):
+        return None
+    for ending in ("", r"[.,]0+"):
+        if re.fullmatch(rf"(?:(?:0|-?[1-9][0-9]{{0,17}}){ending}\|)*+", joined):
+            return np.array(re.sub(r"[.,]0+", "", joined).split("|")[:-1], dtype=np.int64)
+    return None
 
 
 def bounds(cells: AnyArray, decimal: str = ".") -> tuple[FloatArray, FloatArray, BoolArray]:

@@ -1,16 +1,189 @@
-"""Holes in a scan."""
+"""Positions for the cells of a grid from which no light came back.
+
+Koch closes his paper on missing observations with this: the grid says where the beam pointed.
+"""
+
+from dataclasses import replace
 
 import numpy as np
 
-from emadjust.arrays import BoolArray, FloatArray
+from emadjust.arrays import AnyArray, BoolArray, FloatArray, IntArray, blocks, thin
+from emadjust.scan.assemble import Crop, has_return, in_crop
+from emadjust.scan.grid import ABSENT, Gaps, Grid, GridBuilder, cell_keys, find_gaps, positions_in
 from emadjust.scan.scan import Scan
+
+RIM_LIMIT = 7.5
+"""Median distances from the plane (5 σ) within which a hole's rim counts as the surface."""
 
 
 def place_holes(
-    scan: Scan,
-    normal: FloatArray,
-    point: FloatArray,
-    crop: tuple[float, ...] | None,
-    add_absent: bool,
+    scan: Scan, normal: FloatArray, point: FloatArray, crop: Crop | None, add_absent: bool
 ) -> tuple[Scan, BoolArray]:
-    return scan, np.zeros(len(scan), dtype=bool)
+    """The scan with its holes placed on the plane through `point`, and which points those are.
+
+    A hole is a patch of empty cells that does not reach the edge of the grid, and most of whose
+    rim lies on the plane. With `add_absent`, its cells that the file leaves out are appended.
+    """
+    placed = np.zeros(len(scan), dtype=bool)
+    if scan.row is None or scan.column is None:
+        return scan, placed
+    returned = has_return(scan.xyz)
+    grid = scan.grid or _own_grid(scan, scan.column, scan.row, returned)
+    if grid is None or (returned.all() and not add_absent):
+        return scan, placed
+    measured = np.flatnonzero(~np.isnan(scan.xyz.sum(axis=1)))
+    gaps = find_gaps(grid, scan.column, scan.row, measured)
+    if not len(gaps.row):
+        return scan, placed
+
+    misses = np.flatnonzero(~returned)
+    keys = cell_keys(scan.column[misses], scan.row[misses])
+    slots = np.append(misses, -1)[positions_in(keys, cell_keys(gaps.column, gaps.row))]
+    absent = add_absent & (grid.states[gaps.column, gaps.row] == ABSENT)
+    surface = _Surface(scan, np.array([scan.row, scan.column]), measured, normal, point)
+    wanted = np.flatnonzero(((slots >= 0) | absent) & surface.surrounds(gaps))
+    xyz = np.full((len(slots), 3), np.nan)
+    for block in blocks(len(wanted)):
+        xyz[wanted[block]] = surface.positions(gaps, wanted[block])
+    found = has_return(xyz) & (True if crop is None else in_crop(xyz, crop))
+
+    filled = found & (slots >= 0)
+    coordinates = np.concatenate([scan.xyz, xyz[found & absent]])
+    coordinates[slots[filled]] = xyz[filled]
+    placed[slots[filled]] = True
+    scan = _extended(scan, coordinates, grid, gaps.column[found & absent], gaps.row[found & absent])
+    return scan, np.pad(placed, (0, len(scan) - len(placed)), constant_values=True)
+
+
+class _Surface:
+    """Interpolates between points of the scan, onto the plane."""
+
+    def __init__(
+        self, scan: Scan, cells: IntArray, measured: IntArray, normal: FloatArray, point: FloatArray
+    ) -> None:
+        """`cells` (2, n) is each point's place along a column (its row) and along a row."""
+        self._scan, self._cells = scan, cells
+        self._normal, self._point = normal / np.linalg.norm(normal), point
+        sample = measured[thin(len(measured), 2000)]
+        extent = np.ptp(scan.xyz[sample], axis=0).max()
+        self._limit = RIM_LIMIT * np.median(abs(self._height(scan.xyz[sample]))) + 1e-6 * extent
+        self._angular = self._is_angular(measured, sample)
+
+    def surrounds(self, gaps: Gaps) -> BoolArray:
+        """Which gaps lie in this surface, and not in another object of the scan."""
+        ends = gaps.ends.reshape(4, -1)
+        near = [
+            (end >= 0) & (abs(self._height(self._scan.xyz[end])) <= self._limit) for end in ends
+        ]
+        on_plane = np.bincount(gaps.patch, np.sum(near, axis=0))
+        return (2 * on_plane >= np.bincount(gaps.patch, np.sum(ends >= 0, axis=0)))[gaps.patch]
+
+    def positions(self, gaps: Gaps, which: IntArray) -> FloatArray:
+        """The mean of the estimates along the column and along the row; NaN without either."""
+        total, weights = np.zeros((len(which), 3)), np.zeros((len(which), 1))
+        for direction, place in enumerate((gaps.row[which], gaps.column[which])):
+            ends = gaps.ends[direction][:, which]
+            rows = np.flatnonzero(np.all(ends >= 0, axis=0))
+            before, after = ends[:, rows]
+            first, last = self._cells[direction, before], self._cells[direction, after]
+            share = ((place[rows] - first) / (last - first))[:, None]
+            xyz = self._between(before, after, share, self._angular)
+            # The error of linear interpolation grows with the square of the span.
+            weight = has_return(xyz)[:, None] / (last - first)[:, None] ** 2.0
+            total[rows] += weight * np.nan_to_num(xyz - self._point)
+            weights[rows] += weight
+        return self._point + total / np.where(weights > 0, weights, np.nan)
+
+    def _between(
+        self, before: IntArray, after: IntArray, share: FloatArray, angular: bool
+    ) -> FloatArray:
+        start, end = self._scan.xyz[before], self._scan.xyz[after]
+        straight = start + share * (end - start)
+        if not angular:
+            return straight - np.outer(self._height(straight), self._normal)
+        angles = self._angles(start)
+        turn = (self._angles(end) - angles + np.pi) % (2 * np.pi) - np.pi
+        azimuth, elevation = (angles + share * turn).T
+        level = np.cos(elevation)
+        beam = np.column_stack(
+            [level * np.cos(azimuth), level * np.sin(azimuth), np.sin(elevation)]
+        )
+        beam = beam @ self._scan.axes
+        slope = beam @ self._normal
+        reach = -self._height(self._scan.origin) / np.where(abs(slope) > 1e-9, slope, np.nan)
+        xyz = self._scan.origin + reach[:, None] * beam
+        # A grazing beam meets the plane far from its neighbours, or behind the scanner.
+        span = np.linalg.norm(end - start, axis=1) + abs(self._height(straight)) * 10
+        sound = (reach > 0) & (np.linalg.norm(xyz - straight, axis=1) <= span)
+        return np.where(sound[:, None], xyz, np.nan)
+
+    def _is_angular(self, measured: IntArray, sample: IntArray) -> bool:
+        """Whether angles predict measured points from their neighbours better than positions do."""
+        row, column = self._cells
+        keys = cell_keys(column[measured], row[measured])
+        order = np.argsort(keys, kind="stable")
+        reach = max(1, min(np.ptp(row[sample]), np.ptp(column[sample])) // 8)
+        middle = np.tile(sample, 2)
+        step = np.repeat([reach, reach << 32], len(sample)).astype(np.int64)
+        own = cell_keys(column[middle], row[middle])
+        before, after = (positions_in(keys, own + sign * step, order) for sign in (-1, 1))
+        both = (before >= 0) & (after >= 0)
+        if not both.any():
+            return False
+        truth = self._scan.xyz[middle[both]]
+        errors = []
+        for angular in (False, True):
+            share = np.full((len(truth), 1), 0.5)
+            miss = self._between(measured[before[both]], measured[after[both]], share, angular)
+            miss -= truth
+            sideways = np.linalg.norm(miss - np.outer(miss @ self._normal, self._normal), axis=1)
+            errors.append(np.median(np.where(np.isnan(sideways), np.inf, sideways)))
+        return bool(errors[1] < errors[0])
+
+    def _angles(self, xyz: FloatArray) -> FloatArray:
+        """(m, 2) azimuth and elevation in the scanner's own frame."""
+        x, y, z = ((xyz - self._scan.origin) @ self._scan.axes.T).T
+        return np.column_stack([np.arctan2(y, x), np.arctan2(z, np.hypot(x, y))])
+
+    def _height(self, xyz: FloatArray) -> FloatArray:
+        return (xyz - self._point) @ self._normal
+
+
+def _own_grid(scan: Scan, column: IntArray, row: IntArray, returned: BoolArray) -> Grid | None:
+    """The grid of a scan that was not read from a file."""
+    builder = GridBuilder()
+    last_id = int(scan.ids.max()) if scan.ids.dtype.kind in "iu" else 0
+    return builder.finish(last_id) if builder.add(column, row, returned) else None
+
+
+def _extended(scan: Scan, xyz: FloatArray, grid: Grid, column: IntArray, row: IntArray) -> Scan:
+    """The scan with the coordinates `xyz`, the last of which are those of the cells given."""
+    if not len(row) or scan.row is None or scan.column is None:
+        return replace(scan, xyz=xyz)
+
+    def padded(values: FloatArray | None, axis: int = 0) -> FloatArray | None:
+        if values is None:
+            return None
+        widths = [(0, len(row) * (each == axis)) for each in range(values.ndim)]
+        return np.pad(values, widths, constant_values=np.nan)
+
+    return replace(
+        scan,
+        xyz=xyz,
+        ids=np.concatenate([scan.ids, _new_ids(scan.ids, grid, column, row)]),
+        intensity=padded(scan.intensity),
+        sigma=padded(scan.sigma),
+        repeats=padded(scan.repeats, axis=1),
+        row=np.concatenate([scan.row, row]),
+        column=np.concatenate([scan.column, column]),
+    )
+
+
+def _new_ids(ids: AnyArray, grid: Grid, column: IntArray, row: IntArray) -> AnyArray:
+    """The cell's number, column by column from 1, after the last id; r7c12 among text ids."""
+    if ids.dtype.kind in "iu":
+        return grid.last_id + 1 + column.astype(np.int64) * grid.states.shape[1] + row
+    names = np.array([f"r{r}c{c}" for r, c in zip(row.tolist(), column.tolist(), strict=True)])
+    while (taken := np.isin(names, ids)).any():
+        names = np.where(taken, np.strings.add(names, "_"), names)
+    return names

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from emadjust.arrays import AnyArray, FloatArray, IntArray
+from emadjust.scan.grid import Grid
 
 METRES_PER_UNIT = {"m": 1.0, "cm": 0.01, "mm": 0.001, "ft": 0.3048}
 
@@ -33,6 +34,10 @@ class Scan:
     choices: tuple[tuple[str, str], ...] = ()
     """What was chosen for the user while reading, as (subject, choice)."""
     warnings: tuple[str, ...] = ()
+    axes: FloatArray = field(default_factory=lambda: np.eye(3))
+    """The scanner's axes in the registered frame, as rows."""
+    grid: Grid | None = None
+    """What the file says of every cell, those outside the crop included."""
 
     def __len__(self) -> int:
         return len(self.xyz)

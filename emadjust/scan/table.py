@@ -1,7 +1,7 @@
 """A table of named columns, as read from a file or handed over in Python."""
 
 import difflib
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NoReturn
 
 import numpy as np
@@ -34,7 +34,7 @@ class Table:
     decimal: str = "."
     """The decimal mark of numbers that are still text."""
     id_column: str | None = None
-    """The point column, where the user named one."""
+    """The point column, where the user named one; empty if the user wants none."""
 
     def __len__(self) -> int:
         return len(next(iter(self.columns.values()), ()))
@@ -86,6 +86,15 @@ class Table:
         """For example "line 17"."""
         return f"{self.line_word} {row + 1 if self.lines is None else self.lines[row]}"
 
+    def line_numbers(self, before: int = 0) -> IntArray:
+        """`lines`, or the positions of the rows after `before` others."""
+        return np.arange(before + 1, before + len(self) + 1) if self.lines is None else self.lines
+
+    def take(self, rows: AnyArray) -> "Table":
+        """Some of the rows, each still knowing its place in the source."""
+        columns = {name: column[rows] for name, column in self.columns.items()}
+        return replace(self, columns=columns, lines=self.line_numbers()[rows])
+
     def numbers(self, name: str) -> FloatArray:
         """A column's values, NaN for a blank. Text and infinity are refused."""
         column = self.columns[self.find(name)]
@@ -119,7 +128,7 @@ class Table:
     def point_column(self) -> str | None:
         """The heading of the column that holds the ids, if there is one."""
         if self.id_column is not None:
-            return self.find(self.id_column)
+            return self.find(self.id_column) if self.id_column else None
         keys = {cells.key(name): name for name in reversed(self.names)}
         return next((keys[key] for key in ID_KEYS if key in keys), None)
 
@@ -133,11 +142,10 @@ class Table:
         texts = self.texts(name)
         if (texts == "").any():
             self.refuse(name, texts == "", "is blank; fill it in or delete the row")
-        try:
-            integers = texts.astype(np.int64)
-        except (ValueError, OverflowError):
+        if cells.integers(texts[:100]) is None:
             return texts
-        return integers if np.array_equal(integers.astype(str), texts) else texts
+        integers = cells.integers(texts)
+        return texts if integers is None else integers
 
     def ids(self) -> AnyArray:
         """The point column, else 1 to n. Blank and repeated ids are refused."""
@@ -148,15 +156,15 @@ class Table:
         if pair := first_repeat(ids):
             raise InputError(
                 f"{self.source}, {self.place(pair[1])}: the id {ids[pair[1]]} in column {name} is "
-                f"repeated from {self.place(pair[0])}; give each row its own id, or rename the "
-                "column if it does not hold ids"
+                f"repeated from {self.place(pair[0])}; give each row its own id, or number "
+                "the rows with --columns point=none"
             )
         return ids
 
     def refuse(self, name: str, rows: BoolArray, complaint: str) -> NoReturn:
         """Raise an error about the first of the marked cells of a column."""
         name, row = self.find(name), int(np.argmax(rows))
-        cell = _as_text(self.columns[name][row : row + 1])[0]
+        cell = as_text(self.columns[name][row : row + 1])[0]
         shown = repr(cell if len(cell) <= 40 else cell[:40] + "...") if cell else "the cell"
         raise InputError(f"{self.source}, {self.place(row)}, column {name}: {shown} {complaint}")
 
@@ -169,7 +177,7 @@ class Table:
         self.refuse(name, rows, f"is not {wanted}; {cure}")
 
     def _stripped(self, name: str) -> AnyArray:
-        return _as_text(self.columns[self.find(name)])
+        return as_text(self.columns[self.find(name)], self.decimal)
 
 
 def first_repeat(values: AnyArray) -> tuple[int, int] | None:
@@ -189,7 +197,8 @@ def _is_text(column: AnyArray) -> bool:
     return column.dtype.kind not in "fiub"
 
 
-def _as_text(column: AnyArray) -> AnyArray:
+def as_text(column: AnyArray, decimal: str = ".") -> AnyArray:
+    """Any column as stripped text, "" for a blank."""
     if column.dtype.kind == "T":
         return column
     if column.dtype.kind == "O":
@@ -200,4 +209,4 @@ def _as_text(column: AnyArray) -> AnyArray:
     texts = [
         "" if value != value else repr(value).removesuffix(".0") for value in distinct.tolist()
     ]
-    return np.array(texts, dtype=cells.TEXT)[inverse]
+    return np.strings.replace(np.array(texts, dtype=cells.TEXT), ".", decimal)[inverse]

@@ -1,0 +1,150 @@
+"""ASTM E57, through the library that pye57 wraps: its own reader neither streams nor keeps misses."""
+
+from collections.abc import Iterator
+from contextlib import closing
+from typing import Any
+
+import numpy as np
+
+from emadjust.arrays import BoolArray, Columns, FloatArray
+from emadjust.errors import InputError
+from emadjust.io import limits
+from emadjust.io.extras import guarded, require
+from emadjust.io.source import Source
+from emadjust.scan.cloud import Cloud
+from emadjust.scan.table import Table
+
+CHUNK_POINTS = 1 << 18
+
+_CARTESIAN = ("cartesianX", "cartesianY", "cartesianZ")
+_SPHERICAL = ("sphericalRange", "sphericalAzimuth", "sphericalElevation")
+_OPTIONAL = ("intensity", "isIntensityInvalid", "rowIndex", "columnIndex")
+
+
+def read_e57(source: Source) -> list[Cloud]:
+    library = require("pye57.libe57", "E57")
+    path = source.path()
+    size, stated = path.stat().st_size, int.from_bytes(source.head[16:24], "little")
+    if size != stated:
+        raise limits.damaged(source.name, f"{size:,} bytes, where its header says {stated:,}")
+    with guarded(source.name):
+        file = library.ImageFile(str(path), "r")
+        source.on_close(file.close)
+        scans = file.root()["data3D"]
+        return [_cloud(library, file, scans[index], source, size) for index in range(len(scans))]
+
+
+def _cloud(library: Any, file: Any, scan: Any, source: Source, size: int) -> Cloud:
+    points = scan["points"]
+    prototype = library.StructureNode(points.prototype())
+    present = [prototype.get(index).elementName() for index in range(prototype.childCount())]
+    kind = next((kind for kind in (_CARTESIAN, _SPHERICAL) if set(kind) <= set(present)), None)
+    if kind is None:
+        raise InputError(f"{source.name}: a scan in it has no coordinates; export it again")
+    state = "cartesianInvalidState" if kind is _CARTESIAN else "sphericalInvalidState"
+    fields = [name for name in (*kind, state, *_OPTIONAL) if name in present]
+    limits.check_claim(source.name, points.childCount(), 1 / 8, size)
+
+    translation = _numbers(scan, "pose/translation", "xyz")
+    rotation = _rotation(_numbers(scan, "pose/rotation", "wxyz"))
+    first = prototype[kind[0]]
+    raw = _records(library, file, points, fields, source)
+    return Cloud(
+        source.name,
+        _tables(raw, rotation, translation, source.name),
+        points.childCount(),
+        origin=translation if scan.isDefined("pose") else None,
+        axes=rotation.T,
+        step=first.scale() if kind is _CARTESIAN and hasattr(first, "scale") else 0.0,
+        name=scan["name"].value() if scan.isDefined("name") else "",
+    )
+
+
+def _numbers(scan: Any, path: str, names: str) -> FloatArray:
+    """The children of a node; zeros for what is left out."""
+    values = np.zeros(len(names))
+    for part in path.split("/"):
+        if not scan.isDefined(part):
+            return values
+        scan = scan[part]
+    for index, name in enumerate(names):
+        if scan.isDefined(name):
+            node = scan[name]
+            values[index] = node.scaledValue() if hasattr(node, "scale") else node.value()
+    if not np.all(abs(values) < 1e15):
+        raise ValueError(f"{path} is not a number")
+    return values
+
+
+def _rotation(quaternion: FloatArray) -> FloatArray:
+    """The matrix R of world = R p + t. A quaternion of zeros, which occurs, is no rotation."""
+    w, x, y, z = quaternion / (np.linalg.norm(quaternion) or 1.0)
+    cross = np.array([[0, -z, y], [z, 0, -x], [-y, x, 0]])
+    return np.eye(3) + 2 * w * cross + 2 * cross @ cross
+
+
+def _records(
+    library: Any, file: Any, points: Any, fields: list[str], source: Source
+) -> Iterator[Columns]:
+    total, done = points.childCount(), 0
+    if not total:
+        return
+    size = min(total, CHUNK_POINTS)
+    arrays = {name: np.empty(size) for name in fields}
+    with guarded(source.name):
+        buffers = library.VectorSourceDestBuffer()
+        for name, array in arrays.items():
+            buffers.append(library.SourceDestBuffer(file, name, array, size, True, True))
+        with closing(points.reader(buffers)) as reader:
+            while count := reader.read():
+                done += count
+                if total > CHUNK_POINTS:
+                    source.report(done, total)
+                yield {name: array[:count].copy() for name, array in arrays.items()}
+    if done < total:
+        raise limits.damaged(source.name, f"{done:,} of its {total:,} points are there")
+
+
+def _tables(
+    records: Iterator[Columns], rotation: FloatArray, translation: FloatArray, source: str
+) -> Iterator[Table]:
+    done = 0
+    for fields in records:
+        with np.errstate(over="ignore", invalid="ignore"):  # flagged records may hold anything
+            xyz = _local(fields)
+            missed = _missed(xyz, fields)
+            xyz[:, missed] = np.nan
+            xyz = np.einsum("ij,jn->in", rotation, xyz) + translation[:, None]
+        columns = {f"{axis} [m]": values for axis, values in zip("xyz", xyz, strict=True)}
+        if "intensity" in fields:
+            unknown = missed | (fields.get("isIntensityInvalid", 0) != 0)
+            columns["intensity"] = np.where(unknown, np.nan, fields["intensity"])
+        if "rowIndex" in fields and "columnIndex" in fields:
+            columns |= {"row": fields["rowIndex"], "column": fields["columnIndex"]}
+        yield Table(source, columns, lines=np.arange(len(missed)) + done + 1, line_word="point")
+        done += len(missed)
+
+
+def _local(fields: Columns) -> FloatArray:
+    """(3, n) in the scanner's frame."""
+    if _CARTESIAN[0] in fields:
+        return np.array([fields[name] for name in _CARTESIAN])
+    distance, azimuth, elevation = (fields[name] for name in _SPHERICAL)
+    level = distance * np.cos(elevation)
+    return np.array(
+        [level * np.cos(azimuth), level * np.sin(azimuth), distance * np.sin(elevation)]
+    )
+
+
+def _missed(xyz: FloatArray, fields: Columns) -> BoolArray:
+    """Flagged records, and the zeros that Cyclone writes without a flag."""
+    state = fields.get("cartesianInvalidState", fields.get("sphericalInvalidState"))
+    flagged = np.zeros(xyz.shape[1], dtype=bool) if state is None else state != 0
+    zero = ~flagged & np.all(xyz == 0, axis=0)
+    others = xyz[:, ~flagged & ~zero] if np.count_nonzero(zero) == 1 else xyz[:, :0]
+    # A lone zero amid a cloud that has no grid is a point like any other.
+    if others.size and _CARTESIAN[0] in fields and "rowIndex" not in fields:
+        margin = np.ptp(others, axis=1).max() / 2
+        if np.all((others.min(axis=1) <= margin) & (others.max(axis=1) >= -margin)):
+            return flagged
+    return flagged | zero

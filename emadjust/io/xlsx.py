@@ -1,0 +1,128 @@
+"""Excel workbooks. A sheet is turned into text, so its titles and headers are found as in a CSV."""
+
+import csv
+import io
+import warnings
+import zipfile
+from collections.abc import Iterator, Sequence
+from contextlib import closing
+from dataclasses import replace
+from itertools import islice
+from typing import Any
+
+from emadjust.errors import InputError
+from emadjust.io import limits
+from emadjust.io.delimited import read_delimited
+from emadjust.io.extras import guarded, require
+from emadjust.io.options import ReadOptions
+from emadjust.io.source import Source
+from emadjust.io.text import Block, count_lines
+from emadjust.scan.cloud import Cloud, Notes
+
+SHEET_ROWS = 1 << 20
+"""All that Excel has."""
+
+_CHUNK_ROWS = 10_000
+
+
+def read_xlsx(
+    source: Source, options: ReadOptions, notes: Notes, text: Sequence[str] = ()
+) -> Iterator[Cloud]:
+    openpyxl = require("openpyxl", "xlsx")
+    with open(source.path(), "rb") as file, warnings.catch_warnings():
+        warnings.simplefilter("ignore")  # about styles and extensions, which hold no data
+        with guarded(source.name):
+            _check_archive(file, source.name)
+            book = openpyxl.load_workbook(file, read_only=True, data_only=True, keep_links=False)
+            sheet = _choose_sheet(book.worksheets, options.sheet, source.name, notes)
+        with closing(book):
+            blocks = _blocks(sheet, source, "," if options.decimal == "comma" else ".")
+            options = replace(options, separator="tab")
+            yield Cloud(
+                source.name, read_delimited(blocks, source.name, options, notes, text, "row")
+            )
+
+
+def _check_archive(file: Any, source: str) -> None:
+    """The sizes in a zip's directory can be trusted: Python unpacks no more than they say."""
+    with zipfile.ZipFile(file) as archive:
+        members = archive.infolist()
+    if not any(member.filename == "xl/workbook.xml" for member in members):
+        raise InputError(
+            f"{source}: it is a zip archive, but no .xlsx workbook; unpack it, or save the "
+            "sheet as .xlsx or CSV"
+        )
+    unpacked = sum(member.file_size for member in members)
+    limits.check_packing(source, sum(member.compress_size for member in members), unpacked)
+    if unpacked > limits.MOST_WORKBOOK_BYTES:
+        raise InputError(
+            f"{source}: it unpacks to {unpacked:,} bytes, and the limit is "
+            f"{limits.MOST_WORKBOOK_BYTES:,}; save the sheet as CSV"
+        )
+
+
+def _choose_sheet(sheets: list[Any], wanted: str | None, source: str, notes: Notes) -> Any:
+    """The sheet asked for, else the first visible one with a table of numbers."""
+    titles = [sheet.title for sheet in sheets]
+    if wanted is None:
+        visible = [sheet for sheet in sheets if sheet.sheet_state == "visible"] or sheets
+        sheet = next(filter(_has_numbers, visible), visible[0])
+    else:
+        by_name = {str(number): sheet for number, sheet in enumerate(sheets, 1)}
+        by_name |= {sheet.title.casefold(): sheet for sheet in sheets}
+        if (sheet := by_name.get(wanted.casefold())) is None:
+            raise InputError(f"{source}: no sheet {wanted!r}; the sheets are {', '.join(titles)}")
+    others = f", of {len(titles)}; --sheet picks another" if len(titles) > 1 and not wanted else ""
+    notes.choose("Sheet", sheet.title + others)
+    return sheet
+
+
+def _rows(sheet: Any) -> Iterator[tuple[Any, ...]]:
+    sheet.reset_dimensions()  # some programs state them wrongly
+    return islice(sheet.iter_rows(values_only=True), SHEET_ROWS)
+
+
+def _has_numbers(sheet: Any) -> bool:
+    rows = islice(_rows(sheet), 200)
+    return sum(any(isinstance(cell, int | float) for cell in row) for row in rows) >= 3
+
+
+def _blocks(sheet: Any, source: Source, decimal: str) -> Iterator[Block]:
+    total, line, width = sheet.max_row or 0, 1, 1
+    rows = _rows(sheet)
+    while True:
+        with guarded(source.name):
+            chunk = [_cells(row, decimal) for row in islice(rows, _CHUNK_ROWS)]
+        if not chunk:
+            return
+        if line == 1:
+            width = max(map(len, chunk))
+            margin = min((_margin(row) for row in chunk if row), default=0)
+        text = io.StringIO()
+        padded = (row + [""] * (width - len(row)) if row else row for row in chunk)
+        csv.writer(text, delimiter="\t", lineterminator="\n").writerows(
+            row[min(margin, _margin(row)) :] for row in padded
+        )
+        block = Block(text.getvalue().encode(errors="replace"), line)
+        yield block
+        line += count_lines(block.data)
+        if total > _CHUNK_ROWS:
+            source.report(min(line, total), total)
+
+
+def _margin(row: list[str]) -> int:
+    """The empty cells to the left of a row."""
+    return next((index for index, cell in enumerate(row) if cell), 0)
+
+
+def _cells(row: tuple[Any, ...], decimal: str) -> list[str]:
+    texts = [_text(cell, decimal) for cell in row[: limits.MOST_COLUMNS + 1]]
+    while texts and not texts[-1]:
+        texts.pop()
+    return texts
+
+
+def _text(cell: Any, decimal: str) -> str:
+    if isinstance(cell, float):
+        return repr(cell).removesuffix(".0").replace(".", decimal)
+    return "" if cell is None else " ".join(str(cell).split())

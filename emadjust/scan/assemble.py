@@ -1,0 +1,191 @@
+"""The chunks of a file to a scan, cropped as they come."""
+
+from collections import defaultdict
+from collections.abc import Iterable
+from dataclasses import replace
+
+import numpy as np
+
+from emadjust.arrays import AnyArray, BoolArray, Columns, FloatArray, IntArray
+from emadjust.errors import InputError
+from emadjust.scan.cloud import Cloud, Growing, Notes, check_count
+from emadjust.scan.grid import Grid, GridBuilder, cell_keys, find_gaps, positions_in
+from emadjust.scan.roles import AXES, Roles
+from emadjust.scan.scan import Scan
+from emadjust.scan.table import Table
+
+Crop = tuple[float, ...]
+
+
+def in_crop(xyz: FloatArray, crop: Crop) -> BoolArray:
+    """Which points have no coordinate outside the box; a blank one is not outside."""
+    outside = np.zeros(len(xyz), dtype=bool)
+    for axis in range(3):
+        outside |= (xyz[:, axis] < crop[2 * axis]) | (xyz[:, axis] > crop[2 * axis + 1])
+    return ~outside
+
+
+def has_return(xyz: FloatArray) -> BoolArray:
+    return ~(np.isnan(xyz[:, 0]) & np.isnan(xyz[:, 1]) & np.isnan(xyz[:, 2]))
+
+
+def positions(chunk: Table, before: int) -> IntArray:
+    """Each record's position in its scan, from 1. Point files know it, as they may skip some."""
+    if chunk.line_word == "point":
+        return chunk.line_numbers(before)
+    return np.arange(before + 1, before + len(chunk) + 1)
+
+
+def assemble(
+    cloud: Cloud, chunks: Iterable[Table], roles: Roles, crop: Crop | None, notes: Notes
+) -> Scan:
+    """The scan of one repetition."""
+    if crop is None and cloud.records:
+        check_count(cloud.source, cloud.records)
+    collector = _Collector(roles, crop, notes)
+    for chunk in chunks:
+        collector.add(chunk)
+    fields, grid = collector.finish()
+    intensity = fields.get("intensity")
+    if intensity is not None and not np.any(abs(intensity) > 0):
+        intensity = None  # as LAS files have it where the scanner gave none
+    scan = Scan(
+        cloud.source,
+        fields["xyz"],
+        fields["ids"],
+        roles.unit,
+        intensity,
+        fields.get("sigma"),
+        axes=cloud.axes,
+        step=cloud.step * roles.factors.get("x", 1.0),
+    )
+    if grid is not None:
+        scan = replace(scan, row=fields["row"], column=fields["column"], grid=grid)
+    return scan if cloud.origin is None else replace(scan, origin=cloud.origin)
+
+
+class _Collector:
+    def __init__(self, roles: Roles, crop: Crop | None, notes: Notes) -> None:
+        self._roles, self._crop, self._notes = roles, crop, notes
+        self._kept: dict[str, Growing] = defaultdict(Growing)
+        self._misses: dict[str, Growing] = defaultdict(Growing)
+        """The no-returns of a cropped grid, until it is known which lie inside the crop."""
+        self._grid = GridBuilder() if "row" in roles else None
+        self._records = self._count = self._last_id = 0
+        self._extent = np.full((2, 3), np.nan)
+        self._blank_sigma: InputError | None = None
+        self._like = Table("", {})
+
+    def add(self, chunk: Table) -> None:
+        self._like = chunk
+        xyz = self._roles.xyz(chunk)
+        fields = self._fields(chunk, xyz)
+        self._records += len(chunk)
+        kept: BoolArray | slice = slice(None)
+        if self._crop is not None:
+            returned = has_return(xyz)
+            kept = returned & in_crop(xyz, self._crop)
+            if self._grid is not None:
+                for name, values in fields.items():
+                    self._misses[name].append(values[~returned])
+            if not self._count and len(xyz):
+                self._extent[0] = np.fmin(self._extent[0], np.fmin.reduce(xyz))
+                self._extent[1] = np.fmax(self._extent[1], np.fmax.reduce(xyz))
+        if "sigma" in fields:
+            self._check_sigma(chunk, fields["sigma"], xyz, kept)
+        xyz = xyz[kept]
+        self._count += len(xyz)
+        check_count(chunk.source, self._count)
+        self._kept["xyz"].append(xyz)
+        for name, values in fields.items():
+            self._kept[name].append(values[kept])
+
+    def finish(self) -> tuple[Columns, Grid | None]:
+        if not self._count:
+            self._refuse_empty()
+        fields = {name: values.finish() for name, values in self._kept.items()}
+        grid = None if self._grid is None else self._grid.finish(self._last_id)
+        if self._crop is not None:
+            if grid is not None:
+                fields = self._with_holes(fields, grid)
+            self._notes.choose("Crop", f"{len(fields['xyz']):,} of {self._records:,} points kept")
+        if "sigma" in fields and np.isnan(fields["sigma"]).all():
+            del fields["sigma"]
+        elif self._blank_sigma is not None:
+            raise self._blank_sigma
+        if "point" in self._roles:
+            name = self._roles.headings["point"]
+            ids = {name: fields["point"]}
+            table = replace(self._like, columns=ids, lines=fields["order"], id_column=name)
+            return fields | {"ids": table.ids()}, grid
+        return fields | {"ids": fields["order"]}, grid
+
+    def _fields(self, chunk: Table, xyz: FloatArray) -> Columns:
+        """All but the coordinates. `order` is the id, or the line where a column gives the ids."""
+        roles = self._roles
+        fields: Columns = {
+            role: roles.numbers(chunk, role) for role in ("intensity", "sigma") if role in roles
+        }
+        if "point" in roles:
+            ids = fields["point"] = chunk.columns[roles.headings["point"]]
+            fields["order"] = chunk.line_numbers(self._records)
+        else:
+            ids = fields["order"] = positions(chunk, self._records)
+        if self._grid is not None:
+            column, row = (chunk.columns[roles.headings[role]] for role in ("column", "row"))
+            if self._grid.add(column, row, has_return(xyz)):
+                fields |= {"column": column.astype(np.int32), "row": row.astype(np.int32)}
+                self._last_id = max(self._last_id, _largest(ids))
+            else:
+                self._grid = None
+                self._notes.warn("row and column are not whole numbers from 0, so there is no grid")
+        return fields
+
+    def _check_sigma(
+        self, chunk: Table, sigma: FloatArray, xyz: FloatArray, kept: BoolArray | slice
+    ) -> None:
+        observed = np.zeros(len(xyz), dtype=bool)
+        observed[kept] = ~np.isnan(xyz[kept].sum(axis=1))
+        name = self._roles.headings["sigma"]
+        cure = "correct it, or leave the column out with --columns sigma=none"
+        if (wrong := observed & (sigma <= 0)).any():
+            chunk.refuse(name, wrong, f"is not positive, as a standard deviation is; {cure}")
+        if self._blank_sigma is None and (blank := observed & np.isnan(sigma)).any():
+            try:
+                chunk.refuse(name, blank, f"is blank, but the point is observed; {cure}")
+            except InputError as error:
+                self._blank_sigma = error  # unless the whole column turns out to be blank
+
+    def _with_holes(self, fields: Columns, grid: Grid) -> Columns:
+        """With the no-returns that lie between kept points, in the order of the file."""
+        misses = {name: values.finish() for name, values in self._misses.items()}
+        if not len(misses["order"]):
+            return fields
+        gaps = find_gaps(grid, fields["column"], fields["row"], np.arange(self._count))
+        inside = cell_keys(gaps.column, gaps.row)[gaps.spanned().any(axis=0)]
+        holes = positions_in(inside, cell_keys(misses["column"], misses["row"])) >= 0
+        misses = {name: values[holes] for name, values in misses.items()}
+        misses["xyz"] = np.full((np.count_nonzero(holes), 3), np.nan)
+        order = np.argsort(np.concatenate([fields["order"], misses["order"]]), kind="stable")
+        return {name: _joined(fields[name], misses[name])[order] for name in fields}
+
+    def _refuse_empty(self) -> None:
+        if np.isnan(self._extent).all():
+            raise InputError(f"{self._like.source}: it holds no points; export it again")
+        spans = zip(AXES, *self._extent, strict=True)
+        raise InputError(
+            f"{self._like.source}: --crop keeps none of its {self._records:,} points, which span "
+            + ", ".join(f"{axis} {low:.10g} to {high:.10g}" for axis, low, high in spans)
+            + "; give xmin,xmax,ymin,ymax,zmin,zmax within that"
+        )
+
+
+def _largest(ids: AnyArray) -> int:
+    return int(ids[np.isfinite(ids)].max(initial=0)) if ids.dtype.kind in "fiu" else 0
+
+
+def _joined(*parts: AnyArray) -> AnyArray:
+    joined = Growing()
+    for part in parts:
+        joined.append(part)
+    return joined.finish()

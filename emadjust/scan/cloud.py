@@ -1,0 +1,120 @@
+"""What a reader hands over: records in chunks, and what the file says about them."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from emadjust.arrays import AnyArray, FloatArray
+from emadjust.errors import InputError
+from emadjust.scan.table import Table, as_text
+
+MOST_POINTS = 50_000_000
+"""Points or rows held in memory, which is after the crop."""
+
+
+class Notes:
+    """What the user is to be told about the reading, gathered while it goes on."""
+
+    def __init__(
+        self, choices: Iterable[tuple[str, str]] = (), warnings: Iterable[str] = ()
+    ) -> None:
+        self._choices = dict(choices)
+        self._warnings = {warning: warning for warning in warnings}
+
+    def choose(self, subject: str, choice: str) -> None:
+        self._choices[subject] = choice
+
+    def warn(self, warning: str, subject: str = "") -> None:
+        """Only the first warning on a subject is kept."""
+        self._warnings.setdefault(subject or warning, warning)
+
+    @property
+    def choices(self) -> tuple[tuple[str, str], ...]:
+        return tuple(self._choices.items())
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        return tuple(self._warnings.values())
+
+
+@dataclass(frozen=True)
+class Cloud:
+    """One scan or table of a file. Its chunks have the same columns and can be read once."""
+
+    source: str
+    chunks: Iterable[Table]
+    records: int | None = None
+    """How many the header claims."""
+    shape: tuple[int, int] | None = None
+    """Columns and rows of the scanner's grid, where the header gives them."""
+    origin: FloatArray | None = None
+    axes: FloatArray = field(default_factory=lambda: np.eye(3))
+    """The scanner's axes in the registered frame, as rows."""
+    step: float = 0.0
+    name: str = ""
+
+    def describe(self) -> str:
+        """For a list of scans to choose from."""
+        words = [repr(self.name[:40])] if self.name else []
+        if self.records is not None:
+            words.append(f"{self.records:,} point{'s' * (self.records != 1)}")
+        if self.shape:
+            words.append("in {} × {} cells".format(*self.shape))
+        if self.origin is not None:
+            words.append("from ({:z.3f}, {:z.3f}, {:z.3f})".format(*self.origin))
+        return " ".join(words) or "a table"
+
+
+class Growing:
+    """An array that is appended to. Numbers grow in place, so they are never held twice."""
+
+    def __init__(self, decimal: str = ".") -> None:
+        self._array: AnyArray = np.empty(0)
+        self._rest: list[AnyArray] = []
+        self._decimal = decimal
+        self._filled = 0
+
+    def append(self, part: AnyArray) -> None:
+        if not self._filled and not self._rest and part.dtype.kind in "fiu":
+            self._array = np.empty((0, *part.shape[1:]), part.dtype)
+        if self._rest or part.dtype != self._array.dtype:
+            self._rest.append(part)
+            return
+        end = self._filled + len(part)
+        if end > len(self._array):
+            self._array.resize((end + end // 8, *part.shape[1:]), refcheck=False)
+        self._array[self._filled : end] = part
+        self._filled = end
+
+    def finish(self) -> AnyArray:
+        """All that was appended; as text if any of it was."""
+        self._array.resize((self._filled, *self._array.shape[1:]), refcheck=False)
+        parts = [part for part in (self._array, *self._rest) if len(part)]
+        if len(parts) < 2:
+            return parts[0] if parts else self._array
+        if any(part.dtype.kind not in "fiu" for part in parts):
+            parts = [as_text(part, self._decimal) for part in parts]
+        return np.concatenate(parts)
+
+
+def join(chunks: Iterable[Table]) -> Table:
+    """One table of all the chunks, of which there is at least one."""
+    columns: dict[str, Growing] = {}
+    lines, count = Growing(), 0
+    for chunk in chunks:
+        for name, column in chunk.columns.items():
+            columns.setdefault(name, Growing(chunk.decimal)).append(column)
+        lines.append(chunk.line_numbers(count))
+        count += len(chunk)
+        check_count(chunk.source, count)
+    joined = {name: column.finish() for name, column in columns.items()}
+    return replace(chunk, columns=joined, lines=lines.finish())
+
+
+def check_count(source: str, count: int) -> None:
+    if count > MOST_POINTS:
+        raise InputError(
+            f"{source}: it has more points than the limit of {MOST_POINTS:,}; keep the surface "
+            "alone with --crop, or split the file"
+        )
