@@ -1,1 +1,65 @@
-"""Geodetic adjustment when observations are missing, censored or wrong."""
+"""Geodetic adjustment when observations are missing, censored or wrong.
+
+The names in `__all__` are the API. Everything else in the package is internal.
+"""
+
+from typing import TYPE_CHECKING, Any
+
+from emadjust.errors import AdjustmentError, EmadjustError, InputError
+from emadjust.version import __version__
+
+if TYPE_CHECKING:
+    from emadjust.api import (
+        CensoredResult,
+        DesignResult,
+        FitResult,
+        MissingResult,
+        MixtureResult,
+        OutliersResult,
+        Result,
+        SpatialResult,
+        censored,
+        design,
+        fit,
+        missing,
+        mixture,
+        outliers,
+        save,
+        to_dict,
+    )
+
+__all__ = [
+    "AdjustmentError",
+    "CensoredResult",
+    "DesignResult",
+    "EmadjustError",
+    "FitResult",
+    "InputError",
+    "MissingResult",
+    "MixtureResult",
+    "OutliersResult",
+    "Result",
+    "SpatialResult",
+    "__version__",
+    "censored",
+    "design",
+    "fit",
+    "missing",
+    "mixture",
+    "outliers",
+    "save",
+    "to_dict",
+]
+
+
+def __getattr__(name: str) -> Any:
+    """Load the API on first use: the command line must set itself up before NumPy loads."""
+    if name not in __all__:
+        raise AttributeError(f"module 'emadjust' has no attribute {name!r}")
+    from emadjust import api
+
+    return getattr(api, name)
+
+
+def __dir__() -> list[str]:
+    return __all__

@@ -40,11 +40,13 @@ def iterate(
     tolerance: float = 1e-9,
     max_steps: int = 5000,
     accelerate: bool = False,
+    patience: int = 0,
 ) -> Iterations:
     """Repeat `step` until it moves no entry of the state by more than tolerance·scale.
 
-    `accelerate` extrapolates from every two steps (SQUAREM) and keeps the jump only if the
-    likelihood has not fallen. Reaching `max_steps` is no error: `converged` is then false.
+    `accelerate` extrapolates from every two steps (SQUAREM), after `patience` plain ones, and keeps
+    the jump only if the likelihood has not fallen.
+    Reaching `max_steps` is no error: `converged` is then false.
     """
     logliks: list[float] = []
     changes: list[float] = []
@@ -60,7 +62,7 @@ def iterate(
         previous, state = state, following
         following, loglik = step(state)
         count += 1
-        if accelerate:
+        if accelerate and count > patience:
             jump, length = _extrapolate(previous, state, following, scale, reach)
             if length > 1:
                 with np.errstate(all="ignore"):

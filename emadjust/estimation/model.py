@@ -1,11 +1,13 @@
 """The linear model that estimators work on, and the way back to the file's coordinates."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from itertools import combinations_with_replacement, product
 
 import numpy as np
 
-from emadjust.arrays import BoolArray, FloatArray, IntArray, thin
+from emadjust.arrays import BoolArray, FloatArray, IntArray, blocks, thin
 from emadjust.estimation.least_squares import Solution, solve
 
 
@@ -31,24 +33,59 @@ class Basis:
 
 
 def make_basis(
-    predictors: Sequence[FloatArray], names: Sequence[str], count: int, intercept: bool = True
+    predictors: Sequence[FloatArray],
+    names: Sequence[str],
+    count: int,
+    intercept: bool = True,
+    degree: int = 1,
 ) -> Basis:
-    """Centre and scale finite predictor columns of length `count`.
+    """The polynomial of `degree` in finite predictor columns of length `count`.
 
     The centre is a median, so that a stray value cannot spoil the conditioning of the rest.
     """
-    first = int(intercept)
-    size = first + len(predictors)
-    design = np.ones((count, size), order="F")
-    transform = np.eye(size)
-    sample = thin(count, 2000)
-    for index, column in enumerate(predictors, first):
-        centre = float(np.median(column[sample])) if intercept else 0.0
-        scale = float(np.abs(column[sample] - centre).mean()) or 1.0
-        design[:, index] = (column - centre) / scale
-        transform[0, index] = -centre / scale
-        transform[index, index] = 1 / scale
-    return Basis(design, ("intercept",) * first + tuple(names), transform, np.zeros(size))
+    terms = powers(len(predictors), degree)[not intercept :]
+    sample = [column[thin(count, 2000)] for column in predictors]
+    centres = [float(np.median(column)) if intercept else 0.0 for column in sample]
+    scales = [float(np.abs(c - at).mean()) or 1.0 for c, at in zip(sample, centres, strict=True)]
+    design = np.ones((count, len(terms)), order="F")
+    for rows in blocks(count):
+        for index, column in enumerate(predictors):
+            reduced = (column[rows] - centres[index]) / scales[index]
+            for place, term in enumerate(terms):
+                for _ in range(term[index]):
+                    design[rows, place] *= reduced
+    transform = _expansion(terms, centres, scales)
+    return Basis(design, tuple(_name(t, names) for t in terms), transform, np.zeros(len(terms)))
+
+
+def powers(count: int, degree: int) -> list[tuple[int, ...]]:
+    """The exponents of each term in `count` variables: 1, x, z, x², xz, z² and so on."""
+    return [
+        tuple(chosen.count(index) for index in range(count))
+        for total in range(degree + 1)
+        for chosen in combinations_with_replacement(range(count), total)
+    ]
+
+
+def _expansion(
+    terms: list[tuple[int, ...]], centres: list[float], scales: list[float]
+) -> FloatArray:
+    """Multiply out each product of ((x − centre)/scale)^k by the binomial theorem."""
+    places = {term: place for place, term in enumerate(terms)}
+    transform = np.zeros((len(terms), len(terms)))
+    for term, place in places.items():
+        for part in product(*(range(power + 1) for power in term)):
+            if part in places:
+                transform[places[part], place] = math.prod(
+                    math.comb(whole, kept) * (-centre / scale) ** (whole - kept) / scale**kept
+                    for whole, kept, centre, scale in zip(term, part, centres, scales, strict=True)
+                )
+    return transform
+
+
+def _name(term: tuple[int, ...], names: Sequence[str]) -> str:
+    factors = zip(names, term, strict=True)
+    return "*".join(n if k == 1 else f"{n}^{k}" for n, k in factors if k) or "intercept"
 
 
 @dataclass(frozen=True)
@@ -71,6 +108,10 @@ class LinearModel:
     def observed(self) -> BoolArray:
         return ~np.isnan(self.observations)
 
+    def without_missing(self) -> "LinearModel":
+        observed = self.observed
+        return self if observed.all() else self.take(observed)
+
     def weights(self, rows: BoolArray | None = None) -> FloatArray:
         """1/σ² on the given rows (default: the observed ones) and zero on the others."""
         weights = np.square(self.sigmas)
@@ -90,6 +131,10 @@ class LinearModel:
         residuals = self.residuals(coefficients)
         residuals /= self.sigmas
         return residuals
+
+    def whitened(self) -> tuple[FloatArray, FloatArray]:
+        """The design and the observations, each row divided by its σ."""
+        return self.design / self.sigmas[:, None], self.observations / self.sigmas
 
     def take(self, rows: slice | IntArray | BoolArray) -> "LinearModel":
         """The same model on some of its rows."""

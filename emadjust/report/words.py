@@ -1,12 +1,14 @@
 """Numbers, counts and lists of ids as a reader wants to see them."""
 
 import math
+import re
 from collections.abc import Sequence
 from typing import Any
 
 from emadjust.arrays import AnyArray
 
 ABSENT = "–"
+_CONTROL = re.compile(r"[\x00-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069\ud800-\udfff]")
 MOST_ROWS = 25
 """The rows of a list that a report shows before it refers to the CSV."""
 
@@ -61,3 +63,8 @@ def listed(ids: Sequence[Any] | AnyArray, most: int = 8) -> str:
 def rest_note(total: int, shown: int = MOST_ROWS) -> str:
     """The note under a table that shows only the first of its rows."""
     return f"{shown} of {total:,} shown; --format csv gives all." if total > shown else ""
+
+
+def printable(text: str) -> str:
+    """With control characters spelled out, so that a name cannot steer a terminal."""
+    return _CONTROL.sub(lambda found: found[0].encode("unicode_escape").decode(), text)

@@ -1,0 +1,1 @@
+"""Uncertainty by simulation (Koch, equations 45 to 48)."""

@@ -1,0 +1,35 @@
+"""What a search for outliers finds. Rows count among the observed ones of a model."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+from emadjust.arrays import BoolArray, FloatArray, IntArray
+from emadjust.estimation.em import Iterations
+from emadjust.estimation.outliers.mixture import Reduced, Status, Suspects
+
+
+@dataclass(frozen=True, eq=False)
+class Trial:
+    """One run of the mixture EM: a line of Koch's Table 2b."""
+
+    introduced: IntArray
+    detected: IntArray
+    status: Status
+    sigma0_ml: float
+    iterations: Iterations
+    rerun: Callable[[], tuple[Reduced, Suspects]]
+    """What Monte Carlo needs to run the same EM on a draw."""
+
+
+@dataclass(frozen=True, eq=False)
+class Search:
+    trials: tuple[Trial, ...]
+    final: Trial | None
+    """The trial that gave the verdict; None where there are no outliers."""
+    outliers: IntArray
+    accepted: BoolArray
+    """The rows of the cleaned fit. A row in neither this nor `outliers` is doubtful."""
+    good: Callable[[slice | IntArray], FloatArray]
+    """p(1|y) of some rows."""
+    complete: bool = True
+    """False where the search gave up before its own rule stopped it."""

@@ -1,0 +1,83 @@
+"""Koch's search: suspects are introduced one by one, or as the user names them."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from emadjust.arrays import FloatArray, IntArray, Progress, silent
+from emadjust.estimation.adjustment import Adjustment
+from emadjust.estimation.model import LinearModel
+from emadjust.estimation.outliers.mixture import Reduced, Status, Suspects, fit_mixture
+from emadjust.estimation.outliers.search import Search, Trial
+from emadjust.estimation.outliers.start import RobustFit
+
+MOST_STEPS = 100
+
+
+def reduce(model: LinearModel, reference: FloatArray, robust: RobustFit) -> Reduced:
+    design, values = model.whitened()
+    robust_values = design @ (robust.coefficients - reference)
+    reduced = values - design @ reference
+    return Reduced(design, reduced, reference, robust_values, robust.scale, robust.least_scale)
+
+
+def try_suspects(
+    model: LinearModel, robust: RobustFit, groups: Sequence[IntArray], threshold: float
+) -> Search:
+    """One trial for each group. The verdict is the last confirmed, else the last that converged."""
+    data = reduce(model, model.fit().coefficients, robust)
+    runs = [_trial(data, rows, threshold) for rows in groups]
+    usable = [run for run in runs if run[0].status == "confirmed"]
+    usable = usable or [run for run in runs if len(run[0].detected)]
+    return _verdict(len(data.values), [trial for trial, _ in runs], usable[-1] if usable else None)
+
+
+def search_stepwise(
+    model: LinearModel,
+    robust: RobustFit,
+    threshold: float,
+    progress: Progress = silent,
+    most_steps: int = MOST_STEPS,
+) -> Search:
+    """Introduce by falling residual, until a step is not confirmed (40) or (39) is reached."""
+    plain = Adjustment.of(model, model.observed)
+    data, order = reduce(model, plain.solution.coefficients, robust), _order(plain)
+    most = min((len(order) - 1) // 2, plain.solution.dof - 1)
+    trials: list[Trial] = []
+    best = None
+    for count in range(1, min(most, most_steps) + 1):
+        progress("Introducing suspects", count - 1, min(most, most_steps))
+        trial, good = _trial(data, order[:count], threshold)
+        trials.append(trial)
+        if trial.status != "confirmed":
+            return _verdict(len(order), trials, best)
+        best = trial, good
+    return _verdict(len(order), trials, best, complete=most <= most_steps)
+
+
+def _order(plain: Adjustment) -> IntArray:
+    """By falling residual, as in Koch's Table 1; studentized where the points are not alike."""
+    checks, sigmas = plain.checks(slice(None)), plain.model.sigmas
+    leverage = 1 - checks["redundancy"]
+    alike = leverage.max() <= 4 * leverage.mean() and sigmas.max() <= 3 * sigmas.min()
+    return np.argsort(-abs(np.nan_to_num(checks["residual" if alike else "w"])), kind="stable")
+
+
+def _trial(data: Reduced, rows: IntArray, threshold: float) -> tuple[Trial, FloatArray]:
+    suspects = Suspects.one_each(rows)
+    fit = fit_mixture(data, suspects)
+    status: Status = "confirmed" if np.all(fit.good[rows] < threshold) else "not_confirmed"
+    detected, sigma = np.flatnonzero(fit.good < threshold), fit.sigma0_ml
+    if fit.diverged:
+        status, detected, sigma = "diverged", detected[:0], np.nan
+    return Trial(rows, detected, status, sigma, fit.iterations, lambda: (data, suspects)), fit.good
+
+
+def _verdict(
+    count: int, trials: list[Trial], best: tuple[Trial, FloatArray] | None, complete: bool = True
+) -> Search:
+    final, good = best or (None, np.ones(count))
+    outliers = final.detected if final else np.zeros(0, dtype=np.int64)
+    accepted = np.ones(count, dtype=bool)
+    accepted[outliers] = False
+    return Search(tuple(trials), final, outliers, accepted, lambda rows: good[rows], complete)

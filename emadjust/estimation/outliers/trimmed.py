@@ -1,0 +1,105 @@
+"""Least trimmed squares from many random starts, all concentrated at once."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from emadjust.arrays import BoolArray, FloatArray, IntArray
+from emadjust.estimation.least_squares import solve
+
+_STARTS = 300
+_KEPT = 10
+_MOST_STEPS = 30
+
+
+def trimmed_regressions(
+    design: FloatArray, values: FloatArray, coverage: int, rng: np.random.Generator
+) -> FloatArray:
+    """Fits (k, p) with a small sum of the `coverage` least squared residuals, the best first.
+
+    The rows are already divided by their σ. The many small systems are solved together from
+    their normal equations, in an orthonormal basis; they only serve as starts.
+    """
+    count, size = design.shape
+    whole = solve(design, values)
+    basis, reduced = design @ whole.root, values - design @ whole.coefficients
+    products = (basis[:, :, None] * basis[:, None, :]).reshape(count, -1)
+    moments = basis * reduced[:, None]
+
+    def fit(members: BoolArray) -> FloatArray:
+        shares = members.astype(float)
+        normal = (shares @ products).reshape(-1, size, size)
+        ridge = 1e-13 * np.einsum("kii->k", normal)[:, None, None] + 1e-100
+        solved = np.linalg.solve(normal + ridge * np.eye(size), (shares @ moments)[:, :, None])
+        return solved[:, :, 0]
+
+    # A clean subset of many points is rare, so a curved surface also starts from planes. The
+    # root is triangular: the first three columns of the basis still span the plane's terms.
+    starts = [fit(_subsets(count, size, rng)), np.zeros((1, size))]
+    if size > 3:
+        curvature = np.r_[0, 0, 0, np.linalg.solve(whole.root, whole.coefficients)[3:]]
+        members = _subsets(count, 3, rng)
+        starts.append(_flat_starts(basis, reduced + basis @ curvature, members) - curvature)
+    best = _concentrate(
+        np.vstack(starts), lambda fits: (fits @ basis.T - reduced) ** 2, fit, coverage
+    )
+    return whole.coefficients + best @ whole.root.T
+
+
+def trimmed_plane(points: FloatArray, rng: np.random.Generator) -> BoolArray:
+    """The half of the points (n, 3) that lies closest to a plane, measured perpendicularly."""
+    centred = points - np.median(points, axis=0)
+    products = (centred[:, :, None] * centred[:, None, :]).reshape(len(points), 9)
+
+    def fit(members: BoolArray) -> FloatArray:
+        shares = members / members.sum(axis=1, keepdims=True)
+        means = shares @ centred
+        scatter = (shares @ products).reshape(-1, 3, 3) - means[:, :, None] * means[:, None, :]
+        normals = np.linalg.eigh(scatter)[1][:, :, 0]
+        return np.column_stack([normals, np.sum(normals * means, axis=1)])
+
+    def squares(planes: FloatArray) -> FloatArray:
+        return (planes[:, :3] @ centred.T - planes[:, 3:]) ** 2
+
+    coverage = min(len(points), len(points) // 2 + 2)
+    best = _concentrate(fit(_subsets(len(points), 3, rng, 100)), squares, fit, coverage)
+    return _closest(squares(best[:1]), coverage)[0][0]
+
+
+def _flat_starts(basis: FloatArray, values: FloatArray, members: BoolArray) -> FloatArray:
+    """Exact fits of the first three terms to three rows each."""
+    rows = np.nonzero(members)[1].reshape(-1, 3)
+    solved = (np.linalg.pinv(basis[rows, :3]) @ values[rows, None])[:, :, 0]
+    return np.pad(solved, ((0, 0), (0, basis.shape[1] - 3)))
+
+
+def _subsets(count: int, size: int, rng: np.random.Generator, starts: int = _STARTS) -> BoolArray:
+    chosen: IntArray = np.argpartition(rng.random((starts, count)), size - 1, axis=1)[:, :size]
+    members = np.zeros((starts, count), dtype=bool)
+    np.put_along_axis(members, chosen, True, axis=1)
+    return members
+
+
+def _closest(squares: FloatArray, coverage: int) -> tuple[BoolArray, FloatArray]:
+    """For each fit, the rows that it covers and their sum of squares."""
+    least = np.partition(squares, coverage - 1, axis=1)[:, :coverage]
+    return squares <= least[:, -1:], least.sum(axis=1)
+
+
+def _concentrate(
+    fits: FloatArray,
+    squares: Callable[[FloatArray], FloatArray],
+    fit: Callable[[BoolArray], FloatArray],
+    coverage: int,
+) -> FloatArray:
+    """Refit each start to its closest rows: twice for all, then to the end for the best."""
+    for _ in range(2):
+        fits = fit(_closest(squares(fits), coverage)[0])
+    members, sums = _closest(squares(fits), coverage)
+    members = members[np.unique(sums, return_index=True)[1][:_KEPT]]
+    for _ in range(_MOST_STEPS):
+        fits, before = fit(members), members
+        members, sums = _closest(squares(fits), coverage)
+        if np.array_equal(members, before):
+            break
+    return fits[np.unique(sums, return_index=True)[1]]

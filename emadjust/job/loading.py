@@ -1,0 +1,211 @@
+"""From the input to the problem: a scan's frame and holes, or a table's columns."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from emadjust.arrays import BoolArray, FloatArray, thin
+from emadjust.errors import InputError
+from emadjust.estimation.model import LinearModel, make_basis, powers
+from emadjust.estimation.outliers.start import Resolution
+from emadjust.job import weights
+from emadjust.job.problem import Problem, Records, require_rows
+from emadjust.job.task import Task
+from emadjust.scan.frame import AXES, Frame, Spread, dominant_plane, nearest_axis
+from emadjust.scan.holes import place_holes
+from emadjust.scan.rounding import common_step, count_duplicates
+from emadjust.scan.scan import METRES_PER_UNIT, Scan
+from emadjust.scan.surface import Surface
+from emadjust.scan.table import Table
+
+MOST_TERMS = 2000
+
+
+def load(task: Task) -> Problem:
+    problem = _scan_problem(task) if task.job.response is None else _table_problem(task)
+    if task.job.weights == "intensity" and problem.law is None:
+        problem = weights.by_residuals(task, problem)
+    if not problem.testable and task.job.a_priori:
+        raise InputError("--a-priori needs known standard deviations; give them with --sigma")
+    if not problem.testable and "global-test" in task.job.fail_on:
+        raise InputError("--fail-on global-test needs known standard deviations; give --sigma")
+    return problem.aligned(problem.model.observed) if task.job.command != "outliers" else problem
+
+
+def _scan_problem(task: Task) -> Problem:
+    job, scan = task.job, task.read_scan()
+    if job.observation == "mean":
+        scan, single = weights.averaged(task, scan), scan
+    incomplete = np.isnan(scan.xyz[:, 0] + scan.xyz[:, 1] + scan.xyz[:, 2])
+    require_rows(len(scan) - int(incomplete.sum()), len(powers(2, job.degree)))
+    plane = dominant_plane(scan.xyz)
+    frame = _frame(task, plane)
+    first = single if job.observation == "mean" else scan
+    sigmas = weights.of_scan(task, first, frame)
+    _warn_of_duplicates(task, scan.xyz[~incomplete] if incomplete.any() else scan.xyz)
+
+    scan = replace(scan, repeats=None)
+    if job.command == "missing" or (scan.row is not None and incomplete.any()):
+        scan, placed = place_holes(
+            scan, plane.axes[2], plane.centre, job.crop, job.command == "missing"
+        )
+        incomplete = np.r_[incomplete, np.ones(len(scan) - len(incomplete), dtype=bool)] | placed
+    records = Records(scan.ids, _complete(scan, frame, plane) if incomplete.any() else ~incomplete)
+    values = sigmas.padded(len(scan))
+    if not records.used.all():
+        _note_unused(task, len(scan) - int(records.used.sum()), "have no position")
+        scan, incomplete, values = (
+            _take(scan, records.used),
+            incomplete[records.used],
+            values[records.used],
+        )
+    surface = Surface(scan, frame, job.degree, incomplete)
+    model = surface.model(values)
+    return Problem(
+        model,
+        scan.ids,
+        records,
+        AXES[frame.axis],
+        scan.unit,
+        sigmas.known,
+        _scan_resolution(scan, frame, plane, model, sigmas.repeated),
+        scan.intensity,
+        surface,
+        law=sigmas.law,
+        testable=sigmas.known,
+    )
+
+
+def _frame(task: Task, plane: Spread) -> Frame:
+    job, normal = task.job, plane.axes[2]
+    nearest = nearest_axis(normal)
+    if job.axis == "normal":
+        frame, why = Frame.normal_to(normal, plane.centre), "distances along the normal"
+    elif job.axis == "auto":
+        frame, why = (
+            Frame.along(nearest, plane.centre),
+            f"{AXES[nearest]}, the nearest to the normal",
+        )
+    else:
+        frame, why = Frame.along(AXES.index(job.axis), plane.centre), f"{job.axis}, as asked"
+        if abs(normal[frame.axis]) < 0.3:
+            task.warn(
+                f"The surface runs almost along {job.axis}, so {job.axis} hardly measures it. "
+                f"Use --axis {AXES[nearest]} or --axis normal."
+            )
+    task.choose("Axis", why)
+    task.choose("Model", "a plane" if job.degree == 1 else f"a surface of degree {job.degree}")
+    return frame
+
+
+def _complete(scan: Scan, frame: Frame, plane: Spread) -> BoolArray:
+    """Put a point that lacks only its observed coordinate on the plane; say which have a place."""
+    blank = np.isnan(scan.xyz)
+    rows = np.flatnonzero(blank[:, frame.axis] & (blank.sum(axis=1) == 1))
+    normal, axis = plane.axes[2], frame.axis
+    height = np.nansum((scan.xyz[rows] - plane.centre) * normal, axis=1)
+    scan.xyz[rows, axis] = plane.centre[axis] - (height / normal[axis] if frame.turned else 0)
+    return ~np.isnan(scan.xyz).any(axis=1)
+
+
+def _take(scan: Scan, rows: BoolArray) -> Scan:
+    names = ("xyz", "ids", "intensity", "sigma", "row", "column")
+    return replace(scan, **{n: a[rows] for n in names if (a := getattr(scan, n)) is not None})
+
+
+def _note_unused(task: Task, count: int, reason: str) -> None:
+    task.warn(f"Not adjusted and not predicted, because they {reason}: {count:,} of the records.")
+
+
+def _warn_of_duplicates(task: Task, xyz: FloatArray) -> None:
+    if (count := count_duplicates(xyz)) > len(xyz) / 100:
+        task.warn(
+            f"{count:,} of the points are exact duplicates of others. If they were not measured "
+            "independently, the standard deviations overstate the precision."
+        )
+
+
+def _scan_resolution(
+    scan: Scan, frame: Frame, plane: Spread, model: LinearModel, repeated: bool
+) -> Resolution:
+    # Single precision, in which many scans were once stored, resolves 1e-7 of their extent.
+    finest = max(
+        8 * float(np.spacing(abs(plane.centre).max())), 2e-7 * plane.sizes[0], scan.step / 2
+    )
+    sigma = float(np.median(model.sigmas[thin(len(model.sigmas), 2000)]))
+    rows = thin(len(scan), 4000)
+    values = scan.xyz[rows, frame.axis][~np.isnan(model.observations[rows])]
+    step = common_step(values, 0.01 / METRES_PER_UNIT[scan.unit])
+    return Resolution(max(finest / sigma, float(repeated)), step)
+
+
+def _table_problem(task: Task) -> Problem:
+    job, table = task.job, task.read_table()
+    assert job.response is not None
+    response, ids = table.find(job.response), table.ids()
+    values = table.numbers(response)
+    sigmas = weights.of_table(task, table, ~np.isnan(values), response)
+    model, used = table_model(task, table, values, sigmas.padded(len(table)), response)
+    require_rows(int(model.observed.sum()), model.design.shape[1], "row")
+    known = values[~np.isnan(values)]
+    finest = 8 * float(np.spacing(np.median(abs(known)) + known.std())) / np.median(model.sigmas)
+    intensity = table.numbers("intensity")[used] if _has_intensity(task, table) else None
+    unit = table_unit(task, table, response)
+    resolution = Resolution(max(float(finest), 1e-100), common_step(known, 1.0))
+    return Problem(
+        model,
+        ids[used],
+        Records(ids, used),
+        response,
+        unit,
+        sigmas.known,
+        resolution,
+        intensity,
+        table=table,
+        testable=sigmas.known,
+    )
+
+
+def _has_intensity(task: Task, table: Table) -> bool:
+    wanted = task.job.weights == "intensity" or task.job.max_intensity is not None
+    return wanted or any(
+        table.columns[name].dtype.kind in "fiu" for name in table.matches("intensity")[:1]
+    )
+
+
+def table_unit(task: Task, table: Table, response: str) -> str | None:
+    """The unit of length of a table's response, if the user or its heading gives one."""
+    stated = (table.unit(response) or "").lower()
+    unit = task.job.unit or (stated if stated in METRES_PER_UNIT else None)
+    if unit:
+        task.choose("Unit", f"{unit}, {'as asked' if task.job.unit else 'from the heading'}")
+    return unit
+
+
+def table_model(
+    task: Task, table: Table, values: FloatArray, sigmas: FloatArray, response: str
+) -> tuple[LinearModel, BoolArray]:
+    """The job's predictors as a model of `values`, and the rows that have all predictors."""
+    job = task.job
+    names = [table.find(name) for name in job.predictors]
+    for name in names:
+        if name == response or names.count(name) > 1:
+            raise InputError(f"--predictors: {name} is repeated, or is the response; name it once")
+    if (len(names) + job.degree) ** job.degree > 6 * MOST_TERMS or len(names) > MOST_TERMS:
+        raise InputError(f"the model has too many terms (the limit is {MOST_TERMS:,}); use fewer")
+    columns = [table.numbers(name) for name in names]
+    used = np.ones(len(table), dtype=bool)
+    for name, column in zip(names, columns, strict=True):
+        if (blank := np.isnan(column)).any():
+            first = table.place(int(np.argmax(blank)))
+            _note_unused(task, int(blank.sum()), f"lack {name} (first on {first})")
+            used &= ~blank
+    observed = values[used & ~np.isnan(values)]
+    require_rows(len(observed), len(names) + (not job.no_intercept), "row")
+    basis = make_basis(
+        [c[used] for c in columns], names, int(used.sum()), not job.no_intercept, job.degree
+    )
+    offset = 0.0 if job.no_intercept else float(np.median(observed))
+    basis = replace(basis, shift=np.eye(len(basis.names))[0] * offset)
+    task.choose("Model", f"{response} = {' + '.join(basis.names)}")
+    return LinearModel(basis, values[used] - offset, sigmas[used], offset), used

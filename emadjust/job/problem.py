@@ -1,0 +1,97 @@
+"""What `fit`, `outliers` and `missing` work on: a linear model, and what its rows stand for."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from emadjust.arrays import AnyArray, BoolArray, FloatArray, IntArray
+from emadjust.errors import InputError
+from emadjust.estimation.model import LinearModel
+from emadjust.estimation.outliers.start import Resolution
+from emadjust.estimation.variance_law import VarianceLaw
+from emadjust.scan.frame import Frame, principal_axes
+from emadjust.scan.surface import Surface
+from emadjust.scan.table import Table
+
+
+@dataclass(frozen=True)
+class Records:
+    """All records of the input. Those without a position or a predictor are not in the model."""
+
+    ids: AnyArray
+    used: BoolArray
+
+
+@dataclass(frozen=True)
+class Problem:
+    model: LinearModel
+    ids: AnyArray
+    """Of the model's rows."""
+    records: Records
+    response: str
+    unit: str | None
+    weighted: bool
+    """Whether the model's sigmas are standard deviations, and not merely equal."""
+    resolution: Resolution
+    intensity: FloatArray | None = None
+    surface: Surface | None = None
+    """For a scan."""
+    table: Table | None = None
+    """For a table: all its records; `records.used` picks the model's rows."""
+    law: VarianceLaw | None = None
+    testable: bool = False
+    """Whether the sigmas were known before the adjustment, as the global test needs."""
+
+    def rows_of(self, names: Sequence[str], option: str) -> IntArray:
+        """The model's rows of the points with these ids."""
+        numbered = self.ids.dtype.kind in "iu"
+        keys = [_integer(name) if numbered else name for name in names]
+        wanted = np.array([key for key in keys if key is not None])
+        matches = np.flatnonzero(np.isin(self.ids, wanted)) if len(wanted) else np.zeros(0, int)
+        rows = dict(zip(self.ids[matches].tolist(), matches.tolist(), strict=True))
+        found: dict[int, None] = {}
+        for name, key in zip(names, keys, strict=True):
+            if key not in rows:
+                first, last = (self.ids.min(), self.ids.max()) if numbered else self.ids[[0, -1]]
+                raise InputError(
+                    f"{option}: there is no point {name!r} to adjust; the ids run from {first} to {last}"
+                )
+            if rows[key] in found:
+                raise InputError(f"{option}: point {name} is repeated; name each point once")
+            found[rows[key]] = None
+        return np.array(list(found), dtype=np.int64)
+
+    def hiding(self, rows: BoolArray | IntArray) -> "Problem":
+        """The same problem with some more observations missing."""
+        observations = self.model.observations.copy()
+        observations[rows] = np.nan
+        return replace(self, model=replace(self.model, observations=observations))
+
+    def aligned(self, rows: BoolArray | FloatArray) -> "Problem":
+        """With `--axis normal`, turned to the plane nearest to these rows, or rows so weighted."""
+        if self.surface is None or not self.surface.frame.turned:
+            return self
+        spread = principal_axes(self.surface.scan.xyz, rows / np.square(self.model.sigmas))
+        surface = replace(self.surface, frame=Frame.normal_to(spread.axes[2], spread.centre))
+        turned = replace(self, surface=surface, model=surface.model(self.model.sigmas))
+        return turned.hiding(~self.model.observed)
+
+    def values(self, rows: slice | IntArray, heights: FloatArray) -> FloatArray:
+        """The response in the file's terms, for values of the model's observations."""
+        if self.surface is None:
+            return heights + self.model.offset
+        return self.surface.points_at(rows, heights)[:, self.surface.frame.axis]
+
+
+def require_rows(count: int, size: int, noun: str = "point") -> None:
+    if count < size:
+        raise InputError(
+            f"too few {noun}s: {count} observed, and the model has {size} parameters. "
+            f"Add {noun}s, or choose a smaller model."
+        )
+
+
+def _integer(name: str) -> int | None:
+    digits = name.removeprefix("-")
+    return int(name) if digits.isascii() and digits.isdigit() and len(digits) < 19 else None

@@ -1,0 +1,167 @@
+"""`simulate`: write a synthetic scan, or add gross errors to a given one, with the truth."""
+
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Annotated, Any, Literal
+
+import numpy as np
+from msgspec import Meta, Struct
+
+from emadjust.arrays import Columns, FloatArray, IntArray
+from emadjust.errors import InputError
+from emadjust.io.options import ReadOptions
+from emadjust.io.read import read_scan
+from emadjust.job.outputs import check_target, identities
+from emadjust.job.spec import Count, Job, Positive, doc
+from emadjust.job.task import Task
+from emadjust.results.common import Rows
+from emadjust.scan.frame import AXES
+from emadjust.scan.scan import METRES_PER_UNIT, Scan
+from emadjust.scan.synthetic import sheet
+
+MOST_RECORDS = 20_000_000
+GRID_KEYS = ("grid", "spacing", "noise", "repeats")
+_GROSS, _CLUTTER = (0.014, 0.028), (0.01, 0.5)
+Tally = Annotated[int, Meta(ge=0)]
+
+
+class Simulation(Struct, frozen=True, kw_only=True):
+    """The options of `simulate`."""
+
+    grid: Annotated[tuple[Count, ...], doc("Points a side, or rows,columns.", "N[,M]")] = (7,)
+    spacing: Annotated[Positive, doc("Between the points, in metres.", "LENGTH")] = 0.08
+    noise: Annotated[tuple[Positive, ...], doc("σ in metres, or its range.", "LOW[,HIGH]")] = (
+        0.0012,
+        0.0022,
+    )
+    repeats: Annotated[Tally, doc("Further scans, in place of a sigma column.", "N")] = 0
+    outliers: Annotated[Tally, doc("Gross errors to add.", "N")] = 0
+    size: Annotated[
+        tuple[Positive, ...],
+        doc("Their size or its range, in the file's unit. Default: 14 to 28 mm.", "LOW[,HIGH]"),
+    ] = ()
+    direction: Annotated[
+        Literal["either", "short", "long"], doc("Their sign, seen from the scanner.")
+    ] = "either"
+    clutter: Annotated[
+        float, Meta(ge=0, lt=1), doc("The share of points to move 1 to 50 cm in front.", "SHARE")
+    ] = 0.0
+    missing: Annotated[Tally, doc("Observations to leave blank.", "N")] = 0
+    seed: Annotated[Tally, doc("Seed of all random numbers.", "N")] = 0
+    out: Annotated[str, doc("The CSV to write. The truth goes to NAME.truth.json.", "FILE")] = (
+        "simulated.csv"
+    )
+    force: Annotated[bool, doc("Replace outputs that exist.")] = False
+    quiet: Annotated[bool, doc("No notices.")] = False
+
+
+@dataclass(frozen=True)
+class Simulated:
+    rows: Rows
+    truth: dict[str, Any]
+    truth_path: Path
+
+
+def simulate(options: Simulation, source: str | None) -> Simulated:
+    out = Path(options.out)
+    if out.suffix.lower() != ".csv":
+        raise InputError(f"--out {out}: a simulated scan is written as CSV; end its name in .csv")
+    truth_path = out.with_suffix(".truth.json")
+    for path in (out, truth_path):
+        check_target(path, identities([Path(source)] if source else []), options.force)
+    rng = np.random.default_rng(options.seed)
+    scan, axis, spared, truth = _given(source) if source else _new(options, rng)
+    free = rng.permutation(np.flatnonzero(~spared & ~np.isnan(scan.xyz).any(axis=1)))
+    counts = np.cumsum([options.outliers, round(options.clutter * len(scan)), options.missing])
+    if counts[-1] > len(free):
+        raise InputError(
+            f"--outliers, --clutter and --missing ask for {counts[-1]:,} points; there are {len(free):,}"
+        )
+    gross, clutter, blank, _ = np.split(free, counts)
+    metre = 1 / METRES_PER_UNIT[scan.unit]
+    signs = {"short": [-1.0], "long": [1.0], "either": [-1.0, 1.0]}[options.direction]
+    sizes = _range(options.size, "--size") if options.size else np.multiply(_GROSS, metre)
+    errors = np.r_[
+        rng.uniform(*sizes, len(gross)) * rng.choice(signs, len(gross)),
+        -metre * rng.uniform(*_CLUTTER, len(clutter)),
+    ]
+    wrong = np.r_[gross, clutter]
+    errors *= np.where(scan.xyz[wrong, axis] < scan.origin[axis], -1, 1)
+    _spoil(scan, axis, wrong, errors, blank)
+    order = np.argsort(scan.ids[wrong])
+    truth |= {
+        "seed": options.seed,
+        "unit": scan.unit,
+        "axis": AXES[axis],
+        "missing": np.sort(scan.ids[blank]),
+    }
+    truth |= {"outliers": scan.ids[wrong[order]], "errors": errors[order]}
+    return Simulated(_rows(scan, exact=source is not None), truth, truth_path)
+
+
+def _range(values: tuple[Any, ...], flag: str) -> tuple[Any, Any]:
+    if not 0 < len(values) <= 2 or (flag != "--grid" and values[0] > values[-1]):
+        raise InputError(
+            f"{flag}: give one number, or two with a comma"
+            + ", the lower first" * (flag != "--grid")
+        )
+    return values[0], values[-1]
+
+
+def _new(options: Simulation, rng: np.random.Generator) -> tuple[Scan, int, Any, dict[str, Any]]:
+    shape = _range(options.grid, "--grid")
+    if min(shape) < 2 or shape[0] * shape[1] * (options.repeats + 1) > MOST_RECORDS:
+        raise InputError(
+            f"--grid: a side needs 2 points, and the limit is {MOST_RECORDS:,} records with repeats"
+        )
+    made = sheet(shape, options.spacing, _range(options.noise, "--noise"), options.repeats, rng)
+    parameters = dict(zip(("intercept", "x", "z"), made.parameters.tolist(), strict=True))
+    return (
+        made.scan,
+        1,
+        np.zeros(len(made.scan), dtype=bool),
+        {"synthetic": True, "parameters": parameters},
+    )
+
+
+def _given(source: str) -> tuple[Scan, int, Any, dict[str, Any]]:
+    """The scan's own outliers are spared, so that each new error adds to their number."""
+    from emadjust.job.steps.outliers import run
+
+    scan = read_scan([source], ReadOptions())
+    found = run(Task(Job(command="outliers"), (source,), scan=scan))
+    truth = {"source": source, "outliers_before": found.outliers}
+    return scan, AXES.index(found.response), np.isin(scan.ids, found.outliers), truth
+
+
+def _spoil(scan: Scan, axis: int, wrong: IntArray, errors: FloatArray, blank: IntArray) -> None:
+    """In every repetition alike, as glare does, so that the repeatability hides it."""
+    for xyz in [scan.xyz, *(() if scan.repeats is None else scan.repeats)]:
+        xyz[wrong, axis] += errors
+    scan.xyz[blank, axis] = np.nan
+
+
+def _rows(scan: Scan, exact: bool) -> Rows:
+    """One row for each point and repetition; made-up values are rounded to 0.1 µm."""
+    xyz = (
+        scan.xyz
+        if scan.repeats is None
+        else np.concatenate([scan.xyz[None], scan.repeats]).reshape(-1, 3)
+    )
+    numbers = np.arange(len(xyz))
+    unit = "" if scan.unit == "m" else f" [{scan.unit}]"
+
+    def take(rows: slice | IntArray) -> Columns:
+        repetitions, points = np.divmod(numbers[rows], len(scan))
+        columns: Columns = {"point": scan.ids[points]}
+        if scan.repeats is not None:
+            columns["repetition"] = repetitions + 1
+        columns |= {name + unit: values for name, values in zip(AXES, xyz[rows].T, strict=True)}
+        for name in ("intensity", "sigma", "row", "column"):
+            if (values := getattr(scan, name)) is not None:
+                columns[name] = values[points]
+        return {
+            n: v if exact or v.dtype.kind != "f" else np.round(v, 7) for n, v in columns.items()
+        }
+
+    return Rows(len(xyz), take)

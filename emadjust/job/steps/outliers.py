@@ -1,0 +1,176 @@
+"""`outliers`: find the gross errors, correct them, and fit the rest."""
+
+import numpy as np
+
+from emadjust.arrays import AnyArray, BoolArray, Columns, IntArray
+from emadjust.errors import InputError
+from emadjust.estimation.adjustment import Adjustment
+from emadjust.estimation.outliers.auto import search_auto
+from emadjust.estimation.outliers.search import Search, Trial
+from emadjust.estimation.outliers.start import robust_fit
+from emadjust.estimation.outliers.stepwise import MOST_STEPS, search_stepwise, try_suspects
+from emadjust.job.describe import describe, largest_residuals, parameters, trace
+from emadjust.job.loading import load
+from emadjust.job.points import point_rows
+from emadjust.job.problem import Problem
+from emadjust.job.spatial.autocorrelation import residual_autocorrelation
+from emadjust.job.task import Task
+from emadjust.job.uncertainty import monte_carlo
+from emadjust.results.common import Rows
+from emadjust.results.outliers import OutliersResult, PlainFit, Step
+
+_STATUS = np.array(["accepted", "doubtful", "outlier", "missing"])
+_CORRECTIONS = ("id", "observed", "estimated_error", "corrected", "outlier_probability")
+
+
+class _Observed:
+    """Between the rows of the model and those of the search, which sees no missing ones."""
+
+    def __init__(self, observed: BoolArray) -> None:
+        self.mask = observed
+        self._rows = None if observed.all() else np.flatnonzero(observed)
+
+    def rows(self, among: IntArray) -> IntArray:
+        return among if self._rows is None else self._rows[among]
+
+    def among(self, rows: slice | IntArray) -> slice | IntArray:
+        """For a missing row, that of an observed one near it."""
+        if self._rows is None:
+            return rows
+        wanted = np.arange(*rows.indices(len(self.mask))) if isinstance(rows, slice) else rows
+        return np.minimum(np.searchsorted(self._rows, wanted), len(self._rows) - 1)
+
+    def spread(self, chosen: BoolArray) -> BoolArray:
+        spread = np.zeros(len(self.mask), dtype=bool)
+        spread[self.mask] = chosen
+        return spread
+
+
+def run(task: Task) -> OutliersResult:
+    job, problem = task.job, load(task)
+    observed = _Observed(problem.model.observed)
+    search = _search(task, problem, observed)
+    for _ in range(2 if job.axis == "normal" else 0):
+        before, problem = search, problem.aligned(observed.spread(search.accepted))
+        search = _search(task, problem, observed)
+        if np.array_equal(before.accepted, search.accepted):
+            break
+    fit = Adjustment.of(problem.model, observed.spread(search.accepted), job.a_priori)
+    status = np.where(observed.mask, ~fit.accepted, np.int8(3))
+    status[observed.rows(search.outliers)] = 2
+
+    def extra(rows: slice | IntArray) -> Columns:
+        probability = np.where(observed.mask[rows], 1 - search.good(observed.among(rows)), np.nan)
+        return {"outlier_probability": probability, "status": _STATUS[status[rows]]}
+
+    fields = describe(task, problem, fit, extra)
+    _judge(task, search, fields)
+    steps = tuple(_step(task, problem, observed, trial, fit, search) for trial in search.trials)
+    final = steps[search.trials.index(search.final)] if search.final else None
+    last = search.final or (search.trials[-1] if search.trials else None)
+    flagged = observed.rows(search.outliers)
+    flagged = flagged[np.argsort(problem.ids[flagged], kind="stable")]
+    whole = problem.aligned(observed.mask)
+    plain = Adjustment.of(whole.model, observed.mask, job.a_priori)
+    return OutliersResult(
+        **fields | {"largest_residuals": largest_residuals(whole, plain)},
+        all_points=_plain_fit(task, whole, plain),
+        steps=steps,
+        outliers=problem.ids[flagged],
+        doubtful=np.sort(problem.ids[status == 1]),
+        corrections=_corrections(point_rows(problem, fit, extra, only_used=True), flagged),
+        iterations=last.iterations.count if last else 0,
+        converged=bool(
+            search.final or not job.introduce or any(s.status != "diverged" for s in steps)
+        ),
+        trace=trace(task, last.iterations) if last else None,
+        moran=residual_autocorrelation(task, problem, fit.accepted),
+        monte_carlo=final.monte_carlo if final else monte_carlo(task, problem, fit),
+        **task.head(),
+    )
+
+
+def _search(task: Task, problem: Problem, observed: _Observed) -> Search:
+    job, model = task.job, problem.model.without_missing()
+    groups = [_suspects(problem, observed, names) for names in job.introduce]
+    robust = robust_fit(model, problem.resolution, job.seed)
+    if groups:
+        task.choose("Search", "the points introduced")
+        return try_suspects(model, robust, groups, job.threshold)
+    if job.search == "stepwise":
+        task.choose("Search", "stepwise, by falling residual")
+        return search_stepwise(model, robust, job.threshold, task.progress)
+    task.choose("Search", "auto: a robust start, confirmed by the mixture")
+    return search_auto(model, robust, job.threshold, task.progress)
+
+
+def _suspects(problem: Problem, observed: _Observed, names: tuple[str, ...]) -> IntArray:
+    rows = problem.rows_of(names, "--introduce")
+    count, size = int(np.count_nonzero(observed.mask)), problem.model.design.shape[1]
+    if not len(rows):
+        raise InputError("--introduce: a step names no point; give at least one id")
+    if not observed.mask[rows].all():
+        name = names[int(np.argmin(observed.mask[rows]))]
+        raise InputError(f"--introduce: point {name} has no observation; leave it out")
+    if len(rows) > (most := min((count - 1) // 2, count - size - 1)):
+        raise InputError(
+            f"--introduce: {len(rows)} of {count} points are too many. Fewer than half can be "
+            f"outliers, and the rest must check the fit; introduce at most {max(most, 0)}."
+        )
+    return np.asarray(observed.among(rows))
+
+
+def _judge(task: Task, search: Search, fields: dict[str, object]) -> None:
+    """Warn where the verdict cannot be taken at its word."""
+    kept, count = int(np.count_nonzero(search.accepted)), len(search.accepted)
+    if 2 * kept <= count:
+        fields["sound"] = False
+        task.warn(
+            f"No surface holds most of the points: the clearest has {kept:,} of {count:,}. "
+            "Crop to one surface."
+        )
+    if not search.complete:
+        task.warn(
+            f"The stepwise search stopped at its limit of {MOST_STEPS} steps. Use --search auto."
+        )
+    if fields["dof"] in range(1, 4):
+        task.warn("There are so few points that only a very large error could be found.")
+
+
+def _step(
+    task: Task, problem: Problem, observed: _Observed, trial: Trial, fit: Adjustment, search: Search
+) -> Step:
+    def ids(rows: IntArray) -> AnyArray:
+        return problem.ids[observed.rows(rows)]
+
+    simulated = None
+    if task.job.monte_carlo and len(trial.detected):
+        if trial is not search.final:
+            kept = observed.mask.copy()
+            kept[observed.rows(trial.detected)] = False
+            fit = Adjustment.of(problem.model, kept, task.job.a_priori)
+        simulated = monte_carlo(task, problem, fit, trial)
+    detected = np.sort(ids(trial.detected))
+    return Step(
+        ids(trial.introduced),
+        detected,
+        trial.status,
+        trial.iterations.count,
+        trial.sigma0_ml,
+        simulated,
+    )
+
+
+def _plain_fit(task: Task, problem: Problem, plain: Adjustment) -> PlainFit:
+    solution, quantile = plain.solution, plain.quantile(task.job.level)
+    found = parameters(problem.model.basis, solution.coefficients, plain.root, quantile)
+    return PlainFit(found, solution.sigma0, solution.sigma0_ml, monte_carlo(task, problem, plain))
+
+
+def _corrections(points: Rows, flagged: IntArray) -> Rows:
+    def take(rows: slice | IntArray) -> Columns:
+        columns = points.take(flagged[rows])
+        columns["corrected"] = columns["adjusted"]
+        return {name: columns[name] for name in _CORRECTIONS}
+
+    return Rows(len(flagged), take)

@@ -1,0 +1,220 @@
+"""From what was typed, as a flag or in a job file, to the value of an option."""
+
+import difflib
+import math
+import re
+from collections.abc import Iterable, Mapping
+from functools import cache
+from os import PathLike, fspath
+from typing import Any
+
+import msgspec
+from msgspec import inspect as types
+
+from emadjust.errors import InputError
+from emadjust.job.spec import Job
+
+PATH_LISTS = ("input", "out")
+"""Lists whose items may hold commas."""
+_TRUTHS = {"true": True, "yes": True, "on": True, "false": False, "no": False, "off": False}
+_NUMBER = re.compile(r"[+-]?(\d[\d_]*\.?\d*|\.\d+)([eE][+-]?\d+)?", re.ASCII)
+
+
+class _Unfit(Exception):
+    """The value does not suit the type."""
+
+
+@cache
+def fields(owner: type = Job) -> dict[str, types.Field]:
+    described = types.type_info(owner)
+    assert isinstance(described, types.StructType)
+    return {field.name: field for field in described.fields}
+
+
+def flag(key: str) -> str:
+    return "--" + key.replace("_", "-")
+
+
+def suggestion(word: str, known: Iterable[str]) -> str:
+    """For example "; did you mean 'axis'?"."""
+    nearest = difflib.get_close_matches(word.lower(), list(known), n=1, cutoff=0.5)
+    return f"; did you mean {nearest[0]!r}?" if nearest else ""
+
+
+def bare(kind: types.Type) -> types.Type:
+    """A type without its help text and without None."""
+    if isinstance(kind, types.Metadata):
+        return bare(kind.type)
+    if isinstance(kind, types.UnionType):
+        others = [each for each in kind.types if not isinstance(each, types.NoneType)]
+        return bare(others[0]) if len(others) == 1 else types.UnionType(tuple(others))
+    return kind
+
+
+def convert(key: str, value: Any, name: str, owner: type = Job) -> Any:
+    """The value of an option, from text, lists of text or Python values. `name` is for messages."""
+    kind = bare(fields(owner)[key].type)
+    try:
+        if key in PATH_LISTS and isinstance(kind, types.VarTupleType):
+            items = value if isinstance(value, list | tuple) else [value]
+            return tuple(_convert(item, kind.item_type) for item in items)
+        converted = _convert(value, kind)
+        if key == "crop" and any(
+            low > high for low, high in zip(converted[::2], converted[1::2], strict=True)
+        ):
+            raise InputError(
+                f"{name}: a minimum exceeds its maximum; the order is xmin,xmax,ymin,ymax,zmin,zmax"
+            )
+    except _Unfit:
+        shown = ",".join(map(str, value)) if isinstance(value, list | tuple) else str(value)
+        raise InputError(f"{name}: {shown[:60]!r} is not {wanted(kind)}") from None
+    return converted
+
+
+def wanted(kind: types.Type) -> str:
+    """What a type takes, in words."""
+    match kind := bare(kind):
+        case types.IntType() | types.FloatType():
+            words = (
+                ("above", kind.gt),
+                ("at least", kind.ge),
+                ("below", kind.lt),
+                ("at most", kind.le),
+            )
+            limits = " and ".join(f"{word} {limit:,}" for word, limit in words if limit is not None)
+            noun = "a whole number" if isinstance(kind, types.IntType) else "a number"
+            return f"{noun} {'of ' * limits.startswith('at')}{limits}".strip()
+        case types.LiteralType():
+            return "one of " + ", ".join(map(str, kind.values))
+        case types.UnionType():
+            return ", or ".join(wanted(each) for each in kind.types)
+        case types.TupleType():
+            return f"{len(kind.item_types)} numbers with commas between them"
+        case types.VarTupleType():
+            item = bare(kind.item_type)
+            return "a list such as A,B" if isinstance(item, types.StrType) else wanted(item)
+        case types.DictType():
+            return "a list such as x=East,y=North"
+        case types.BoolType():
+            return "true or false"
+    return "a name"
+
+
+def _convert(value: Any, kind: types.Type) -> Any:
+    if hasattr(value, "tolist"):
+        value = value.tolist()
+    match kind := bare(kind):
+        case types.UnionType():
+            # What looks like a number is one: --sigma 0 is a wrong number, not a column's name.
+            numeric = isinstance(value, int | float) or _NUMBER.fullmatch(_text(value).strip())
+            return _convert(value, next(k for k in kind.types if _is_number(k) == bool(numeric)))
+        case types.VarTupleType() if isinstance(bare(kind.item_type), types.VarTupleType):
+            # A flat list such as [26, 33] is one group, as is the text 26,33.
+            groups = (
+                value
+                if isinstance(value, Groups) or _nested(value)
+                else [value] * (value not in ([], ()))
+            )
+            return tuple(_convert(group, kind.item_type) for group in groups)
+        case types.VarTupleType():
+            return tuple(_convert(item, kind.item_type) for item in _items(value))
+        case types.TupleType():
+            if len(items := _items(value)) != len(kind.item_types):
+                raise _Unfit
+            return tuple(_bound(item) for item in items)
+        case types.DictType():
+            return _pairs(value)
+        case types.IntType() | types.FloatType():
+            return _number(value, kind)
+        case types.BoolType():
+            return _lookup(_TRUTHS, value)
+        case types.LiteralType():
+            return _lookup({str(each): each for each in kind.values}, value)
+    if not (text := _text(value)):
+        raise _Unfit
+    return text
+
+
+class Groups(list[str]):
+    """The values of a flag that was repeated."""
+
+
+def _nested(value: Any) -> bool:
+    listed = isinstance(value, list | tuple)
+    return listed and any(isinstance(item, list | tuple) or "," in str(item) for item in value)
+
+
+def _is_number(kind: types.Type) -> bool:
+    return isinstance(bare(kind), types.FloatType)
+
+
+def _text(value: Any) -> str:
+    if isinstance(value, PathLike):
+        return str(fspath(value))
+    if not isinstance(value, str | int | float) or "\0" in str(value):
+        raise _Unfit
+    return str(value)
+
+
+def _items(value: Any) -> list[Any]:
+    if isinstance(value, Groups):
+        return [item for each in value for item in _items(each)]
+    if isinstance(value, list | tuple | range):
+        return list(value)
+    return [item.strip() for item in _text(value).split(",")]
+
+
+def _pairs(value: Any) -> dict[str, str]:
+    pairs = (
+        value.items()
+        if isinstance(value, Mapping)
+        else [_text(i).split("=", 1) for i in _items(value)]
+    )
+    if any(len(pair) != 2 for pair in pairs):
+        raise _Unfit
+    found = {_text(role).strip().lower(): _text(column).strip() for role, column in pairs}
+    if len(found) < len(pairs) or "" in found.values():
+        raise _Unfit
+    return found
+
+
+def _lookup(known: Mapping[str, Any], value: Any) -> Any:
+    word = _text(value).strip().lower().replace("_", "-")
+    if word not in known:
+        raise _Unfit
+    return known[word]
+
+
+def _bound(value: Any) -> float:
+    """A number that may be infinite."""
+    try:
+        number = float(_text(value))
+    except ValueError:
+        raise _Unfit from None
+    if math.isnan(number):
+        raise _Unfit
+    return number
+
+
+def _number(value: Any, kind: types.IntType | types.FloatType) -> int | float:
+    number: int | float = _bound(value)
+    if math.isinf(number):
+        raise _Unfit
+    if isinstance(kind, types.IntType):
+        if number != int(number):
+            raise _Unfit
+        number = int(value) if str(value).strip().isdecimal() else int(number)
+    inside = (
+        (kind.gt is None or number > kind.gt)
+        and (kind.ge is None or number >= kind.ge)
+        and (kind.lt is None or number < kind.lt)
+        and (kind.le is None or number <= kind.le)
+    )
+    if not inside:
+        raise _Unfit
+    return number
+
+
+def default(key: str, owner: type = Job) -> Any:
+    value = fields(owner)[key].default
+    return () if value is msgspec.NODEFAULT else value

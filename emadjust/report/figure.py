@@ -1,0 +1,84 @@
+"""Plots as pictures: each alone for the page, or all together as one figure."""
+
+import io
+import math
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from textwrap import fill
+from typing import Any
+
+import matplotlib
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from emadjust.report import compose
+from emadjust.report.document import Plot
+from emadjust.report.words import printable
+from emadjust.results.common import Result
+
+_WIDTH, _HEIGHT = 4.4, 3.5
+_MOST_VECTORS = 1500
+_STYLE: Any = {
+    "font.size": 8.5,
+    "axes.titlesize": 9.5,
+    "axes.titleweight": "bold",
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "legend.frameon": False,
+    "legend.fontsize": 8,
+    "text.parse_math": False,
+    "text.usetex": False,
+    "svg.hashsalt": "emadjust",
+}
+_UNDATED: dict[str, dict[str, None]] = {
+    "svg": dict.fromkeys(("Date", "Creator", "Format", "Type")),
+    "pdf": {"CreationDate": None},
+    "png": {},
+}
+
+
+def picture(plot: Plot) -> bytes:
+    """One plot as SVG."""
+    with _style():
+        canvas = Figure(figsize=(_WIDTH, _HEIGHT), layout="constrained")
+        _draw(plot, canvas.add_subplot())
+        return _save(canvas, "svg")
+
+
+def figure(result: Result, kind: str) -> bytes:
+    """All plots under the verdict, as png, svg or pdf."""
+    plots = compose.plots(result)
+    columns = 1 if len(plots) < 2 else 2 if len(plots) < 5 else 3
+    rows = max(1, math.ceil(len(plots) / columns))
+    with _style():
+        canvas = Figure(figsize=(_WIDTH * columns, _HEIGHT * rows + 0.7), layout="constrained")
+        lines = compose.title(result), compose.document(result).verdict
+        canvas.suptitle(
+            "\n".join(fill(printable(line), 58 * columns) for line in lines), fontsize=10
+        )
+        for number, plot in enumerate(plots, 1):
+            axes = canvas.add_subplot(rows, columns, number)
+            axes.set_title(plot.title)
+            _draw(plot, axes)
+        return _save(canvas, kind)
+
+
+@contextmanager
+def _style() -> Iterator[None]:
+    with matplotlib.rc_context(_STYLE), warnings.catch_warnings():
+        warnings.simplefilter("ignore", UserWarning)  # such as a letter that the font lacks
+        yield
+
+
+def _draw(plot: Plot, axes: Axes) -> None:
+    plot.draw(axes)
+    for collection in axes.collections:
+        if len(collection.get_offsets()) > _MOST_VECTORS:  # type: ignore[arg-type]
+            collection.set_rasterized(True)
+
+
+def _save(canvas: Figure, kind: str) -> bytes:
+    buffer = io.BytesIO()
+    canvas.savefig(buffer, format=kind, dpi=170, metadata=_UNDATED[kind])
+    return buffer.getvalue()

@@ -1,0 +1,202 @@
+"""The plots that `fit`, `outliers` and `missing` share."""
+
+from functools import partial
+from statistics import NormalDist
+
+import numpy as np
+from matplotlib.axes import Axes
+
+from emadjust.arrays import AnyArray, Columns, FloatArray, thin
+from emadjust.report.document import Plot
+from emadjust.report.lengths import Lengths
+from emadjust.report.words import percent, printable
+from emadjust.results.adjustment import AdjustmentResult, MonteCarlo
+
+BLUE, RED, AMBER, INK = "#3b6ea5", "#c0271d", "#d98e04", "#1c2430"
+_MOST_POINTS, _MOST_MARKED, _MOST_LABELLED = 60_000, 3000, 25
+_MARKS = {"outlier": ("x", INK), "doubtful": ("+", AMBER), "missing": ("s", "#1b7f4b")}
+
+
+class Sample:
+    """The points that the plots show: an even sample, with the rare ones that must be seen."""
+
+    def __init__(self, result: AdjustmentResult) -> None:
+        self.result, self.lengths = result, Lengths(result.unit)
+        rows = thin(len(result.points), _MOST_POINTS)
+        if len(rows) < len(result.points):
+            marked = np.flatnonzero(
+                np.concatenate([c["status"] != "accepted" for c in result.points.chunks()])
+            )
+            rows = np.union1d(rows, marked) if len(marked) <= _MOST_MARKED else rows
+        self.columns: Columns = result.points.take(rows)
+        if result.layout:
+            self.columns |= result.layout.positions.take(rows)
+        self.accepted = self.columns["status"] == "accepted"
+        self.residuals = self.columns["residual"] * self.lengths.factor
+        self.size = float(np.clip(16_000 / len(rows), 1.0, 150))
+        """Of a marker, so that the points of a grid nearly touch."""
+        self.note = f" {len(rows):,} of {len(result.points):,} points are drawn." * (
+            len(rows) < len(result.points)
+        )
+
+    def map(self, axes: Axes, values: FloatArray, label: str, **colours: object) -> None:
+        assert self.result.layout is not None
+        u, v, shown = self.columns["u"], self.columns["v"], np.isfinite(values)
+        edges = (
+            {"edgecolors": "#8a93a0", "linewidths": 0.4} if self.size > 30 else {"linewidths": 0}
+        )
+        dots = axes.scatter(u[shown], v[shown], self.size, values[shown], **edges, **colours)  # type: ignore[arg-type]
+        extend = (
+            "both"
+            if "vmax" in colours and (abs(values[shown]) > colours["vmax"]).any()
+            else "neither"
+        )
+        axes.figure.colorbar(dots, ax=axes, label=label, shrink=0.85, extend=extend)
+        names = self.result.layout.names
+        axes.set(xlabel=names[0] + self.lengths.own_label, ylabel=names[1] + self.lengths.own_label)
+        axes.set_aspect("equal", adjustable="datalim")
+        axes.margins(0.09 if self.size > 30 else 0.03)
+        axes.locator_params(nbins=5)
+
+    def mark(self, axes: Axes, x: FloatArray, y: FloatArray, size: float) -> None:
+        """Outliers, doubtful and missing points, with their ids where they are few."""
+        for status, (marker, colour) in _MARKS.items():
+            rows = np.flatnonzero((self.columns["status"] == status) & np.isfinite(x + y))
+            if not len(rows):
+                continue
+            few = len(rows) <= _MOST_LABELLED
+            style = (
+                {"facecolors": "none", "edgecolors": colour} if marker == "s" else {"color": colour}
+            )
+            area = max(size, 28) if few else max(min(size, 28), 3)
+            axes.scatter(
+                x[rows],
+                y[rows],
+                area,
+                marker=marker,
+                linewidths=1.2 if few else 0.5,
+                label=status,
+                **style,
+            )  # type: ignore[arg-type]
+            for row in rows if few and len(rows) <= 12 else ():
+                name = printable(str(self.columns["id"][row]))[:12]
+                axes.annotate(
+                    name, (x[row], y[row]), xytext=(6, 5), textcoords="offset points", fontsize=7.5
+                )
+        if axes.get_legend_handles_labels()[0]:
+            legend = axes.legend(
+                loc="upper center", bbox_to_anchor=(0.5, -0.15), ncols=3, handletextpad=0.1
+            )
+            for handle in legend.legend_handles:
+                handle.set(sizes=[30], linewidth=1.2)  # type: ignore[union-attr]
+
+
+def plots(result: AdjustmentResult, sample: Sample | None = None) -> list[Plot]:
+    sample = sample or Sample(result)
+    intensity = sample.columns.get("intensity", np.zeros(0))
+    bright = len(np.unique(intensity[np.isfinite(intensity)])) > 1
+    found = []
+    if result.layout:
+        caption = "Adjusted minus observed. The colours span the accepted points."
+        found.append(Plot("Residual map", caption + sample.note, partial(_residual_map, sample)))
+    else:
+        draw = partial(
+            _against, sample, sample.columns["adjusted"], f"Adjusted {printable(result.response)}"
+        )
+        found.append(
+            Plot(
+                "Residual against adjusted value",
+                "A trend shows what the model lacks." + sample.note,
+                draw,
+            )
+        )
+    if bright and result.layout:
+        found.append(
+            Plot("Intensity map", "Glare shows as a bright patch.", partial(_intensity_map, sample))
+        )
+    if bright:
+        draw = partial(_against, sample, intensity, "Intensity")
+        found.append(
+            Plot("Residual against intensity", "Errors from glare gather at high intensity.", draw)
+        )
+    taus = np.sort(sample.columns["tau"][sample.accepted & np.isfinite(sample.columns["tau"])])
+    if len(taus) > 2:
+        found.append(
+            Plot(
+                "Histogram",
+                "τ of the accepted points, with the normal curve.",
+                partial(_histogram, taus),
+            )
+        )
+        found.append(
+            Plot("Normal plot", "Normal errors follow the line.", partial(_normal_plot, taus))
+        )
+    if simulated := result.monte_carlo:
+        caption = (
+            f"{simulated.samples:,} draws, with the shortest {percent(simulated.level)} interval."
+        )
+        found.append(Plot("Monte Carlo", caption, partial(_monte_carlo, result, simulated)))
+    return found
+
+
+def _residual_map(sample: Sample, axes: Axes) -> None:
+    sizes = abs(sample.residuals[sample.accepted])
+    limit = float(np.quantile(sizes, 0.998)) or 1.0 if len(sizes) else 1.0
+    label = "Residual" + sample.lengths.label
+    sample.map(axes, sample.residuals, label, cmap="RdBu_r", vmin=-limit, vmax=limit)
+    sample.mark(axes, sample.columns["u"], sample.columns["v"], sample.size * 0.6)
+
+
+def _intensity_map(sample: Sample, axes: Axes) -> None:
+    sample.map(axes, sample.columns["intensity"], "Intensity", cmap="viridis")
+
+
+def _against(sample: Sample, values: AnyArray, label: str, axes: Axes) -> None:
+    good = sample.accepted
+    axes.axhline(0, color=INK, linewidth=0.6)
+    axes.scatter(
+        values[good], sample.residuals[good], min(sample.size, 16), BLUE, linewidths=0, alpha=0.7
+    )
+    sample.mark(axes, values, sample.residuals, min(sample.size, 16))
+    axes.set(xlabel=label, ylabel="Residual" + sample.lengths.label)
+
+
+def _histogram(taus: FloatArray, axes: Axes) -> None:
+    reach = max(4.0, float(np.quantile(abs(taus), 0.999)))
+    bins = int(np.clip(2 * np.sqrt(len(taus)), 12, 70))
+    axes.hist(
+        taus,
+        bins,
+        (-reach, reach),
+        density=True,
+        color=BLUE,
+        alpha=0.75,
+        edgecolor="white",
+        linewidth=0.3,
+    )
+    grid = np.linspace(-reach, reach, 200)
+    axes.plot(grid, [NormalDist().pdf(value) for value in grid], color=INK, linewidth=1)
+    axes.set(xlabel="Studentized residual τ", ylabel="Density")
+
+
+def _normal_plot(taus: FloatArray, axes: Axes) -> None:
+    ends = np.arange(min(100, len(taus)))
+    rows = np.unique(np.r_[ends, thin(len(taus), 600), len(taus) - 1 - ends])
+    quantiles = [NormalDist().inv_cdf((row + 0.5) / len(taus)) for row in rows]
+    axes.axline((0, 0), slope=1, color=INK, linewidth=0.8)
+    axes.scatter(quantiles, taus[rows], 14 if len(rows) < 200 else 5, BLUE, linewidths=0)
+    axes.set(xlabel="Normal quantile", ylabel="Studentized residual τ")
+
+
+def _monte_carlo(result: AdjustmentResult, simulated: MonteCarlo, axes: Axes) -> None:
+    name, spread = next(iter(simulated.functions.items()))
+    counts, edges = spread.histogram
+    axes.stairs(counts, edges, fill=True, color=BLUE, alpha=0.75)
+    axes.axvline(spread.mean, color=INK, linewidth=1, label="mean")
+    axes.axvline(spread.lower, color=RED, linewidth=1, linestyle="--", label="interval")
+    axes.axvline(spread.upper, color=RED, linewidth=1, linestyle="--")
+    label = f"Sum of adjusted distances [{result.unit}]" if result.plane else printable(name)
+    axes.set(xlabel=label, ylabel="Draws")
+    axes.ticklabel_format(axis="x", useOffset=False)
+    axes.locator_params(axis="x", nbins=5)
+    axes.legend(loc="upper right")

@@ -1,0 +1,108 @@
+"""A report as rich tables, for a terminal or a pipe."""
+
+import unicodedata
+from typing import TextIO
+
+from rich import box
+from rich.console import Console, RenderableType
+from rich.measure import Measurement
+from rich.segment import Segment, Segments
+from rich.table import Table
+from rich.text import Text
+
+from emadjust.report.document import Document, Facts, Grid
+from emadjust.report.words import printable
+
+_COLOURS = {"good": "bold green", "attention": "bold yellow", "bad": "bold red"}
+_WIDEST = 100
+_SPELLED = {
+    "σ": "sigma", "τ": "tau", "χ": "chi", "Ω": "Omega", "ρ": "rho", "ν": "nu", "λ": "lambda",
+    "°": " deg", "±": "+/-", "×": "x", "–": "-", "−": "-", "…": "...", "≥": ">=", "≤": "<=",
+    "²": "^2", "·": "*", "█": "#", "░": "o", "\u0302": "",
+}
+
+
+def show(stream: TextIO, title: str, document: Document, warnings: tuple[str, ...] = ()) -> None:
+    page = _Page(stream)
+    page.line(title, "dim")
+    page.line(document.verdict, _COLOURS[document.tone])
+    for warning in warnings:
+        page.line(f"Warning: {warning}", "yellow")
+    for section in document.sections:
+        page.line("")
+        page.line(section.title, "bold")
+        page.print(page.facts(section) if isinstance(section, Facts) else page.grid(section))
+        if section.note:
+            page.line(section.note, "dim")
+
+
+class _Console(Console):
+    def on_broken_pipe(self) -> None:
+        raise BrokenPipeError
+
+
+class _Page:
+    def __init__(self, stream: TextIO) -> None:
+        self.console = _Console(file=stream, markup=False, highlight=False, emoji=False)
+        self.console.width = min(self.console.width, _WIDEST)
+        if self.console.no_color:
+            self.console = _Console(file=stream, width=self.console.width, color_system=None)
+
+    def text(self, words: str, style: str = "") -> Text:
+        """Text that is never markup, in characters that the stream has."""
+        encoding = self.console.encoding
+        lines = [printable(line) for line in words.split("\n")]
+        if not encoding.startswith("utf"):
+            lines = ["".join(_spell(letter, encoding) for letter in line) for line in lines]
+        return Text("\n".join(lines), style=style, overflow="fold")
+
+    def line(self, words: str, style: str = "") -> None:
+        self.print(self.text(printable(words), style))
+
+    def print(self, renderable: RenderableType) -> None:
+        """Without the spaces with which rich pads its lines."""
+        for line in self.console.render_lines(renderable, pad=False):
+            while line and not line[-1].text.strip():
+                line.pop()
+            if line:
+                line[-1] = Segment(line[-1].text.rstrip(), line[-1].style)
+            self.console.print(Segments([*line, Segment.line()]), end="")
+
+    def facts(self, facts: Facts) -> Table:
+        table = Table.grid(padding=(0, 2))
+        table.add_column(overflow="fold", style="cyan", max_width=32)
+        table.add_column(overflow="fold")
+        for label, value in facts.items:
+            table.add_row(self.text(printable(label)), self.text(printable(value)))
+        return table
+
+    def grid(self, grid: Grid) -> Table:
+        """With generous gaps if they fit, since a number must not be broken."""
+        for gap in (1, 0):
+            table = Table(
+                box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, padding=(0, gap, 0, 0)
+            )
+            if not self.console.encoding.startswith("utf"):
+                table.box = box.Box("    \n    \n -- \n    \n    \n    \n    \n    \n", ascii=True)
+            for header, align in zip(
+                grid.headers, grid.align.ljust(len(grid.headers), "r"), strict=False
+            ):
+                justify = "left" if align == "l" else "right"
+                table.add_column(
+                    self.text(header), justify=justify, overflow="fold", header_style="cyan"
+                )  # type: ignore[arg-type]
+            for row in grid.rows:
+                table.add_row(*(self.text(printable(cell)) for cell in row))
+            roomy = self.console.options.update(max_width=10 * _WIDEST)
+            if Measurement.get(self.console, roomy, table).maximum <= self.console.width:
+                break
+        return table
+
+
+def _spell(letter: str, encoding: str) -> str:
+    try:
+        letter.encode(encoding)
+    except UnicodeEncodeError:
+        plain = unicodedata.normalize("NFKD", letter).encode("ascii", "ignore").decode()
+        return _SPELLED.get(letter, plain or "?")
+    return letter

@@ -1,0 +1,276 @@
+"""The sections that the reports of `fit`, `outliers` and `missing` share."""
+
+import math
+from collections.abc import Sequence
+
+from emadjust.report.document import Facts, Grid, Tone
+from emadjust.report.lengths import Lengths
+from emadjust.report.words import (
+    ABSENT,
+    MOST_ROWS,
+    counted,
+    fixed,
+    listed,
+    p_value,
+    percent,
+    rest_note,
+    significant,
+    to_precision,
+)
+from emadjust.results.adjustment import AdjustmentResult, MonteCarlo
+from emadjust.results.common import Parameter
+
+_GLOBAL = {"passed": "passed", "too_low": "too low (a warning)", "too_high": "FAILED: too high"}
+_MOST_CORRELATED = 6
+
+
+def surface_word(result: AdjustmentResult) -> str:
+    if result.plane is None:
+        return "model"
+    return "plane" if len(result.parameters) == 3 else "surface"
+
+
+def row_word(result: AdjustmentResult) -> str:
+    return "point" if result.plane else "row"
+
+
+def quality(result: AdjustmentResult) -> str:
+    """For example "rms 1.80 mm and flatness 9.10 mm"."""
+    lengths = Lengths(result.unit)
+    if result.plane:
+        return f"rms {lengths.phrase(result.plane.rms)} and flatness {lengths.phrase(result.plane.flatness)}"
+    return f"sigma0 {sigma0(result, result.sigma0)}"
+
+
+def sigma0(result: AdjustmentResult, value: float) -> str:
+    """A factor where the observations have standard deviations, else a length."""
+    if result.weighted:
+        return fixed(value, 4) if value > 0.01 else significant(value, 3)
+    return Lengths(result.unit).phrase(value) if math.isfinite(value) else ABSENT
+
+
+def judgement(result: AdjustmentResult) -> tuple[str, Tone]:
+    """What the tests say, in a sentence for the verdict."""
+    failures = []
+    if result.global_test and result.global_test.status == "too_high":
+        failures.append(f"the global test fails (sigma0 {fixed(result.sigma0, 2)})")
+    if result.tolerance and not result.tolerance.passed:
+        failures.append(
+            f"the tolerance of {Lengths(result.unit).phrase(result.tolerance.limit)} is exceeded"
+        )
+    tone: Tone = "bad" if failures else "attention" if result.warnings else "good"
+    if (tau := result.tau_test) and tau.count:
+        which = listed(tau.ids) if tau.count <= 4 else f"{tau.count:,} {row_word(result)}s"
+        failures.append(f"{which} look{'s' * (tau.count == 1)} wrong: run emadjust outliers")
+        tone = "bad" if tone == "bad" else "attention"
+    if failures:
+        words = ", and ".join(failures)
+        return (words[0].upper() + words[1:] if words.startswith("the ") else words) + ".", tone
+    passes = (
+        ["The global test passes."]
+        if result.global_test and result.global_test.status == "passed"
+        else []
+    )
+    return " ".join(passes + ["The tolerance is met."] * bool(result.tolerance)), tone
+
+
+def fitted_sections(result: AdjustmentResult, title: str = "Parameters") -> list[Facts | Grid]:
+    """Parameters, geometry, statistics and what else the result has of a fit."""
+    sections = [
+        parameter_table(result.parameters, result.settings["level"], title),
+        _correlations(result),
+        _plane(result),
+        _statistics(result),
+        _law(result),
+    ]
+    return [section for section in sections if section]
+
+
+def parameter_table(
+    parameters: Sequence[Parameter], level: float, title: str = "Parameters"
+) -> Grid:
+    rows = [
+        [p.name, to_precision(p.value, p.sd), _sd(p.sd)]
+        + [to_precision(limit, p.sd) for limit in (p.lower, p.upper)]
+        for p in parameters[:MOST_ROWS]
+    ]
+    headers = ["Name", "Value", "sd", f"{percent(level)} from", "to"]
+    return Grid(title, headers, rows, "l", rest_note(len(parameters)).replace("csv", "json"))
+
+
+def _sd(sd: float) -> str:
+    return to_precision(sd, sd) if sd > 0 else significant(sd, 1)
+
+
+def _correlations(result: AdjustmentResult) -> Grid | None:
+    shown = result.parameters
+    if not 1 < len(shown) <= _MOST_CORRELATED or not all(p.sd > 0 for p in shown):
+        return None
+    rows = [
+        [p.name, *(f"{value:z.2e}" for value in result.covariance[k, : k + 1])]
+        + [""] * (len(shown) - k - 1)
+        for k, p in enumerate(shown)
+    ]
+    return Grid("Covariance of the parameters", ["", *(p.name for p in shown)], rows, "l")
+
+
+def _plane(result: AdjustmentResult) -> Facts | None:
+    if (plane := result.plane) is None:
+        return None
+    lengths, unit = Lengths(result.unit), result.unit
+    decimals = round(math.log10(lengths.factor)) + 1
+
+    def vector(values: Sequence[float], places: int) -> str:
+        return "(" + ", ".join(fixed(value, places) for value in values) + ")"
+
+    def spread(sd: float, words: str) -> str:
+        return f" ± {words}" if math.isfinite(sd) else ""
+
+    plumb = f", {fixed(abs(90 - plane.tilt), 4)}° out of plumb" if abs(90 - plane.tilt) < 45 else ""
+    origin = f"the scanner at {vector(plane.origin, 3)}" if any(plane.origin) else "the origin"
+    items = [
+        (
+            "Unit normal",
+            vector(plane.normal, 6) + spread(plane.tilt_sd, vector(plane.normal_sd, 6)),
+        ),
+        (
+            "Tilt",
+            f"{fixed(plane.tilt, 4)}°{spread(plane.tilt_sd, fixed(plane.tilt_sd, 4) + '°')} from level{plumb}",
+        ),
+        (
+            "Distance",
+            f"{fixed(plane.distance, decimals)} {unit}"
+            f"{spread(plane.distance_sd, lengths.phrase(plane.distance_sd))} from {origin}",
+        ),
+        ("Centroid", f"{vector(plane.centroid, decimals)} {unit}"),
+        ("rms", lengths.phrase(plane.rms)),
+        ("Flatness", f"{lengths.phrase(plane.flatness)} peak to valley"),
+    ]
+    if result.tolerance:
+        met = "met" if result.tolerance.passed else "EXCEEDED"
+        items.append(("Tolerance", f"{lengths.phrase(result.tolerance.limit)}: {met}"))
+    items += [
+        (f"Frame {name}", vector(values.tolist(), 6))
+        for name, values in (result.frame or {}).items()
+    ]
+    flat = surface_word(result) == "plane"
+    return Facts("Plane" if flat else "Surface, and its tangent plane at the centroid", items)
+
+
+def _statistics(result: AdjustmentResult) -> Facts:
+    items = [
+        (
+            "sigma0",
+            f"{sigma0(result, result.sigma0)}, with {counted(result.dof, 'degree')} of freedom",
+        )
+    ]
+    if math.isfinite(result.sigma0_ml) and result.dof:
+        items.append(("sigma0_ml", f"{sigma0(result, result.sigma0_ml)}, by maximum likelihood"))
+    if test := result.global_test:
+        bounds = f"{fixed(test.lower, 1)} to {fixed(test.upper, 1)}"
+        items.append(
+            (
+                "Global test",
+                f"{_GLOBAL[test.status]}; χ² = {fixed(test.statistic, 1)}, 95 % lie in {bounds}",
+            )
+        )
+    elif not result.weighted:
+        items.append(("Global test", "none without standard deviations; --sigma gives them"))
+    if tau := result.tau_test:
+        failing = f"{tau.count:,} over" if tau.count else "none over"
+        items.append(
+            ("τ test", f"{failing} |τ| = {fixed(tau.limit, 2)}, the 5 % limit for all together")
+        )
+    if moran := result.moran:
+        test_of = moran.row_standardised
+        items.append(
+            (
+                "Moran's I",
+                f"{fixed(test_of.I, 3)}, z = {fixed(test_of.z, 2)}, p {'= ' * (test_of.p >= 1e-4)}{p_value(test_of.p)}",
+            )
+        )
+    if result.settings.get("a_priori"):
+        items.append(("Precision", "a priori: the standard deviations are not scaled by sigma0"))
+    return Facts("Statistics", items)
+
+
+def _law(result: AdjustmentResult) -> Grid | None:
+    if result.intensity_law is None:
+        return None
+    lengths = Lengths(result.unit)
+    rows = [
+        [f"{row['intensity']:.5g}", lengths.number(row["sigma"])] for row in result.intensity_law
+    ]
+    return Grid("Standard deviation by intensity", ["Intensity", f"σ{lengths.label}"], rows)
+
+
+def residual_table(result: AdjustmentResult, title: str = "Table 1. Largest residuals") -> Grid:
+    """Koch's Table 1, with each point's reliability."""
+    lengths, table = Lengths(result.unit), result.largest_residuals
+    unit = lengths.label.replace(" ", "\n")
+    columns = {
+        "id": (row_word(result).capitalize(), str),
+        "residual": (f"Residual{unit}", lengths.number),
+        "sigma": (f"σ{unit}", lengths.number),
+        "intensity": ("Intensity", lambda value: f"{value:.5g}" if value == value else ABSENT),
+        "redundancy": ("r", lambda value: fixed(value, 3)),
+        "w": ("w", lambda value: fixed(value, 2)),
+        "tau": ("τ", lambda value: fixed(value, 2)),
+        "estimated_error": (f"Error{unit}", lengths.number),
+        "mdb": (f"MDB{unit}", lengths.number),
+    }
+    shown = [
+        n for n in columns if n in table.names and (result.weighted or n not in ("sigma", "w"))
+    ]
+    rows = [[columns[name][1](row[name]) for name in shown] for row in table]  # type: ignore[operator]
+    note = "Residual = adjusted − observed. r: redundancy. MDB: minimal detectable bias."
+    return Grid(title, [columns[name][0] for name in shown], rows, "l", note)
+
+
+def monte_carlo_table(result: AdjustmentResult, simulated: MonteCarlo | None) -> list[Grid]:
+    if simulated is None:
+        return []
+    unit = Lengths(result.unit).own_label
+    labels = {
+        "sum_distances": f"Sum of distances{unit}",
+        "tilt": "Tilt [°]",
+        "distance": f"Distance{unit}",
+    }
+    rows = [
+        [
+            labels.get(name, name) if result.plane else name,
+            to_precision(s.mean, s.sd),
+            _sd(s.sd),
+            to_precision(s.sd_linear, s.sd),
+        ]
+        + [to_precision(limit, s.sd) for limit in (s.lower, s.upper)]
+        for name, s in list(simulated.functions.items())[:MOST_ROWS]
+    ]
+    if simulated.method == "em":
+        route = (
+            f"The EM ran again on every draw: {simulated.diverged:,} diverged and "
+            f"{simulated.not_converged:,} did not converge; all are counted."
+        )
+    else:
+        route = "The parameters were drawn from the exact distribution of the final fit."
+    own = f"A mean's own simulation error is {100 / math.sqrt(simulated.samples):.2g} % of its sd."
+    headers = ["Function", "Mean", "sd", "Linear sd", f"{percent(simulated.level)} from", "to"]
+    title = f"Monte Carlo: {simulated.samples:,} draws, seed {simulated.seed}"
+    return [Grid(title, headers, rows, "l", f"{route} {own} The intervals are the shortest.")]
+
+
+def sum_columns(result: AdjustmentResult) -> list[str]:
+    """The headers of Koch's Monte Carlo columns, if the result has them."""
+    if not (result.plane and result.monte_carlo):
+        return []
+    return [f"Sum s\n[{result.unit}]", "sd", f"{percent(result.monte_carlo.level)}\nfrom", "to"]
+
+
+def sum_cells(result: AdjustmentResult, simulated: MonteCarlo | None) -> list[str]:
+    if not sum_columns(result) or simulated is None:
+        return [ABSENT] * len(sum_columns(result))
+    total = simulated.functions["sum_distances"]
+    return [to_precision(v, total.sd, 2) for v in (total.mean, total.sd, total.lower, total.upper)]
+
+
+UNSOUND = "No surface holds most of the points, so the figures below are not sound. Crop the scan to one surface."

@@ -1,0 +1,3 @@
+format_version: 1
+command: fit
+input: sheet-7x7.csv

@@ -1,0 +1,135 @@
+"""The frame of an adjustment: two directions along the surface, and the one that is observed."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from emadjust.arrays import FloatArray, blocks, thin
+from emadjust.errors import AdjustmentError
+from emadjust.estimation.outliers.trimmed import trimmed_plane
+
+AXES = "xyz"
+_TIE = 1e-9
+_SAMPLE = 600
+
+
+@dataclass(frozen=True)
+class Frame:
+    origin: FloatArray
+    directions: FloatArray
+    """(3, 3): the rows u, v and w, orthonormal. w is observed."""
+    axis: int
+    """The coordinate that w is or, where the frame is `turned`, lies nearest to."""
+    turned: bool
+
+    @classmethod
+    def along(cls, axis: int, origin: FloatArray) -> "Frame":
+        return cls(origin, np.eye(3)[[*others(axis), axis]], axis, False)
+
+    @classmethod
+    def normal_to(cls, normal: FloatArray, origin: FloatArray) -> "Frame":
+        """u and v stay as near to the file's axes as they can."""
+        axis, normal = nearest_axis(normal), oriented(normal)
+        first, second = np.eye(3)[list(others(axis))]
+        u = first - (first @ normal) * normal
+        u /= np.linalg.norm(u)
+        v = np.cross(normal, u)
+        return cls(origin, np.array([u, v if v @ second > 0 else -v, normal]), axis, True)
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        return (
+            ("u", "v", "w")
+            if self.turned
+            else tuple(AXES[k] for k in (*others(self.axis), self.axis))
+        )
+
+    def coordinate(self, xyz: FloatArray, which: int) -> FloatArray:
+        """u, v or w of points (..., 3). A frame that is not turned keeps the file's values."""
+        if self.turned:
+            return (xyz - self.origin) @ self.directions[which]
+        return xyz[..., (*others(self.axis), self.axis)[which]]
+
+
+def others(axis: int) -> tuple[int, ...]:
+    return tuple(k for k in range(3) if k != axis)
+
+
+def nearest_axis(normal: FloatArray) -> int:
+    """The normal's largest component; of tied ones, x goes before y and y before z."""
+    return int(np.argmax(abs(normal) >= abs(normal).max() - _TIE))
+
+
+def oriented(normal: FloatArray) -> FloatArray:
+    """The normal with its largest component positive."""
+    return normal * np.sign(normal[nearest_axis(normal)]) + 0.0
+
+
+@dataclass(frozen=True)
+class Spread:
+    """The principal axes of some points."""
+
+    centre: FloatArray
+    sizes: FloatArray
+    """The standard deviation along each axis, largest first."""
+    axes: FloatArray
+    """(3, 3) rows; the last is the normal of the plane that is nearest in the perpendicular."""
+
+
+def principal_axes(xyz: FloatArray, weights: FloatArray) -> Spread:
+    """Rows of weight zero may hold NaN. By QR and SVD: a covariance would square the condition."""
+    anchor = xyz[int(np.argmax(weights > 0))]
+    triangle = np.zeros((4, 4))
+    for rows in blocks(len(xyz), 4096):
+        used = weights[rows] > 0
+        block = np.column_stack([np.ones(np.count_nonzero(used)), xyz[rows][used] - anchor])
+        block *= np.sqrt(weights[rows][used])[:, None]
+        triangle = np.linalg.qr(np.vstack([triangle, block]), mode="r")
+    _, singular, axes = np.linalg.svd(triangle[1:, 1:])
+    return Spread(anchor + triangle[0, 1:] / triangle[0, 0], singular / abs(triangle[0, 0]), axes)
+
+
+def dominant_plane(xyz: FloatArray) -> Spread:
+    """The plane of most of the complete points, found so that clutter cannot sway it."""
+    complete = np.flatnonzero(~np.isnan(xyz[:, 0] + xyz[:, 1] + xyz[:, 2]))
+    points = xyz[complete[thin(len(complete), _SAMPLE)]]
+    whole = principal_axes(points, np.ones(len(points)))
+    if _degenerate(whole):
+        points = xyz[complete]
+        whole = principal_axes(points, np.ones(len(points)))
+        _refuse_degenerate(whole)
+        return whole
+    if len(points) < 8:
+        return whole
+    # Sorted, the points give the same random starts in whatever order and pose they come.
+    points = points[np.argsort(np.linalg.norm(points - whole.centre, axis=1), kind="stable")]
+    close = trimmed_plane(points, np.random.default_rng(0))
+    for _ in range(5):
+        plane = principal_axes(points, close.astype(float))
+        distances = abs((points - plane.centre) @ plane.axes[2])
+        close = distances <= 5 * np.median(distances[close]) + _rounding(plane)
+    # A few rows of a grid lie in a plane of their own, across the surface, and exactly so.
+    across = abs(plane.axes[2] @ whole.axes[2]) < 0.5 and whole.sizes[2] < 0.1 * whole.sizes[1]
+    return (
+        whole if _degenerate(plane) or (across and plane.sizes[1] < 3 * whole.sizes[2]) else plane
+    )
+
+
+def _rounding(spread: Spread) -> float:
+    return 1e-15 * float(abs(spread.centre).max()) + 1e-12 * float(spread.sizes[0])
+
+
+def _degenerate(spread: Spread) -> bool:
+    return bool(spread.sizes[1] <= _rounding(spread) + 1e-9 * spread.sizes[0])
+
+
+def _refuse_degenerate(spread: Spread) -> None:
+    if spread.sizes[0] <= _rounding(spread):
+        raise AdjustmentError(
+            "all points are identical, so they fix no plane. Check the coordinate columns."
+        )
+    if _degenerate(spread):
+        raise AdjustmentError(
+            "the points are collinear: they lie on one line, which fixes no plane. "
+            "Add points beside the line, or widen the crop."
+        )

@@ -1,0 +1,64 @@
+"""A scan as a linear model: the observed coordinate as a polynomial in the other two."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from emadjust.arrays import BoolArray, FloatArray, IntArray
+from emadjust.estimation.model import Basis, LinearModel, make_basis
+from emadjust.scan.frame import AXES, Frame, others
+from emadjust.scan.scan import Scan
+
+
+@dataclass(frozen=True)
+class Surface:
+    """The points of a scan that have a position, seen in a frame."""
+
+    scan: Scan
+    frame: Frame
+    degree: int
+    unmeasured: BoolArray
+    """Points whose observed coordinate is not a measurement: blank, or placed from the grid."""
+
+    def positions(self, rows: slice | IntArray = slice(None)) -> FloatArray:
+        """(n, 2): u and v."""
+        xyz = self.scan.xyz[rows]
+        return np.column_stack([self.frame.coordinate(xyz, k) for k in (0, 1)])
+
+    def model(self, sigmas: FloatArray) -> LinearModel:
+        u, v, w = (self.frame.coordinate(self.scan.xyz, k) for k in range(3))
+        basis = make_basis([u, v], self.frame.names[:2], len(u), degree=self.degree)
+        offset = 0.0 if self.frame.turned else float(self.frame.origin[self.frame.axis])
+        observations = w - offset
+        observations[self.unmeasured] = np.nan
+        if self.frame.turned and self.degree == 1:
+            basis = _in_file_coordinates(basis, self.frame)
+        else:
+            basis = replace(basis, shift=np.eye(len(basis.names))[0] * offset)
+        return LinearModel(basis, observations, sigmas, offset)
+
+    def points_at(self, rows: slice | IntArray, heights: FloatArray) -> FloatArray:
+        """(n, 3): the points moved along w to the given values of the model's observations."""
+        xyz, frame = self.scan.xyz[rows].copy(), self.frame
+        if frame.turned:
+            return xyz + np.outer(heights - frame.coordinate(xyz, 2), frame.directions[2])
+        xyz[:, frame.axis] = frame.origin[frame.axis] + heights
+        return xyz
+
+
+def _in_file_coordinates(basis: Basis, frame: Frame) -> Basis:
+    """Express a plane w = c + a·u + b·v as the nearest coordinate over the other two.
+
+    The map is linearised at w = 0, where it is exact: the frame is turned to the fitted plane.
+    """
+    axis, beside = frame.axis, list(others(frame.axis))
+    normal = frame.directions[2]
+    slopes = -normal[beside] / normal[axis]
+    jacobian = np.zeros((3, 3))
+    jacobian[0, 0] = 1 / normal[axis]
+    for column, direction in enumerate(frame.directions[:2], 1):
+        jacobian[1:, column] = (direction[beside] + slopes * direction[axis]) / normal[axis]
+        jacobian[0, column] = -frame.origin[beside] @ jacobian[1:, column]
+    shift = np.r_[frame.origin[axis] - slopes @ frame.origin[beside], slopes]
+    names = ("intercept", *(AXES[k] for k in beside))
+    return Basis(basis.design, names, jacobian @ basis.transform, shift)
