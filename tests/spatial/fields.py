@@ -7,6 +7,9 @@ import numpy as np
 from emadjust.estimation.model import LinearModel, make_basis
 from emadjust.estimation.spatial.neighbours import distances, on_grid
 
+HOLES = [0, 30, 31, 77, 100]
+TABLE = ("field.csv", "--response", "value", "--predictors", "east,north")
+
 
 class Square:
     """A square grid with unit spacing."""
@@ -61,3 +64,18 @@ def universal_kriging(model, covariance):
     loglik = (np.linalg.slogdet(inverse / (2 * np.pi))[1] - errors @ inverse @ errors) / 2
     predictions = model.design[unseen] @ coefficients + weights @ errors
     return predictions, joint + rest @ cofactors @ rest.T, loglik
+
+
+def write_csv(path, **columns):
+    rows = zip(*(np.asarray(column).tolist() for column in columns.values()), strict=True)
+    lines = [",".join("" if cell != cell else str(cell) for cell in row) for row in rows]
+    path.write_text("\n".join([",".join(columns), *lines, ""]), encoding="utf-8")
+
+
+def write_gal(path, neighbours, ids, header=None):
+    """The records stand in reverse order, so that only their ids can match them."""
+    lines = [header or str(neighbours.count)]
+    for row in reversed(range(neighbours.count)):
+        others = neighbours.second[neighbours.first == row]
+        lines += [f"{ids[row]} {len(others)}", " ".join(str(ids[other]) for other in others)]
+    path.write_text("\n".join(lines), encoding="utf-8")

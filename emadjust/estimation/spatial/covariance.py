@@ -60,7 +60,7 @@ def _matern(smoothness: float) -> Any:
     """The Matérn function of log distance, as a spline: the Bessel function is too slow."""
     from scipy.interpolate import CubicSpline
 
-    logs = np.linspace(*np.log(_TABULATED), 20_000)
+    logs = np.log(np.geomspace(*_TABULATED, 20_000))
     constant = 2 ** (1 - smoothness) / special.gamma(smoothness)
     bessel = special.kv(smoothness, np.exp(logs))
     return CubicSpline(logs, constant * np.exp(smoothness * logs) * bessel)

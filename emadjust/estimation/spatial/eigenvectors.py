@@ -33,7 +33,7 @@ class Patterns:
 
     @property
     def ties(self) -> list[IntArray]:
-        """The vectors, grouped by eigenvalue. Within a group they are arbitrary; its span is not."""
+        """The vectors by eigenvalue. Within a group they are arbitrary; its span is not."""
         return np.split(np.arange(len(self.values)), _breaks(self.values))
 
 

@@ -148,7 +148,7 @@ class _Neighbourhoods:
         """The neighbours' weights (b, k), and the variances that are left (b,)."""
         roots = np.linalg.cholesky(correlation.among(self.distances, self.noises))
         # NumPy has no stacked triangular solver, so substitute back in all systems at once.
-        weights = roots[:, -1, :-1].copy()
+        weights = roots[:, -1, :-1].astype(np.float64)
         for index in reversed(range(weights.shape[1])):
             weights[:, index] /= roots[:, index, index]
             weights[:, :index] -= weights[:, index, None] * roots[:, index, :index]

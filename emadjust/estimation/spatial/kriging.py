@@ -260,7 +260,7 @@ def _spread(
     """
     step = 0.05
     moves = step * np.eye(len(state))
-    inside = np.clip(state, *(np.reshape(bounds, (-1, 2)) + [2 * step, -2 * step]).T)
+    inside = np.clip(state, *(np.reshape(bounds, (-1, 2)) + step * np.array([2, -2])).T)
     curvature = np.zeros((len(state), len(state)))
     for row, column in itertools.combinations_with_replacement(range(len(state)), 2):
         for first, second in itertools.product((1, -1), repeat=2):

@@ -78,7 +78,7 @@ def patches(positions: Callable[[slice], FloatArray], usable: BoolArray) -> list
     scan. Scanners write line after line, which makes such a run a strip of the surface.
     """
     line = math.isqrt(len(usable))
-    groups = []
+    groups: list[IntArray] = []
     for index in range(_PATCHES):
         # The shift keeps the centres from all lying at the same end of their scan lines.
         middle = int((index + 0.5) / _PATCHES * len(usable) + index * 0.618 % 1 * line)
@@ -87,7 +87,7 @@ def patches(positions: Callable[[slice], FloatArray], usable: BoolArray) -> list
         rows = np.flatnonzero(usable[run])
         if len(rows) > _PATCH_POINTS:
             places = positions(run)
-            centre = rows[min(np.searchsorted(rows, middle - start), len(rows) - 1)]
+            centre = rows[min(int(np.searchsorted(rows, middle - start)), len(rows) - 1)]
             apart = distances(places[[centre]], places)[0, rows]
             rows = np.sort(rows[np.argpartition(apart, _PATCH_POINTS)[:_PATCH_POINTS]])
         if len(rows) > 1:

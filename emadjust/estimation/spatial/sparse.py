@@ -56,7 +56,8 @@ def extreme_eigenvalues(matrix: Any) -> tuple[float, float]:
     vector = np.random.default_rng(0).standard_normal(count)
     vector /= np.linalg.norm(vector)
     previous, length, ends = np.zeros(count), 0.0, np.zeros(2)
-    diagonal, beside = [], []
+    diagonal: list[float] = []
+    beside: list[float] = []
     for step in range(1, _LANCZOS_STEPS + 1):
         following = matrix @ vector - length * previous
         diagonal.append(following @ vector)

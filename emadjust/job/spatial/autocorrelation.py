@@ -30,8 +30,8 @@ def residual_autocorrelation(
     found = measure(task, problem, accepted)
     if found and found.strong:
         task.warn(
-            f"Neighbouring residuals are alike (Moran's I = {found.row_standardised.I:.2f}), so the "
-            "standard deviations are too small. Try a higher --degree, or missing --spatial."
+            f"Neighbouring residuals are alike (Moran's I = {found.row_standardised.I:.2f}), so "
+            "the standard deviations are too small. Try a higher --degree, or missing --spatial."
         )
     return found
 
@@ -53,7 +53,7 @@ def among(
     tests = moran(model.take(accepted), near.links.take(accepted))
     if tests is None:
         return None
-    binary, standardised = tests
+    standardised = tests[1]
     strong = standardised.I - standardised.expectation > STRONG_EXCESS and standardised.p < STRONG_P
     return Autocorrelation(near.words, int(accepted.sum()), patch_count, *tests, strong)
 
@@ -72,15 +72,15 @@ def _of_scan(problem: Problem, accepted: BoolArray) -> Autocorrelation | None:
         return None
     parts = [usual(_part(grid, rows), surface.positions(rows)) for rows in groups]
     rows = np.unique(np.concatenate(groups))
-    first, second, words = [], [], {}
+    first, second, words = [], [], set()
     for group, part in zip(groups, parts, strict=True):
         assert part is not None
         numbers = np.searchsorted(rows, group)
         first.append(numbers[part.links.first])
         second.append(numbers[part.links.second])
-        words[part.words] = None
+        words.add(part.words)
     links = Neighbours.of(len(rows), np.concatenate(first), np.concatenate(second))
-    near = Neighbourhood(links, "; or ".join(words))
+    near = Neighbourhood(links, "; or ".join(sorted(words)))
     return among(model.take(rows), accepted[rows], near, len(groups))
 
 

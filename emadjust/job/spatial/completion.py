@@ -73,6 +73,6 @@ def _scan_columns(problem: Problem, rows: IntArray, drawn: FloatArray) -> Column
     scan, blank = surface.scan, np.isnan(model.observations[rows])
     xyz = np.where(blank[:, None], surface.points_at(rows, drawn), scan.xyz[rows])
     columns: Columns = {"point": problem.ids[rows]} | dict(zip("xyz", xyz.T, strict=True))
-    further = {"intensity": scan.intensity, "sigma": model.sigmas if problem.weighted else None}
-    further |= {"row": scan.row, "column": scan.column}
+    sigmas = model.sigmas if problem.weighted else None
+    further = {"intensity": scan.intensity, "sigma": sigmas, "row": scan.row, "column": scan.column}
     return columns | {name: values[rows] for name, values in further.items() if values is not None}

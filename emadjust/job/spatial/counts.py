@@ -52,6 +52,6 @@ def describe_family(task: Task, fit: CountRegression) -> CountFamily:
     if overdispersed:
         task.warn(
             f"Overdispersion: the counts vary {fit.dispersion:.3g} times as much as the family "
-            f"allows, so the standard errors are too small by a factor of {fit.dispersion**0.5:.3g}."
+            f"allows, so the standard errors should be {fit.dispersion**0.5:.3g} times as large."
         )
     return CountFamily(task.job.family, fit.deviance, fit.dispersion, overdispersed)

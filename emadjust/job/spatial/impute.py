@@ -44,8 +44,7 @@ def impute(task: Task, problem: Problem) -> SpatialResult:
     fields = _describe(task, problem, fitted)
     if isinstance(found, CountRegression):
         fields |= {"family": describe_family(task, found), "iterations": found.iterations}
-    if problem.table is not None:
-        fields["layout"] = _table_layout(task, problem)
+    fields.setdefault("layout", _table_layout(task, problem))
     if job.imputations:
         fields["imputations"], fields["completed"] = complete(
             task, problem, fitted, job.imputations
@@ -90,8 +89,10 @@ def _describe(task: Task, problem: Problem, fitted: Fitted) -> dict[str, Any]:
 def _as_trend(problem: Problem, fitted: Fitted) -> tuple[Problem, Adjustment]:
     """An adjustment whose one predictor is the model's mean, be that linear or not."""
     found, model = fitted.imputation, problem.model
-    counts = isinstance(found, CountRegression)
-    means = found.fitted if counts else fitted.model.design @ found.solution.coefficients
+    if isinstance(found, CountRegression):
+        means = found.fitted
+    else:
+        means = fitted.model.design @ found.solution.coefficients
     model = replace(model, basis=replace(model.basis, design=means[:, None]))
     solution = Solution(np.ones(1), np.zeros((1, 1)), found.solution.omega, found.solution.count)
     return replace(problem, model=model), Adjustment(model, model.observed, solution)
@@ -141,16 +142,14 @@ def _predictions(problem: Problem, found: Imputation, level: float) -> Rows:
 
 
 def _table_layout(task: Task, problem: Problem) -> Layout | None:
-    names, table = coordinate_names(task, problem), problem.table
-    if (
-        table is None
-        or len(names) < 2
-        or "Coordinates" not in task.choices
-        and not task.job.coordinates
-    ):
+    """Where a table's records lie, if it has two columns of numbers that say so."""
+    names, table = coordinate_names(task, problem)[:2], problem.table
+    if table is None or len(names) < 2:
+        return None
+    if not task.job.coordinates and any(table.columns[n].dtype.kind not in "fiu" for n in names):
         return None
     return Layout(
-        (names[0], names[1]), Rows.of({"u": table.numbers(names[0]), "v": table.numbers(names[1])})
+        (names[0], names[1]), Rows.of(dict(zip("uv", map(table.numbers, names), strict=True)))
     )
 
 

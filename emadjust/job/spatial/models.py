@@ -6,7 +6,7 @@ from functools import cached_property, partial
 
 import numpy as np
 
-from emadjust.arrays import FloatArray
+from emadjust.arrays import FloatArray, IntArray
 from emadjust.errors import InputError
 from emadjust.estimation.model import LinearModel
 from emadjust.estimation.spatial.counts import Family, linearise, regress_counts
@@ -70,7 +70,7 @@ class Models:
     def _neighbours(self, name: str) -> Neighbourhood:
         if (near := self.near) is None:
             raise InputError(
-                f"--spatial {name} needs neighbours: give --neighbours FILE.gal or --coordinates A,B"
+                f"--spatial {name} needs neighbours: give --neighbours F.gal or --coordinates A,B"
             )
         if not len(near.links.first):
             raise InputError(f"no row has a neighbour ({near.words}); choose other --neighbours")
@@ -132,7 +132,7 @@ class Models:
             )
             doubts = {
                 "The range lies at its limit, ten times the data's extent: a trend is left in the "
-                "residuals. The predictions hold, but range and sill say little.": found.range_at_bound,
+                "residuals. Range and sill then say little.": found.range_at_bound,
                 "The search for the covariance stopped at its limit of steps.": not found.converged,
             }
             method = "kriging, exact"
@@ -163,6 +163,7 @@ class Models:
             )
 
         def fit(model: LinearModel) -> Fitted:
+            chosen: IntArray
             inflation = None
             if asked:
                 chosen = np.arange(count)
