@@ -7,6 +7,7 @@ from scipy import integrate, optimize, stats
 from emadjust.errors import AdjustmentError
 from emadjust.estimation.censored import exponential, normal, truncated
 from emadjust.estimation.censored.model import Sample
+from tests.tables.helpers import numerical_covariance
 
 INF = np.inf
 
@@ -32,21 +33,6 @@ def censor(values, generator, width, floor=-INF):
 def direct_loglik(distribution, sample):
     mass = distribution.cdf(sample.upper) - distribution.cdf(sample.lower)
     return np.log(np.where(sample.exact, distribution.pdf(sample.lower), mass))
-
-
-def numerical_covariance(function, point, step=1e-4):
-    steps = step * np.eye(len(point))
-    second = [
-        [
-            function(point + a + b)
-            - function(point + a - b)
-            - function(point - a + b)
-            + function(point - a - b)
-            for a in steps
-        ]
-        for b in steps
-    ]
-    return np.linalg.inv(np.array(second) / (4 * step**2))
 
 
 @pytest.mark.parametrize(

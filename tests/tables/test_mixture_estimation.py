@@ -10,7 +10,7 @@ from emadjust.errors import AdjustmentError
 from emadjust.estimation.mixture import search
 from emadjust.estimation.mixture.families import Normal, Poisson
 from emadjust.estimation.mixture.groups import Groups
-from tests.tables.test_censored_estimation import numerical_covariance
+from tests.tables.helpers import numerical_covariance
 
 SEPARATE = partial(Normal, common_variance=False)
 

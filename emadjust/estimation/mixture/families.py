@@ -40,11 +40,14 @@ class Poisson:
         return 1 / np.maximum(self.sds(state), 1.0)
 
     def errors(self, state: FloatArray, errors: FloatArray) -> tuple[FloatArray, FloatArray]:
-        """The standard errors of means and sds, from those of the state."""
+        """The standard errors of means and sds, from those of the state; none at a mean of 0."""
+        errors = np.where(self.means(state) > 1e-8, errors, np.nan)
         return self.means(state) * errors, self.sds(state) * errors / 2
 
     def log_density(self, state: FloatArray, groups: Groups) -> FloatArray:
-        return np.outer(state, groups.values) - np.exp(state)[:, None] - gammaln(groups.values + 1)
+        # A group's mean log(x!), to the second order; exact for a single value.
+        factorials = gammaln(groups.values + 1) + groups.variances / (2 * groups.values + 1)
+        return np.outer(state, groups.values) - np.exp(state)[:, None] - factorials
 
     def derivatives(
         self, state: FloatArray, groups: Groups, members: FloatArray

@@ -16,7 +16,7 @@ from emadjust.estimation.newton import Ascent, Curvature, finish
 
 MOST_COMPONENTS = 12
 """Where the choice by BIC gives up."""
-_COARSE_GROUPS = 1500
+_COARSE_GROUPS, _FINE_GROUPS = 1500, 30_000
 _EM_TOLERANCE, _EM_STEPS = 1e-4, 50
 _FINISHED_STARTS = 6
 # A spike: so few rows, so much narrower than a component around it, that chance explains it.
@@ -137,7 +137,7 @@ def _best(groups: Groups, coarse: Groups, family: Family, seed: int) -> Mixture 
     """A short EM from every start, the best few finished, and the winner refined on all values."""
     likelihood = Likelihood(family, coarse, _least_sd(groups, family))
     runs = [
-        _run_em(likelihood, likelihood.state(*start), _EM_STEPS)
+        _run_em(likelihood, likelihood.state(*start))
         for start in starts(coarse, family.components, seed)
     ]
     runs = [run for run in runs if likelihood.valid(run.state)]
@@ -147,11 +147,19 @@ def _best(groups: Groups, coarse: Groups, family: Family, seed: int) -> Mixture 
             found.append(mixture)
     # Rounded, so that the last bits do not decide between runs that reached the same maximum.
     found.sort(key=lambda mixture: -round(mixture.loglik, 6))
-    if coarse is groups:
-        return next(iter(found), None)
-    exact = replace(likelihood, groups=groups)
-    refined = (_finished(exact, _run_em(exact, each.ascent.state, 2)) for each in found)
-    return next(filter(None, refined), None)
+    finer = [] if coarse is groups else [groups]
+    if len(groups) > 2 * _FINE_GROUPS:
+        finer.insert(0, groups.coarsened(_FINE_GROUPS))
+    return next(filter(None, (_refined(mixture, finer) for mixture in found)), None)
+
+
+def _refined(mixture: Mixture | None, finer: list[Groups]) -> Mixture | None:
+    """The same maximum on ever finer groups, so that the costly ones need only a few steps."""
+    for groups in finer:
+        if mixture is not None:
+            likelihood = replace(mixture.likelihood, groups=groups)
+            mixture = _finished(likelihood, replace(mixture.ascent.em, state=mixture.ascent.state))
+    return mixture
 
 
 def _least_sd(groups: Groups, family: Family) -> float:
@@ -161,7 +169,7 @@ def _least_sd(groups: Groups, family: Family) -> float:
     return 0.0
 
 
-def _run_em(likelihood: Likelihood, start: FloatArray, steps: int) -> Iterations:
+def _run_em(likelihood: Likelihood, start: FloatArray) -> Iterations:
     # A collapsing start overflows on its way out; `Likelihood.valid` then discards it.
     with np.errstate(all="ignore"):
         return iterate(
@@ -169,7 +177,7 @@ def _run_em(likelihood: Likelihood, start: FloatArray, steps: int) -> Iterations
             start,
             scale=likelihood.scale(start),
             tolerance=_EM_TOLERANCE,
-            max_steps=steps,
+            max_steps=_EM_STEPS,
             accelerate=True,
         )
 

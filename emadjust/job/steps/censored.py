@@ -1,0 +1,156 @@
+"""`censored`: regression on responses of which some are known only by their bounds."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+from scipy.special import ndtri
+
+from emadjust.arrays import AnyArray, BoolArray, Columns, FloatArray
+from emadjust.errors import AdjustmentError, InputError
+from emadjust.estimation.censored import exponential, normal
+from emadjust.estimation.censored.model import CensoredFit, Sample
+from emadjust.estimation.model import Basis
+from emadjust.job import weights
+from emadjust.job.describe import parameters
+from emadjust.job.loading import table_model, table_unit
+from emadjust.job.spec import Job
+from emadjust.job.tables.bounds import Bounds, read_bounds
+from emadjust.job.tables.common import ascent_trace, row_ids
+from emadjust.job.task import Task
+from emadjust.results.censored import CensoredResult, Estimates
+from emadjust.results.common import Rows
+from emadjust.scan.table import Table
+
+_KINDS = ("exact", "left", "right", "interval")
+
+
+def run(task: Task) -> CensoredResult:
+    job, table = task.job, task.read_table()
+    bounds = read_bounds(task, table)
+    basis, sample, used = _model(task, table, bounds)
+    kinds = np.where(used, _kinds(bounds), "missing")
+    counts = {kind: int(np.count_nonzero(kinds == kind)) for kind in _KINDS}
+    informative = sample.take(kinds[used] != "missing")
+    fit = _fit(job, informative)
+    _warn(task, counts, len(table))
+    columns = {"id": row_ids(table, bounds.columns)} | _figures(job, bounds, sample, used, fit)
+    censored = np.isin(kinds, _KINDS[1:])
+    listed = {name: columns[name][censored] for name in ("id", "expected", "sd", "lower", "upper")}
+    return CensoredResult(
+        **vars(_estimates(job, basis, fit, len(informative))),
+        unit=table_unit(task, table, bounds.columns[0]),
+        response=bounds.response,
+        family=job.family,
+        n_points=len(table),
+        n_missing=len(table) - len(informative),
+        counts=counts,
+        covariance=basis.covariance(fit.root),
+        dof=len(informative) - len(basis.names),
+        loglik=fit.loglik,
+        iterations=fit.ascent.count,
+        converged=fit.ascent.converged,
+        censored=Rows.of(listed | {"kind": kinds[censored]}),
+        ignoring_censored=_ignoring(job, basis, sample.take(sample.exact)),
+        trace=ascent_trace(task, fit.ascent),
+        points=Rows.of(columns | {"kind": kinds}),
+        **task.head(),
+    )
+
+
+def _model(task: Task, table: Table, bounds: Bounds) -> tuple[Basis, Sample, BoolArray]:
+    """The model of the rows that have all predictors, and which rows those are."""
+    job, lower = task.job, bounds.lower
+    bounded = np.isfinite(lower) | np.isfinite(bounds.upper)
+    sigmas = weights.of_table(task, table, bounded, bounds.columns[0])
+    if job.a_priori and not sigmas.known:
+        raise InputError("--a-priori needs known standard deviations; give them with --sigma")
+    # Zeros in place of observations leave the model without an offset.
+    zeros = np.where(bounded, 0.0, np.nan)
+    model, used = table_model(task, table, zeros, sigmas.padded(len(table)), bounds.response)
+    response = bounds.response
+    if job.family == "exponential":
+        _check_durations(table, bounds)
+        lower, response = np.maximum(lower, 0.0), f"log(mean of {response})"
+    task.choose("Model", f"{job.family}; {response} = {' + '.join(model.basis.names)}")
+    return model.basis, Sample(model.design, lower[used], bounds.upper[used], model.sigmas), used
+
+
+def _check_durations(table: Table, bounds: Bounds) -> None:
+    cure = "an exponential response cannot be negative; correct it, or use --family normal"
+    if (negative := np.isfinite(bounds.lower) & (bounds.lower < 0)).any():
+        table.refuse(bounds.columns[0], negative, f"is below zero, and {cure}")
+    if (negative := (bounds.upper <= 0) & (bounds.lower < bounds.upper)).any():
+        table.refuse(bounds.columns[1], negative, f"lies below zero, and {cure}")
+
+
+def _kinds(bounds: Bounds) -> AnyArray:
+    names = np.array(["missing", "left", "right", "interval", "exact"])
+    exact = bounds.lower == bounds.upper
+    return names[2 * np.isfinite(bounds.lower) + np.isfinite(bounds.upper) + exact]
+
+
+def _fit(job: Job, sample: Sample) -> CensoredFit:
+    if job.family == "exponential":
+        return exponential.fit(sample)
+    return normal.fit(sample, job.a_priori)
+
+
+def _estimates(job: Job, basis: Basis, fit: CensoredFit, count: int) -> Estimates:
+    found = parameters(basis, fit.coefficients, fit.root, float(ndtri((1 + job.level) / 2)))
+    estimates = Estimates(parameters=found, sigma0_ml=fit.sigma, sigma0_ml_sd=fit.sigma_sd)
+    if fit.sigma is not None:
+        # The expected Ω is count·σ², so this is √(Ω/dof) as in an uncensored adjustment.
+        dof = count - len(found)
+        factor = 1.0 if job.a_priori else math.sqrt(count / dof) if dof else math.nan
+        estimates = replace(estimates, sigma0=fit.sigma * factor)
+    if job.predictors:
+        return estimates
+    value, sd = found[0].value, found[0].sd
+    if job.family == "exponential":
+        return replace(estimates, mean=math.exp(value), mean_se=math.exp(value) * sd)
+    return replace(estimates, mean=value, mean_se=sd)
+
+
+def _ignoring(job: Job, basis: Basis, exact: Sample) -> Estimates | None:
+    try:
+        return _estimates(job, basis, _fit(job, exact), len(exact)) if len(exact) else None
+    except AdjustmentError:
+        return None
+
+
+def _figures(
+    job: Job, bounds: Bounds, sample: Sample, used: BoolArray, fit: CensoredFit
+) -> Columns:
+    """For every row of the table; blank where a bound or a predictor is absent."""
+    family = exponential if job.family == "exponential" else normal
+    found = family.expectations(sample, fit)
+
+    def spread(values: FloatArray) -> FloatArray:
+        column = np.full(len(used), np.nan)
+        column[used] = values
+        return column
+
+    return {
+        "lower": np.where(np.isfinite(bounds.lower), bounds.lower, np.nan),
+        "upper": np.where(np.isfinite(bounds.upper), bounds.upper, np.nan),
+        "adjusted": spread(found.adjusted),
+        "expected": spread(found.expected),
+        "sd": spread(found.sd),
+    }
+
+
+def _warn(task: Task, counts: dict[str, int], rows: int) -> None:
+    total = sum(counts.values())
+    if counts["exact"] == total:
+        task.warn(
+            "No row is censored, so this is an ordinary fit. Bounds come from --lower and --upper, "
+            "--censored, --limit, or cells such as >15."
+        )
+    if max(counts["left"], counts["right"]) > 0.8 * total:
+        task.warn(
+            f"Over 80 % of the rows are censored on one side: the estimates rest on the "
+            f"{task.job.family} distribution holding where nothing was measured."
+        )
+    if rows > total:
+        task.warn(f"{rows - total:,} of the rows lack a value or a predictor and were left out.")

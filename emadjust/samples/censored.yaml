@@ -1,0 +1,5 @@
+format_version: 1
+command: censored
+input: ranges.csv
+response: gap
+predictors: [day]

@@ -1,0 +1,3 @@
+format_version: 1
+command: mixture
+input: intensities.csv
