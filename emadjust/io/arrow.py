@@ -11,7 +11,7 @@ import pyarrow.csv
 
 from emadjust.arrays import AnyArray, BoolArray, IntArray
 from emadjust.io.rows import COMMENT, Layout, settle
-from emadjust.io.text import Block, count_lines, line_ends, squeeze
+from emadjust.io.text import SPACE, Block, count_lines, line_ends, squeeze
 from emadjust.scan import cells
 from emadjust.scan.table import Table
 
@@ -42,7 +42,9 @@ def parse(block: Block, layout: Layout) -> Table | None:
         if quoted:
             return None
         # NA in every cell is a record without values; bare separators are no record.
-        empty &= np.diff(line_ends(data), prepend=-1) <= len(columns)
+        codes = np.frombuffer(data, np.uint8)
+        written = (codes > SPACE) & (codes != ord(layout.separator))
+        empty &= ~np.logical_or.reduceat(written, np.append(0, line_ends(data)[:-1] + 1))
         columns, lines = [column[~empty] for column in columns], lines[~empty]
     columns = [
         settle(column, kind, layout.decimal) if column.dtype.kind == "T" else column
@@ -131,7 +133,7 @@ def _array(column: AnyArray) -> pa.Array:
         valid = pa.py_buffer(np.packbits(np.isfinite(column), bitorder="little"))
         kind = pa.from_numpy_dtype(column.dtype)
         return pa.Array.from_buffers(kind, len(column), [valid, pa.py_buffer(column)])
-    codes = column.view(np.uint32)
+    codes: AnyArray = column.view(np.uint32)
     if codes.max(initial=0) > 127:
         codes = np.strings.encode(column, "utf-8").view(np.uint8)
     codes = codes.astype(np.uint8).reshape(len(column), -1)

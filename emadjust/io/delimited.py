@@ -55,6 +55,9 @@ def read_delimited(
     count = 0
     for table in reader.tables(chain([first], blocks)):
         count += len(table)
+        only = table.columns[layout.names[0]]
+        if len(layout.names) == 1 and only.dtype.kind == "f" and np.isnan(only).any():
+            notes.choose("Blanks", "an empty line in a single column is a missing value")
         if len(table):
             yield table
     if not count:

@@ -21,13 +21,17 @@ SEPARATORS = {
 
 DECIMALS = {"point": ".", "comma": ","}
 
-_VALUE = re.compile(r"[<>≤≥]?=? ?[-+−]?(?:\d+(?:[.,]\d+)*\.?|[.,]\d+)(?:[eEdD][-+]?\d+)?")
+_VALUE = re.compile(r"[<>≤≥]?=? ?[-+−]?(?:\d+(?:,\d+|\.\d*)?|[.,]\d+)(?:[eEdD][-+]?\d+)?")
+_BLANK_WORTH = 0.9
+"""A little less than a number, so that tabs which only align the columns count as spaces."""
 
 
 def is_value(cell: str) -> bool:
     """Whether a cell is a number with either mark, or a bound."""
     return bool(_VALUE.fullmatch(cell)) or (
-        cell not in cells.BLANKS and any(cells.number(cell, mark) is not None for mark in ".,")
+        cell not in cells.BLANKS
+        and cell[-1] != ","
+        and any(cells.number(cell, mark) is not None for mark in ".,")
     )
 
 
@@ -49,9 +53,8 @@ def detect_separator(sample: Block, comments: bool, decimal: str | None) -> str:
     """The separator under which the lines look most like a table of numbers."""
     scores = {",": 0.0}
     for separator in SEPARATORS:
-        if separator == NO_SEPARATOR or separator.encode() in sample.data.replace(
-            b"\t", b"\t " if separator == " " else b"\t"
-        ):
+        marks = " \t" if separator == " " else separator
+        if separator == NO_SEPARATOR or any(mark.encode() in sample.data for mark in marks):
             with suppress(InputError):  # a wrong separator can leave a quote open
                 rows = [row for _, row in split_rows(sample, separator, comments, "") if any(row)]
                 scores[separator] = _score(rows, separator) if rows else 0.0
@@ -76,18 +79,19 @@ def _score(rows: list[list[str]], separator: str) -> float:
     width = usual_width(last)
     if width == 1 and separator != NO_SEPARATOR:
         return 0.0
-    # Spaces as thousands marks are left out here: they would let commas split "1,5 200,5".
-    values = [
-        sum(bool(_VALUE.fullmatch(cell)) or cell in cells.BLANKS for cell in row) / len(row)
+    # Thousands marks would let commas split "1,5 200,5", and make one number of "100,200,300".
+    fits = _VALUE.fullmatch if separator in ("," + NO_SEPARATOR) else is_value
+    share = sum(
+        sum(_BLANK_WORTH if cell in cells.BLANKS else bool(fits(cell)) for cell in row) / len(row)
         for row in last
-    ]
+    ) / len(last)
     even = sum(len(row) == width for row in last) / len(last)
-    worded = [row for row in rows if not any(map(_VALUE.fullmatch, row))]
+    worded = [row for row in rows if not any(map(is_value, row))]
     header = any(len(row) == width for row in worded[:1] + worded[-1:] if row not in last)
     if separator == NO_SEPARATOR:
         # Any title fits one column, and so does any line that is no number.
-        return (sum(values) / len(values)) ** 4 * (1.2 + 0.5 * header)
-    return sum(values) / len(values) * (1 + even) / 2 + 0.2 * even + 0.5 * header
+        return share**4 * (1.2 + 0.5 * header)
+    return share * (1 + even) / 2 + 0.2 * even + 0.5 * header
 
 
 def detect_decimal(rows: list[Row], columns: list[int], separator: str, place: str) -> str:

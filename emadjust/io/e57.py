@@ -1,4 +1,4 @@
-"""ASTM E57, through the library that pye57 wraps: its own reader neither streams nor keeps misses."""
+"""ASTM E57, by the library that pye57 wraps: its own reader neither streams nor keeps misses."""
 
 from collections.abc import Iterator
 from contextlib import closing

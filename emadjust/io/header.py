@@ -127,10 +127,11 @@ def _is_spoilt(rows: list[Row], index: int, numeric: list[int], records: list[bo
     """Whether a row with words for numbers is a bad record, which must not pass for the header."""
     row = rows[index][1]
     words = [row[n] for n in numeric if n < len(row) and row[n] not in cells.BLANKS]
-    if all(map(is_known, words)):
-        return False
     earlier = [other for _, other in rows[:index] if _is_names(other, numeric)]
-    if index and records[index - 1] and (earlier or not _balance(rows[0][1]) <= 0):
+    if row in earlier or all(map(is_known, words)):
+        return row in earlier
+    complete = [bool(records[n] and all(rows[n][1])) for n in range(index)]
+    if complete[-1:] == [True] and (earlier or all(complete)):
         return True
     others = [n for n in range(len(row)) if n not in numeric and row[n]]
     recurs = any(other[n : n + 1] == [row[n]] for _, other in rows[index + 1 :] for n in others)
@@ -163,9 +164,12 @@ def _names(above: list[Row], data: list[Row], width: int, separator: str, at: st
     while len(names) > width and not names[-1]:
         names.pop()
     known = sum(map(is_known, names))
-    if data and separator == " " and not known and (len(names) > width or data[0][0] > line + 1):
+    apart = separator == " " and data and data[0][0] > line + 1
+    if not known and (apart or (width > 2 and not any(names[1:]))):
         return []
-    if len(names) == width or (len(names) > width and (known or separator != " ")):
+    # Between spaces, a name too many may be the second word of another.
+    spare = separator != " " or any(len(record) == len(names) for _, record in data)
+    if len(names) == width or (len(names) > width and spare):
         return names
     if len(names) < width and not any(any(record[len(names) :]) for _, record in data):
         return names
@@ -176,7 +180,7 @@ def _names(above: list[Row], data: list[Row], width: int, separator: str, at: st
     if known >= 2 and 2 * known >= len(names) and data:
         raise InputError(
             f"{at} {data[0][0]}: {width} cells under a header of {len(names)} names; give each "
-            "column a name, and do not use the decimal mark as the separator"
+            "column one name, and let the separator occur in no name or number"
         )
     return []
 
@@ -190,10 +194,12 @@ def _has_row_names(data: list[Row]) -> bool:
 
 
 def _words(row: list[str], width: int) -> list[str]:
-    """Names between spaces: X [mm] is one, and a leading "Data:" is none."""
+    """Names between spaces: X [mm] is one, so is Point ID, and a leading "Data:" is none."""
     names: list[str] = []
     for word in row:
-        if names and _BRACKETED.fullmatch(word):
+        if names and (
+            _BRACKETED.fullmatch(word) or (len(row) > width and is_known(names[-1] + word))
+        ):
             names[-1] += f" {word}"
         else:
             names.append(word)

@@ -123,7 +123,7 @@ def _tables(reader: Any, names: list[str], source: Source, notes: Notes) -> Iter
         table = Table(
             source.name, columns, lines=np.arange(len(kept)) + done + 1, line_word="point"
         )
-        done, withheld = done + len(kept), withheld + np.count_nonzero(~kept)
+        done, withheld = done + len(kept), withheld + int(np.count_nonzero(~kept))
         if withheld:
             notes.choose("Withheld", f"{withheld:,} marked so in the file, left out")
         if header.point_count > size:

@@ -6,7 +6,7 @@ from itertools import chain
 import numpy as np
 
 from emadjust.io.limits import damaged
-from emadjust.io.rows import Layout, rows_to_table, split_rows
+from emadjust.io.rows import Kind, Layout, rows_to_table, split_rows
 from emadjust.io.text import Block, line_ends, squeeze
 from emadjust.io.threads import in_order
 from emadjust.scan.cloud import Notes
@@ -34,7 +34,8 @@ def parse_spaced(
     blocks: Iterable[Block], names: Sequence[str], source: str, notes: Notes
 ) -> Iterator[Table]:
     """Lines that hold nothing but numbers between spaces."""
-    layout = Layout(source, tuple(names), ("number",) * len(names))
+    kinds: tuple[Kind, ...] = ("number",)
+    layout = Layout(source, tuple(names), kinds * len(names))
 
     def careful(block: Block) -> Table:
         return rows_to_table(split_rows(block, " ", False, source), layout, notes)

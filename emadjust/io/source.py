@@ -22,7 +22,7 @@ HEAD_BYTES = 1 << 18
 
 
 class Source:
-    """`head` is for telling the format; `read` and `blocks` start at the first byte all the same."""
+    """`head` tells the format; `read` and `blocks` start at the first byte all the same."""
 
     def __init__(self, name: str, file: IO[bytes], progress: Progress, stack: ExitStack) -> None:
         self.name = name

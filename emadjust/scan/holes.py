@@ -122,7 +122,7 @@ class _Surface:
         row, column = self._cells
         keys = cell_keys(column[measured], row[measured])
         order = np.argsort(keys, kind="stable")
-        reach = max(1, min(np.ptp(row[sample]), np.ptp(column[sample])) // 8)
+        reach = max(1, int(min(np.ptp(row[sample]), np.ptp(column[sample]))) // 8)
         middle = np.tile(sample, 2)
         step = np.repeat([reach, reach << 32], len(sample)).astype(np.int64)
         own = cell_keys(column[middle], row[middle])

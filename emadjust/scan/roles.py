@@ -73,7 +73,8 @@ def find_roles(table: Table, named: Mapping[str, str], unit: str | None, notes: 
     """The columns that the user `named` ("none" for no column), and the usual ones for the rest."""
     if unknown := [role for role in named if role not in NAMES]:
         raise InputError(
-            f"{table.source}: --columns has no role {unknown[0]!r}; the roles are {', '.join(NAMES)}"
+            f"{table.source}: --columns has no role {unknown[0]!r}; "
+            f"the roles are {', '.join(NAMES)}"
         )
     headings = {role: table.find(name) for role, name in named.items() if not is_none(name)}
     for heading in headings.values():
@@ -86,8 +87,8 @@ def find_roles(table: Table, named: Mapping[str, str], unit: str | None, notes: 
     guesses = _by_position(table) if numbered and not any(map(named.get, AXES)) else {}
     for role in (role for role in NAMES if role not in named):
         free = [name for name in table.names if name not in headings.values()]
-        if heading := guesses.get(role) or _by_name(role, free, table):
-            headings[role] = heading
+        if found := guesses.get(role) or _by_name(role, free, table):
+            headings[role] = found
     _require_axes(table, headings)
     if not ("row" in headings and "column" in headings):
         headings = {role: name for role, name in headings.items() if role not in ("row", "column")}
@@ -159,16 +160,17 @@ def _by_position(table: Table) -> dict[str, str]:
 
 def _holds_ids(column: AnyArray, following: list[AnyArray]) -> bool:
     if column.dtype.kind == "T":
-        return bool(np.isinf(cells.numbers(column)).mean() > 0.5) or _holds_ids(
-            cells.numbers(column), following
-        )
+        column = cells.numbers(column)
+        if np.isinf(column).mean() > 0.5:
+            return True
+        column = column[np.isfinite(column)]
     if not _is_whole(column) or len(np.unique(column)) < len(column):
         return False
-    return bool(np.all(np.diff(column) == 1)) or not any(map(_is_whole, following[:2]))
+    return bool(np.all(column[1:] > column[:-1])) or not any(map(_is_whole, following[:2]))
 
 
 def _is_whole(column: AnyArray) -> bool:
-    return column.dtype.kind != "T" and not np.any(abs(np.rint(column) - column) > 0)
+    return column.dtype.kind != "T" and np.array_equal(np.rint(column), column, equal_nan=True)
 
 
 def _is_colour(column: AnyArray) -> bool:

@@ -1,0 +1,143 @@
+"""Synthetic scans, written in each format by code that shares nothing with the readers."""
+
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from emadjust.errors import InputError
+from emadjust.io.options import ReadOptions
+from emadjust.io.read import read_scan, read_table
+
+WALL_NORMAL = np.array([0.96, 0.28, 0.0])
+WALL_DISTANCE = 4.0
+
+
+def scan_of(path, **options):
+    return read_scan([str(path)], ReadOptions(**options))
+
+
+def table_of(path, text=(), **options):
+    return read_table(str(path), ReadOptions(**options), text=text)
+
+
+def refusal(path, **options):
+    with pytest.raises(InputError) as caught:
+        scan_of(path, **options)
+    assert Path(path).name in str(caught.value)
+    return str(caught.value)
+
+
+def saved(path, content):
+    path.write_bytes(content if isinstance(content, bytes) else content.encode())
+    return path
+
+
+def wall(columns=30, rows=20, noise=0.0, seed=0, fan=0.6):
+    """(columns, rows, 3): a wall as a scanner at the origin sees it, in even steps of angle."""
+    azimuth, elevation = np.meshgrid(
+        np.linspace(-fan, fan, columns), np.linspace(-0.3, fan, rows), indexing="ij"
+    )
+    level = np.cos(elevation)
+    beams = np.stack([level * np.cos(azimuth), level * np.sin(azimuth), np.sin(elevation)], -1)
+    ranges = WALL_DISTANCE / (beams @ WALL_NORMAL)
+    ranges += np.random.default_rng(seed).normal(0, noise, ranges.shape)
+    return beams * ranges[..., None]
+
+
+def ptx_text(grid, rotation=None, translation=(0, 0, 0), colours=False):
+    """NaN is a no-return, which is written without colours."""
+    axes = np.eye(3) if rotation is None else rotation.T
+    position, *axes = (" ".join(f"{v:.9f}" for v in row) for row in (translation, *axes))
+    lines = [*map(str, grid.shape[:2]), position, *axes, *(f"{a} 0" for a in axes), f"{position} 1"]
+    for x, y, z in grid.reshape(-1, 3):
+        point = f"{x:.9f} {y:.9f} {z:.9f} 0.25" + " 10 20 30" * colours
+        lines.append("0 0 0 0.500000" if np.isnan(x) else point)
+    return "\n".join(lines) + "\n"
+
+
+def grid_fields(grid, misses="absent"):
+    """E57 fields of a grid whose NaN cells are "absent", "flagged" or "zeros"."""
+    xyz = grid.reshape(-1, 3)
+    missed = np.isnan(xyz[:, 0])
+    column, row = np.indices(grid.shape[:2]).reshape(2, -1)
+    xyz = np.where(missed[:, None], 7.0 if misses == "flagged" else 0.0, xyz)
+    fields = cartesian(xyz) | {"rowIndex": row, "columnIndex": column}
+    if misses == "flagged":
+        fields["cartesianInvalidState"] = 2 * missed
+    return {name: a[~missed] if misses == "absent" else a for name, a in fields.items()}
+
+
+def cartesian(xyz):
+    return dict(zip(("cartesianX", "cartesianY", "cartesianZ"), np.transpose(xyz), strict=True))
+
+
+def write_e57(path, *scans, quaternion=None, translation=None):
+    pye57 = pytest.importorskip("pye57")
+    lib = pye57.libe57
+    with pye57.E57(str(path), "w") as e57:
+        file = e57.image_file
+        for fields in scans:
+            scan, prototype, pose = (lib.StructureNode(file) for _ in range(3))
+            for part, names, values in (
+                ("rotation", "wxyz", quaternion),
+                ("translation", "xyz", translation),
+            ):
+                if values is not None:
+                    pose.set(part, node := lib.StructureNode(file))
+                    for name, value in zip(names, values, strict=True):
+                        node.set(name, lib.FloatNode(file, float(value)))
+            if pose.childCount():
+                scan.set("pose", pose)
+            for name, values in fields.items():
+                whole = values.dtype.kind == "i"
+                prototype.set(
+                    name,
+                    lib.IntegerNode(file, 0, 0, 1 << 20) if whole else lib.FloatNode(file, 0.0),
+                )
+            points = lib.CompressedVectorNode(file, prototype, lib.VectorNode(file, True))
+            scan.set("points", points)
+            e57.data3d.append(scan)
+            arrays = {name: np.array(values, dtype=float) for name, values in fields.items()}
+            buffers = lib.VectorSourceDestBuffer()
+            for name, array in arrays.items():
+                buffers.append(lib.SourceDestBuffer(file, name, array, len(array), True, True))
+            writer = points.writer(buffers)
+            writer.write(len(array))
+            writer.close()
+    return path
+
+
+def write_las(path, xyz, records=(), **fields):
+    laspy = pytest.importorskip("laspy")
+    header = laspy.LasHeader(version="1.2", point_format=1)
+    header.scales, header.offsets = np.full(3, 1e-4), np.floor(xyz.min(axis=0))
+    header.vlrs.extend(records)
+    las = laspy.LasData(header)
+    las.x, las.y, las.z = xyz.T
+    for name, values in fields.items():
+        las[name] = values
+    las.write(path)
+    return path
+
+
+def write_ply(path, xyz, kind="f8", faces_first=False, **options):
+    plyfile = pytest.importorskip("plyfile")
+    vertices = np.rec.fromarrays(xyz.T, dtype=[(axis, kind) for axis in "xyz"])
+    faces = np.array([([0, 1, 2],)], dtype=[("vertex_indices", "i4", (3,))])
+    elements = [
+        plyfile.PlyElement.describe(*each) for each in ((vertices, "vertex"), (faces, "face"))
+    ]
+    plyfile.PlyData(elements[:: -1 if faces_first else 1], **options).write(path)
+    return path
+
+
+def write_xlsx(path, **sheets):
+    book = pytest.importorskip("openpyxl").Workbook()
+    book.remove(book.active)
+    for title, rows in sheets.items():
+        sheet = book.create_sheet(title)
+        for row in rows:
+            sheet.append(row)
+    book.save(path)
+    return path
