@@ -165,7 +165,7 @@ def _names(above: list[Row], data: list[Row], width: int, separator: str, at: st
         names.pop()
     known = sum(map(is_known, names))
     apart = separator == " " and data and data[0][0] > line + 1
-    if not known and (apart or (width > 2 and not any(names[1:]))):
+    if not known and (apart or (len(names) > 2 and not any(names[1:]))):
         return []
     # Between spaces, a name too many may be the second word of another.
     spare = separator != " " or any(len(record) == len(names) for _, record in data)
