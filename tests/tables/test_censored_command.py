@@ -104,7 +104,7 @@ def test_rows_without_a_value_or_a_predictor_keep_their_place(cli):
         ("y 1 -2 >3", "--family exponential", 2, "cannot be negative"),
         ("y 1 2 <0", "--family exponential", 2, "cannot be negative"),
         ("y,c 1,0 2,2 3,1", "--censored c", 2, "'2' is no flag"),
-        ("y,c 1,0 2,0 ,1", "--censored c", 2, "blank but flagged"),
+        ("y,c 1.5,0 2.5,0 ,1", "--censored c", 2, "blank but flagged"),
         ("y 1 2 NA 9", "--limit 5", 2, "both sides"),
         ("a,b 1,2 3,4", "", 2, "--response"),
         ("y 1 2 4 >x", "", 2, "a bound such as >15"),

@@ -8,6 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from emadjust.arrays import FloatArray
+from emadjust.errors import AdjustmentError
 from emadjust.estimation.censored import existence
 from emadjust.estimation.censored.model import (
     EM_STEPS,
@@ -24,6 +25,10 @@ from emadjust.estimation.newton import Curvature, finish
 
 def fit(sample: Sample) -> CensoredFit:
     """Maximum likelihood from rows whose lower bounds are 0 or more."""
+    if not sample.lower.any() and sample.exact.any():
+        raise AdjustmentError(
+            "no response is known to be above zero, so the mean would be zero. Check the column."
+        )
     weights = sample.sigmas**-2.0
     weights /= weights.mean()
     level = solve(sample.design, np.ones(len(sample)), weights).coefficients

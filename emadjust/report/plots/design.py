@@ -28,11 +28,13 @@ def _pattern(result: DesignResult, axes: Axes) -> None:
     kinds = pattern.estimable.astype(int) + (pattern.counts > 0)
     colours = ListedColormap(list(_KINDS.values()))
     axes.imshow(kinds, colours, vmin=0, vmax=2, aspect="auto", interpolation="nearest")
-    down = [" ".join(names) for names in pattern.rows.tolist()]
-    for axis, names in ((axes.xaxis, pattern.columns.tolist()), (axes.yaxis, down)):
-        shown = [printable(name)[:14] for name in names] if len(names) <= _MOST_NAMED else []
-        axis.set_ticks(range(len(shown)), shown)
-        axis.set_ticks(np.arange(len(shown)) - 0.5, minor=True)
+    for axis, levels in ((axes.xaxis, pattern.columns), (axes.yaxis, pattern.rows[:, 0])):
+        # With three factors or more, a level of the first spans several rows.
+        starts = np.flatnonzero(np.append(True, levels[1:] != levels[:-1]))
+        starts = starts if len(starts) <= _MOST_NAMED else starts[:0]
+        middles = starts + (np.diff(starts, append=len(levels)) - 1) / 2
+        axis.set_ticks(middles, [printable(name)[:14] for name in levels[starts].tolist()])
+        axis.set_ticks(starts - 0.5, minor=True)
     axes.grid(which="minor", color="white", linewidth=1)
     axes.tick_params(which="both", length=0)
     if sum(len(name) + 1 for name in pattern.columns.tolist()) > 45:

@@ -79,8 +79,12 @@ def _blocks(result: DesignResult) -> Grid | None:
     if not result.blocks or len(result.blocks) == 1:
         return None
     rows = [
-        [str(number), *(listed(names, 5) for names in block.levels.values())]
-        + [f"{block.n_observed:,}", f"{block.dof:,}"]
+        [
+            str(number),
+            *(listed(names, 5) for names in block.levels.values()),
+            f"{block.n_observed:,}",
+            f"{block.dof:,}",
+        ]
         for number, block in enumerate(result.blocks[:MOST_ROWS], 1)
     ]
     headers = ["Block", *result.factors, "Observed", "dof"]
