@@ -70,6 +70,18 @@ def test_the_unit_and_the_order_of_rows_do_not_matter(cli, field, tmp_path, mode
     )
 
 
+def test_range_errors_do_not_tilt_an_autoregression_along_the_beams(cli, tmp_path):
+    grid, random = Square(30), np.random.default_rng(7)
+    x, y = (0.01 * grid.positions + [0.2, 3]).T
+    on_floor = np.column_stack([x, y, np.full(grid.count, -1.8)])
+    heights = 0.004 * np.sin(20 * x) * np.cos(15 * y) + random.normal(0, 0.001, grid.count)
+    x, y, z = (on_floor * (1 - heights / 1.8)[:, None]).T
+    write_csv(tmp_path / "a.csv", x=x, y=y, z=z, row=grid.row, column=grid.column)
+    report = cli("missing", "a.csv", "--spatial=sar", "--cross-validate", *JSON).json
+    assert_allclose(column(report["parameters"], "value")[1:], 0, atol=0.02)
+    assert 0.0009 < report["cross_validation"]["models"][1]["rms"] < 0.0014
+
+
 def test_a_priori_takes_the_sigmas_as_the_nugget(cli, field):
     spatial = cli(*FIELD, "--spatial=kriging", "--sigma=0.3", "--a-priori", *JSON).json["spatial"]
     assert spatial["nugget"] == pytest.approx(0.09)
@@ -179,6 +191,13 @@ def test_unusable_counts_are_refused(cli, tmp_path, counts, flags, code, message
     write_csv(tmp_path / "a.csv", count=[*counts, np.nan], n=[1, 2, 3, 4, 5])
     outcome = cli("missing", "a.csv", "--response=count", "--predictors=n", *flags)
     assert outcome.code == code and message in outcome.message
+
+
+@pytest.mark.parametrize("model", MODELS)
+def test_one_observed_row_is_too_few(cli, tmp_path, model):
+    write_csv(tmp_path / "a.csv", x=[0, 1], y=[0, 1], value=[1, np.nan])
+    outcome = cli("missing", "a.csv", "--response=value", "--spatial", model)
+    assert outcome.code == 1 and "needs at least" in outcome.message
 
 
 @pytest.mark.parametrize(

@@ -11,10 +11,10 @@ from typing import Any, Literal
 import numpy as np
 from scipy import optimize, sparse, special
 
-from emadjust.arrays import FloatArray
+from emadjust.arrays import FloatArray, IntArray
 from emadjust.errors import AdjustmentError
 from emadjust.estimation.least_squares import Solution, solve
-from emadjust.estimation.model import LinearModel
+from emadjust.estimation.model import LinearModel, make_basis
 from emadjust.estimation.spatial.imputation import (
     Imputation,
     draw_coefficients,
@@ -99,8 +99,11 @@ class _Conditional:
 class _Likelihood:
     """A process joined with the observations."""
 
-    def __init__(self, process: Process, model: LinearModel, start: FloatArray) -> None:
-        self.process, self.model, self.start = process, model, start
+    def __init__(
+        self, process: Process, model: LinearModel, start: FloatArray, design: FloatArray
+    ) -> None:
+        self.process, self.model, self.start, self.design = process, model, start, design
+        self.trend = model.design @ start
         self.missing = np.flatnonzero(~model.observed)
         self.columns = self.reduced(model.observations)
         self.columns[self.missing] = 0.0
@@ -108,8 +111,7 @@ class _Likelihood:
 
     def reduced(self, observations: FloatArray) -> FloatArray:
         """The design beside the residuals of `start`; a large trend would swamp a cross-product."""
-        design = self.model.design
-        return np.ascontiguousarray(np.column_stack([design, observations - design @ self.start]))
+        return np.ascontiguousarray(np.column_stack([self.design, observations - self.trend]))
 
     def solve(self, rho: float, columns: FloatArray) -> Solution:
         solution = self.process.solve(rho, columns, self.model.sigmas)
@@ -127,8 +129,9 @@ class _Likelihood:
 
     def predict(self, state: _Conditional, coefficients: FloatArray) -> FloatArray:
         """Griffith's equation 6."""
-        errors = state.carried @ np.append(self.start - coefficients, 1.0)
-        return self.model.design[self.missing] @ coefficients + errors
+        change = coefficients - self.start
+        errors = state.carried @ np.append(-change, 1.0)
+        return self.trend[self.missing] + self.design[self.missing] @ change + errors
 
     def profile(self, logit: float) -> float:
         """The log-likelihood at the best coefficients and variance."""
@@ -141,19 +144,37 @@ class _Likelihood:
         return normal_loglik(state.solution, state.solution.sigma0_ml**2, determinant)
 
 
-def autoregress(model: LinearModel, process: Process) -> Autoregression:
-    """Estimate ρ, the coefficients and σ², and predict. The standard errors take ρ as known."""
+def steady_design(design: FloatArray, row: IntArray, column: IntArray) -> FloatArray:
+    """A scan's design as a cubic in the grid's indices. A regular grid's stays as it is.
+
+    A range error moves a point along its beam, so it shows in all three coordinates. Among grid
+    neighbours the positions then betray the error, and the likelihood is greatest for a "surface"
+    that runs along the beams. It predicts hidden points far too well, and real holes badly.
+    """
+    indices = [row.astype(float), column.astype(float)]
+    cubic = make_basis(indices, ["row", "column"], len(row), degree=3).design
+    return cubic @ np.linalg.lstsq(cubic, design, rcond=1e-10)[0]
+
+
+def autoregress(
+    model: LinearModel, process: Process, steady: FloatArray | None = None
+) -> Autoregression:
+    """Estimate ρ, the coefficients and σ², and predict. The standard errors take ρ as known.
+
+    `steady` stands in for the design in the step from least squares to the final coefficients.
+    """
     plain = model.fit()
     require_redundancy(plain, 3)
     require_scatter(model, plain)
-    likelihood = _Likelihood(process, model, plain.coefficients)
+    design = model.design if steady is None else steady
+    likelihood = _Likelihood(process, model, plain.coefficients, design)
     logit, loglik = _maximise(likelihood)
     at_bound = abs(logit) > _LOGIT_LIMIT - 1
     spread = 0.0 if at_bound else _spread(likelihood, logit, loglik)
     rho, (lower, upper) = process.rho(logit), process.bounds
     state = likelihood.at(rho)
     solution, scale = state.solution, state.solution.sigma0_ml
-    unexplained = model.design[likelihood.missing] - state.carried[:, :-1]
+    unexplained = design[likelihood.missing] - state.carried[:, :-1]
     variances = inverse_diagonal(state.precision) if len(unexplained) else np.empty(0)
 
     def draw(random: np.random.Generator) -> FloatArray:

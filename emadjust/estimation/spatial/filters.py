@@ -9,6 +9,7 @@ from emadjust.arrays import FloatArray, IntArray
 from emadjust.errors import AdjustmentError
 from emadjust.estimation.model import LinearModel
 from emadjust.estimation.spatial.eigenvectors import Patterns
+from emadjust.estimation.spatial.imputation import require_redundancy
 
 # A vector must keep this share of its length beside those chosen. Less means that it lies mostly
 # on the missing rows or repeats the predictors, and its coefficient would be wild.
@@ -64,7 +65,9 @@ def selection_inflation(model: LinearModel, patterns: Patterns, chosen: IntArray
 
     The choice is made again without each tenth of the rows, and judged on that tenth.
     """
-    sigma0 = with_filter(model, patterns.vectors[:, chosen]).fit().sigma0
+    whole = with_filter(model, patterns.vectors[:, chosen]).fit()
+    require_redundancy(whole, 1)
+    sigma0 = whole.sigma0
     rows = np.random.default_rng(0).permutation(np.flatnonzero(model.observed))
     squares = []
     for fold in np.array_split(rows, min(_FOLDS, len(rows))):
@@ -91,11 +94,16 @@ def select_linearised(
     Scatter beyond the family's own raises the bar for a vector; less does not lower it.
     """
     chosen: IntArray = np.empty(0, dtype=np.int64)
+    working = linearise(model)
     for _ in range(_MOST_ROUNDS):
-        working = linearise(with_filter(model, patterns.vectors[:, chosen]))
-        before, chosen = chosen, select(replace(working, basis=model.basis), patterns, 1.0)
-        if np.array_equal(before, chosen):
+        proposed = select(replace(working, basis=model.basis), patterns, 1.0)
+        if np.array_equal(proposed, chosen):
             break
+        try:
+            working = linearise(with_filter(model, patterns.vectors[:, proposed]))
+        except AdjustmentError:
+            break  # so many vectors separate the zeros from the other counts
+        chosen = proposed
     return chosen
 
 

@@ -83,13 +83,16 @@ class Models:
         return near
 
     def _autoregression(self, name: str) -> Fitter:
-        from emadjust.estimation.spatial.autoregression import Process, autoregress
+        from emadjust.estimation.spatial.autoregression import Process, autoregress, steady_design
 
         near = self._neighbours(name)
         process = Process("sar" if name == "sar" else "car", near.links)
+        steady = None
+        if self.problem.surface and near.grid:
+            steady = steady_design(self.problem.model.design, *near.grid)
 
         def fit(model: LinearModel) -> Fitted:
-            found = autoregress(model, process)
+            found = autoregress(model, process, steady)
             spatial = AutoregressiveModel(
                 model=name,
                 neighbours=near.words,

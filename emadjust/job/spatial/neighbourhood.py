@@ -24,6 +24,8 @@ class Neighbourhood:
     links: Neighbours
     words: str
     """Who counts as a neighbour."""
+    grid: Grid | None = None
+    """The rows and columns, if the links come from them."""
 
 
 def coordinate_names(task: Task, problem: Problem) -> tuple[str, ...]:
@@ -94,7 +96,8 @@ def neighbourhood(task: Task, problem: Problem) -> Neighbourhood | None:
             f"--neighbours {kind} needs a grid: columns called row and column, or positions in "
             f"even lines along the axes. For scattered points use knn:{DEFAULT_NEAREST}."
         )
-    return Neighbourhood(on_grid(*grid, queen=kind.lower() == "queen"), _GRID_WORDS[kind.lower()])
+    links = on_grid(*grid, queen=kind.lower() == "queen")
+    return Neighbourhood(links, _GRID_WORDS[kind.lower()], grid)
 
 
 def usual(grid: Grid | None, places: FloatArray | None) -> Neighbourhood | None:
@@ -102,7 +105,7 @@ def usual(grid: Grid | None, places: FloatArray | None) -> Neighbourhood | None:
     if grid is not None:
         links = on_grid(*grid)
         if len(links.first) >= 2 * links.count or places is None:
-            return Neighbourhood(links, _GRID_WORDS["rook"])
+            return Neighbourhood(links, _GRID_WORDS["rook"], grid)
     return None if places is None else _nearest(places, f"knn:{DEFAULT_NEAREST}")
 
 

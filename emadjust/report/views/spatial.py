@@ -37,7 +37,9 @@ _NAMES = {
 
 def document(result: SpatialResult) -> Document:
     residuals = shared.residual_table(result, "Largest residuals")
+    fitted = shared.fitted_sections(result)
     if result.spatial or result.family:
+        fitted = [_without_global_test(section) for section in fitted]
         residuals = replace(residuals, note="Residual = the model's mean − observed.")
     sections = [
         prediction_table(result, result.missing) if len(result.missing) else None,
@@ -45,7 +47,7 @@ def document(result: SpatialResult) -> Document:
         _spatial(result),
         _family(result, result.family) if result.family else None,
         _pooled(result, result.imputations) if result.imputations else None,
-        *shared.fitted_sections(result),
+        *fitted,
         residuals,
     ]
     shown = [section for section in sections if section]
@@ -53,6 +55,13 @@ def document(result: SpatialResult) -> Document:
         return Document(shared.UNSOUND, "bad", shown)
     tests, tone = shared.judgement(result)
     return Document(" ".join(filter(None, [_verdict(result), _best(result), tests])), tone, shown)
+
+
+def _without_global_test(section: Facts | Grid) -> Facts | Grid:
+    """The test is for independent normal errors, so there is no use in saying how to get it."""
+    if isinstance(section, Grid):
+        return section
+    return replace(section, items=[item for item in section.items if item[0] != "Global test"])
 
 
 def _verdict(result: SpatialResult) -> str:

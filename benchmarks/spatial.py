@@ -1,0 +1,144 @@
+"""Time each spatial model on a synthetic grid with 5 % missing, beside R on the same file.
+
+Usage: python benchmarks/spatial.py [--side 300] [--no-peers]
+Times and peak memory are of whole processes on one thread. R is left out where it or a package
+is absent. The exit code is 1 if a model takes a minute or 2 GB.
+"""
+
+import argparse
+import io
+import json
+import os
+import shutil
+import subprocess
+import sys
+import tempfile
+import time
+from pathlib import Path
+
+import numpy as np
+
+MOST_SECONDS, MOST_MEGABYTES = 60, 2000
+SPACING, RANGE, SILL, NUGGET = 0.01, 0.1, 9e-6, 1e-6
+
+# spatialreg has no likelihood for missing rows. It gets the lighter task: to fit the observed
+# rows as if they were all, and to predict nothing. Its cell2nb is slow, so the list is made here.
+SPATIALREG = """
+d <- read.csv(commandArgs(TRUE)); d <- d[!is.na(d$z), ]; n <- nrow(d)
+width <- max(d$column) + 2; cell <- d$row * width + d$column
+other <- match(outer(cell, c(-width, -1, 1, width), "+"), cell); found <- !is.na(other)
+nb <- unname(split(other[found], factor(rep(1:n, 4)[found], 1:n))); nb[lengths(nb) == 0] <- 0L
+nb <- structure(nb, class = "nb", region.id = as.character(1:n), sym = TRUE)
+weights <- spdep::nb2listw(nb, zero.policy = TRUE)
+fit <- spatialreg::errorsarlm(z ~ x + y, d, weights, method = "Matrix", zero.policy = TRUE)
+"""
+GSTAT = """
+library(gstat); d <- read.csv(commandArgs(TRUE)); sp::coordinates(d) <- ~ x + y
+d$z <- 1000 * d$z; seen <- d[!is.na(d$z), ]; model <- vgm({sill}, "Exp", {range}, {nugget})
+{estimate}
+found <- krige(z ~ x + y, seen, d[is.na(d$z), ], model, nmax = 40, debug.level = 0)
+write.csv(cbind(found$var1.pred, sqrt(found$var1.var)) / 1000, row.names = FALSE)
+"""
+# A variogram of all points takes time in their square; emadjust also samples 10,000 terms.
+VARIOGRAM = """set.seed(1); some <- seen[sample(nrow(seen), min(nrow(seen), 10000)), ]
+model <- fit.variogram(variogram(z ~ x + y, some, cutoff = 0.4), model)"""
+
+
+def cases():
+    """Name, flags, the peer's package and its script."""
+    known = {"sill": 1e6 * SILL, "range": RANGE, "nugget": 1e6 * NUGGET}
+    given = f"--nugget {NUGGET} --partial-sill {SILL} --range {RANGE}"
+    yield "sar", "sar", "spatialreg", SPATIALREG
+    yield "car", "car", None, None
+    yield "kriging, estimated", "kriging", "gstat", GSTAT.format(**known, estimate=VARIOGRAM)
+    yield "kriging, given", f"kriging {given}", "gstat", GSTAT.format(**known, estimate="")
+    yield "kriging, Matérn", "kriging --covariance matern", None, None
+    yield "esf", "esf", None, None
+
+
+def write_scan(path, side):
+    """An exponential field on a tilted plane, by circulant embedding. Returns what is hidden."""
+    random = np.random.default_rng(0)
+    lags = SPACING * np.minimum(np.arange(2 * side), np.arange(2 * side, 0, -1))
+    spectrum = np.fft.fft2(SILL * np.exp(-np.hypot(*np.meshgrid(lags, lags)) / RANGE)).real
+    noise = np.fft.fft2(random.standard_normal(spectrum.shape))
+    field = np.fft.ifft2(np.sqrt(np.maximum(spectrum, 0)) * noise).real[:side, :side].ravel()
+    row, column = np.divmod(np.arange(side * side), side)
+    x, y = SPACING * column, SPACING * row
+    z = 0.02 * x - 0.01 * y + field + random.normal(0, NUGGET**0.5, len(x))
+    hidden = random.permutation(len(x)) < len(x) // 20
+    text = io.StringIO()
+    table = np.column_stack([x, y, np.where(hidden, np.nan, z), row, column])
+    np.savetxt(text, table, "%.7g", ",", header="x,y,z,row,column", comments="")
+    path.write_text(text.getvalue().replace("nan", ""), encoding="utf-8")
+    return z[hidden]
+
+
+def measure(command):
+    """Seconds, peak megabytes (NaN where the system does not tell), and standard output."""
+    threads = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"), "1")
+    start, megabytes = time.perf_counter(), float("nan")
+    with subprocess.Popen(command, stdout=subprocess.PIPE, env=os.environ | threads) as child:
+        output = child.stdout.read().decode()
+        if hasattr(os, "wait4"):
+            _, status, usage = os.wait4(child.pid, 0)
+            child.returncode = os.waitstatus_to_exitcode(status)
+            megabytes = usage.ru_maxrss / (1e6 if sys.platform == "darwin" else 1e3)
+    if child.returncode:
+        sys.exit(f"{command[0]} failed with exit code {child.returncode}")
+    return time.perf_counter() - start, megabytes, output
+
+
+def cells(seconds, megabytes, predictions, truth):
+    """Time, memory, rms error and coverage, given (m, 2) predictions and standard errors."""
+    if predictions is None:
+        return f"{seconds:.1f} | {megabytes:.0f} | – | –"
+    errors = predictions[:, 0] - truth
+    rms, covered = np.sqrt(np.mean(errors**2)), np.mean(abs(errors) < 1.96 * predictions[:, 1])
+    return f"{seconds:.1f} | {megabytes:.0f} | {1000 * rms:.3f} | {100 * covered:.1f}"
+
+
+def has_package(package):
+    check = ["Rscript", "-e", f'quit(status = !nzchar(system.file(package = "{package}")))']
+    if shutil.which("Rscript") and not subprocess.run(check, check=False).returncode:
+        return True
+    print(f"Left out, as it is not installed: R with {package}", file=sys.stderr)
+    return False
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--side", type=int, default=300)
+    parser.add_argument("--no-peers", action="store_true")
+    options = parser.parse_args()
+    print("| Model | Program | Time [s] | Memory [MB] | rms [mm] | Covered [%] | Ours / peer |")
+    print("|---" * 7 + "|")
+    missed = []
+    with tempfile.TemporaryDirectory() as folder:
+        scan, script_path = Path(folder, "scan.csv"), Path(folder, "peer.R")
+        truth = write_scan(scan, options.side)
+        for name, flags, package, script in cases():
+            command = [sys.executable, "-m", "emadjust", "missing", scan, "--format", "json"]
+            seconds, megabytes, output = measure([*command, "--spatial", *flags.split()])
+            found = np.array(
+                [[row["prediction"], row["se"]] for row in json.loads(output)["missing"]]
+            )
+            print(
+                f"| {name} | emadjust | {cells(seconds, megabytes, found, truth)} | |", flush=True
+            )
+            if seconds > MOST_SECONDS or megabytes > MOST_MEGABYTES:
+                missed.append(name)
+            if package and not options.no_peers and has_package(package):
+                script_path.write_text(script, encoding="utf-8")
+                taken, used, output = measure(["Rscript", script_path, scan])
+                found = (
+                    np.loadtxt(io.StringIO(output), delimiter=",", skiprows=1) if output else None
+                )
+                figures = cells(taken, used, found, truth)
+                print(f"| {name} | R {package} | {figures} | {seconds / taken:.2f} |", flush=True)
+    if missed:
+        sys.exit(f"Over a minute or 2 GB: {'; '.join(missed)}")
+
+
+if __name__ == "__main__":
+    main()
