@@ -10,7 +10,7 @@ import pyarrow as pa
 import pyarrow.csv
 
 from emadjust.arrays import AnyArray, BoolArray, IntArray
-from emadjust.io.rows import COMMENT, Layout, settle
+from emadjust.io.rows import COMMENT, Layout, plain_text
 from emadjust.io.text import SPACE, Block, count_lines, line_ends, squeeze
 from emadjust.scan import cells
 from emadjust.scan.table import Table
@@ -47,7 +47,7 @@ def parse(block: Block, layout: Layout) -> Table | None:
         empty &= ~np.logical_or.reduceat(written, np.append(0, line_ends(data)[:-1] + 1))
         columns, lines = [column[~empty] for column in columns], lines[~empty]
     columns = [
-        settle(column, kind, layout.decimal) if column.dtype.kind == "T" else column
+        cells.as_ids(column) if kind == "id" and column.dtype.kind == "T" else column
         for column, kind in zip(columns, layout.kinds, strict=True)
     ]
     return layout.table(columns, lines)
@@ -83,10 +83,10 @@ def _column(array: pa.Array, kind: str) -> AnyArray:
     codes = np.frombuffer(buffers[2] or b"", np.uint8, offsets[-1])
     lengths = np.diff(offsets)
     if kind == "id" and _are_integers(codes, offsets, lengths):
-        return np.frombuffer(array.cast(pa.int64()).buffers()[1], np.int64, count)
+        return _integers(codes, offsets, lengths)
     width = int(lengths.max(initial=1))
-    if width > _WIDEST_FIXED or codes.max(initial=0) > 127:
-        return np.array([cell.strip() for cell in array.to_pylist()], dtype=cells.TEXT)
+    if width > _WIDEST_FIXED or np.any((codes > 127) | (codes == ord("'"))):
+        return np.array([plain_text(cell.strip()) for cell in array.to_pylist()], dtype=cells.TEXT)
     fixed = np.zeros((count, width), np.uint8)
     fixed[np.arange(width) < lengths[:, None]] = codes
     return np.strings.strip(fixed.view(f"S{width}")[:, 0]).astype(cells.TEXT)
@@ -97,6 +97,15 @@ def _are_integers(codes: AnyArray, offsets: IntArray, lengths: IntArray) -> bool
     if not (lengths.min() >= 1 and lengths.max() <= 18 and np.all(codes - ord("0") < 10)):
         return False
     return not np.any((codes[offsets[:-1]] == ord("0")) & (lengths > 1))
+
+
+def _integers(codes: AnyArray, offsets: IntArray, lengths: IntArray) -> IntArray:
+    """Digit by digit, which takes less time than importing pyarrow's cast."""
+    values = np.zeros(len(lengths), np.int64)
+    for place in range(lengths.max(), 0, -1):
+        values *= 10
+        values += (codes.take(offsets[1:] - place, mode="clip") - ord("0")) * (lengths >= place)
+    return values
 
 
 def _has_comment(column: AnyArray) -> bool:

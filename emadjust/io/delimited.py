@@ -100,10 +100,13 @@ class _Careful:
 
     def _before_end(self, blocks: Iterator[Block]) -> Iterator[Block]:
         """All but the last few lines, which are kept for a closer look."""
-        last = next(blocks)
+        held = [next(blocks)]
         for block in blocks:
-            yield last
-            last = block
+            if not block.data.isspace():
+                yield from held
+                held = []
+            held.append(block)
+        last = held[0]
         data = last.data.rstrip()
         data = last.data[: last.data.index(b"\n", len(data)) + 1] if data else b""
         if len(self._layout.names) == 1 and (empty := count_lines(last.data[len(data) :])):

@@ -1,7 +1,6 @@
 """ASTM E57, by the library that pye57 wraps: its own reader neither streams nor keeps misses."""
 
 from collections.abc import Iterator
-from contextlib import closing
 from typing import Any
 
 import numpy as np
@@ -95,12 +94,14 @@ def _records(
         buffers = library.VectorSourceDestBuffer()
         for name, array in arrays.items():
             buffers.append(library.SourceDestBuffer(file, name, array, size, True, True))
-        with closing(points.reader(buffers)) as reader:
-            while count := reader.read():
-                done += count
-                if total > CHUNK_POINTS:
-                    source.report(done, total)
-                yield {name: array[:count].copy() for name, array in arrays.items()}
+        reader = points.reader(buffers)
+        source.on_close(reader.close)  # before the file, also when the reading is broken off
+        while count := reader.read():
+            done += count
+            if total > CHUNK_POINTS:
+                source.report(done, total)
+            yield {name: array[:count].copy() for name, array in arrays.items()}
+        reader.close()
     if done < total:
         raise limits.damaged(source.name, f"{done:,} of its {total:,} points are there")
 

@@ -94,20 +94,16 @@ def rows_to_table(rows: list[Row], layout: Layout, notes: Notes) -> Table:
         column = np.array([row[index] for row in fitted], dtype=cells.TEXT)
         if not layout.decimal_given and kind != "id":
             _warn_of_grouping(column, lines, layout, notes)
-        columns.append(settle(column, kind, layout.decimal))
+        columns.append(_settle(column, kind, layout.decimal))
     return layout.table(columns, lines)
 
 
-def settle(column: AnyArray, kind: Kind, decimal: str) -> AnyArray:
+def _settle(column: AnyArray, kind: Kind, decimal: str) -> AnyArray:
     """A column of stripped text in the type that its kind asks for, if all its cells allow it."""
     if kind == "number" and not np.isinf(values := cells.numbers(column, decimal)).any():
         return values
-    if kind == "id" and (integers := cells.integers(column)) is not None:
-        return integers
-    joined = "".join(column.tolist())
-    if joined.isascii() and "'" not in joined:
-        return column
-    return np.array([plain_text(cell) for cell in column.tolist()], dtype=cells.TEXT)
+    column = np.array([plain_text(cell) for cell in column.tolist()], dtype=cells.TEXT)
+    return cells.as_ids(column) if kind == "id" else column
 
 
 def plain_text(cell: str) -> str:

@@ -5,7 +5,6 @@ import io
 import warnings
 import zipfile
 from collections.abc import Iterator, Sequence
-from contextlib import closing
 from dataclasses import replace
 from itertools import islice
 from typing import Any
@@ -13,6 +12,7 @@ from typing import Any
 from emadjust.errors import InputError
 from emadjust.io import limits
 from emadjust.io.delimited import read_delimited
+from emadjust.io.dialect import DECIMALS
 from emadjust.io.extras import guarded, require
 from emadjust.io.options import ReadOptions
 from emadjust.io.source import Source
@@ -27,20 +27,19 @@ _CHUNK_ROWS = 10_000
 
 def read_xlsx(
     source: Source, options: ReadOptions, notes: Notes, text: Sequence[str] = ()
-) -> Iterator[Cloud]:
+) -> list[Cloud]:
     openpyxl = require("openpyxl", "xlsx")
-    with open(source.path(), "rb") as file, warnings.catch_warnings():
-        warnings.simplefilter("ignore")  # about styles and extensions, which hold no data
-        with guarded(source.name):
-            _check_archive(file, source.name)
-            book = openpyxl.load_workbook(file, read_only=True, data_only=True, keep_links=False)
-            sheet = _choose_sheet(book.worksheets, options.sheet, source.name, notes)
-        with closing(book):
-            blocks = _blocks(sheet, source, "," if options.decimal == "comma" else ".")
-            options = replace(options, separator="tab")
-            yield Cloud(
-                source.name, read_delimited(blocks, source.name, options, notes, text, "row")
-            )
+    warnings.filterwarnings("ignore", module="openpyxl")  # about styles, which hold no data
+    file = source.path().open("rb")  # given a path, the library would insist on the suffix
+    source.on_close(file.close)
+    with guarded(source.name):
+        _check_archive(file, source.name)
+        book = openpyxl.load_workbook(file, read_only=True, data_only=True, keep_links=False)
+        totals = {sheet.title: sheet.max_row or 0 for sheet in book.worksheets}
+        sheet = _choose_sheet(book.worksheets, options.sheet, source.name, notes)
+    blocks = _blocks(sheet, totals[sheet.title], source, DECIMALS[options.decimal or "point"])
+    options = replace(options, separator="tab")
+    return [Cloud(source.name, read_delimited(blocks, source.name, options, notes, text, "row"))]
 
 
 def _check_archive(file: Any, source: str) -> None:
@@ -87,8 +86,9 @@ def _has_numbers(sheet: Any) -> bool:
     return sum(any(isinstance(cell, int | float) for cell in row) for row in rows) >= 3
 
 
-def _blocks(sheet: Any, source: Source, decimal: str) -> Iterator[Block]:
-    total, line, width = sheet.max_row or 0, 1, 1
+def _blocks(sheet: Any, total: int, source: Source, decimal: str) -> Iterator[Block]:
+    """`total` is the number of rows that the sheet states, for the progress bar."""
+    line, width = 1, 1
     rows = _rows(sheet)
     while True:
         with guarded(source.name):

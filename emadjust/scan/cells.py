@@ -4,7 +4,7 @@ import re
 
 import numpy as np
 
-from emadjust.arrays import AnyArray, BoolArray, FloatArray, IntArray, blocks
+from emadjust.arrays import AnyArray, BoolArray, FloatArray, blocks
 
 TEXT = np.dtypes.StringDType()
 """Text of any length, so that one long cell does not widen its whole column."""
@@ -76,15 +76,15 @@ def _plain_numbers(cells: AnyArray, decimal: str) -> list[float]:
     return [float(cell or "nan") for cell in joined.replace(decimal, ".").split("|")]
 
 
-def integers(cells: AnyArray) -> IntArray | None:
-    """Names as integers, if all are written as 12 or all as 12.0. 007 is a name of its own."""
-    joined = "|".join(cells.tolist()) + "|"
-    if joined.count("|") != len(cells):
-        return None
+def as_ids(cells: AnyArray) -> AnyArray:
+    """Names as integers if all are written as 12, or all as 12.0; else as they are, such as 007."""
     for ending in ("", r"[.,]0+"):
-        if re.fullmatch(rf"(?:(?:0|-?[1-9][0-9]{{0,17}}){ending}\|)*+", joined):
-            return np.array(re.sub(r"[.,]0+", "", joined).split("|")[:-1], dtype=np.int64)
-    return None
+        integers = re.compile(rf"(?:(?:0|-?[1-9][0-9]{{0,17}}){ending}\|)++")
+        if len(cells) and integers.fullmatch(f"{cells[0]}|"):
+            joined = "|".join(cells.tolist()) + "|"
+            if joined.count("|") == len(cells) and integers.fullmatch(joined):
+                return np.array(re.sub(r"[.,]0+", "", joined).split("|")[:-1], dtype=np.int64)
+    return cells
 
 
 def bounds(cells: AnyArray, decimal: str = ".") -> tuple[FloatArray, FloatArray, BoolArray]:

@@ -142,10 +142,7 @@ class Table:
         texts = self.texts(name)
         if (texts == "").any():
             self.refuse(name, texts == "", "is blank; fill it in or delete the row")
-        if cells.integers(texts[:100]) is None:
-            return texts
-        integers = cells.integers(texts)
-        return texts if integers is None else integers
+        return cells.as_ids(texts)
 
     def ids(self) -> AnyArray:
         """The point column, else 1 to n. Blank and repeated ids are refused."""

@@ -45,6 +45,14 @@ def wall(columns=30, rows=20, noise=0.0, seed=0, fan=0.6):
     return beams * ranges[..., None]
 
 
+def holed(noise=0.0):
+    """A wall with sky above it, a notch in its edge and two holes; and where the holes are."""
+    grid, holes = wall(noise=noise), np.zeros((30, 20), dtype=bool)
+    holes[5, 5] = holes[12:20, 4:10] = True
+    grid[holes] = grid[:, 17:] = grid[8:10, 14:] = grid[0, 3] = np.nan
+    return grid, holes
+
+
 def ptx_text(grid, rotation=None, translation=(0, 0, 0), colours=False):
     """NaN is a no-return, which is written without colours."""
     axes = np.eye(3) if rotation is None else rotation.T

@@ -10,6 +10,7 @@ from tests.io.files import (
     WALL_DISTANCE,
     WALL_NORMAL,
     grid_fields,
+    holed,
     ptx_text,
     saved,
     scan_of,
@@ -19,14 +20,6 @@ from tests.io.files import (
 from tests.support import reference
 
 POINT = WALL_NORMAL * WALL_DISTANCE
-
-
-def holed():
-    """A wall with sky above it, a notch in its edge and two holes; and where the holes are."""
-    grid, holes = wall(), np.zeros((30, 20), dtype=bool)
-    holes[5, 5] = holes[12:20, 4:10] = True
-    grid[holes] = grid[:, 17:] = grid[8:10, 14:] = grid[0, 3] = np.nan
-    return grid, holes
 
 
 def cells(scan, rows):

@@ -51,6 +51,13 @@ def test_e57_pose_grid_and_misses(misses, tmp_path, monkeypatch):
     assert (scan.column[64], scan.row[64], scan.ids[-1]) == (3, 4, 600)
 
 
+def test_e57_broken_off_midway_is_closed_cleanly(tmp_path, monkeypatch):
+    monkeypatch.setattr(e57, "CHUNK_POINTS", 250)
+    path = write_e57(tmp_path / "a.e57", files.cartesian(XYZ))
+    assert "no column 'East'" in refusal(path, columns={"x": "East"})
+    assert len(scan_of(path)) == 600
+
+
 def test_e57_spherical_with_a_quaternion_of_zeros(tmp_path):
     distance = np.linalg.norm(XYZ, axis=1)
     fields = {
