@@ -19,6 +19,8 @@ _MOST_STEPS = 200
 _LONGEST_STEP = 4.0
 # Eigenvalues of the information, scaled to a unit diagonal, count as zero below this.
 _FLAT = 1e-10
+# The squared distance from the maximum, in standard errors, that still counts as being there.
+_STATIONARY = 1e-6
 
 
 @dataclass(frozen=True)
@@ -38,7 +40,8 @@ class Curvature:
     def root(self) -> FloatArray | None:
         """R with R @ R.T the inverse information; None unless the maximum is a proper one."""
         values, vectors = self._axes()
-        return vectors / np.sqrt(values) if values[0] > _FLAT else None
+        proper = values[0] > _FLAT and self.score @ self.direction() < _STATIONARY
+        return vectors / np.sqrt(values) if proper else None
 
     def _axes(self) -> tuple[FloatArray, FloatArray]:
         lengths = np.sqrt(np.maximum(np.abs(np.diag(self.information)), 1e-100))
@@ -71,12 +74,18 @@ class Ascent:
 
 
 def finish(
-    em: Iterations, curvature: Callable[[FloatArray], Curvature], scale: FloatArray | float
+    em: Iterations,
+    curvature: Callable[[FloatArray], Curvature],
+    scale: FloatArray | float,
+    least_gain: float = 0.0,
+    patience: int = 10,
 ) -> tuple[Ascent, Curvature]:
     """Go on from where EM stopped, to the maximum; also gives the curvature there.
 
-    `scale` is the size of a large change in each entry of the state.
+    `scale` is the size of a large change in each entry of the state. Along a curved ridge even
+    Newton's method crawls: it stops once `patience` steps together gain less than `least_gain`.
     """
+    logliks: list[float] = []
     latest: dict[bytes, Curvature] = {}
 
     def at(state: FloatArray) -> Curvature:
@@ -95,6 +104,9 @@ def finish(
         size = float(np.max(np.abs(move) / scale))
         if size <= _TOLERANCE:
             return state + move, here.loglik
+        logliks.append(here.loglik)
+        if len(logliks) > patience and here.loglik - logliks[-1 - patience] < least_gain:
+            return state, here.loglik
         move *= min(1.0, _LONGEST_STEP / size)
         while move @ here.score > 1e-15 * max(1.0, abs(here.loglik)):
             if (there := at(state + move)).finite and there.loglik > here.loglik:

@@ -102,3 +102,10 @@ def test_surplus_components_get_no_standard_errors():
     assert fit.loglik == pytest.approx(20 * stats.poisson.logpmf([4, 5, 6], 5).sum())
     assert not fit.distinct
     assert np.isnan(fit.errors()).all()
+
+
+def test_a_ridge_of_surplus_components_ends_the_search_with_an_answer():
+    groups = normal_groups(6, (0, 1, 70_000), (2.5, 1, 30_000))
+    true, surplus = (search.fit(groups, SEPARATE(count), seed=0) for count in (2, 4))
+    assert 0 <= surplus.loglik - true.loglik < 15
+    assert true.bic < surplus.bic

@@ -19,6 +19,8 @@ MOST_COMPONENTS = 12
 _COARSE_GROUPS, _FINE_GROUPS = 1500, 30_000
 _EM_TOLERANCE, _EM_STEPS = 1e-4, 50
 _FINISHED_STARTS = 6
+# For each row. Surplus components leave a ridge, along which less than this is all there is.
+_LEAST_GAIN = 1e-8
 # A spike: so few rows, so much narrower than a component around it, that chance explains it.
 _SPIKE_ROWS, _SPIKE_RATIO, _SPIKE_REACH = 10, 0.1, 3.5
 
@@ -183,7 +185,11 @@ def _run_em(likelihood: Likelihood, start: FloatArray) -> Iterations:
 
 
 def _finished(likelihood: Likelihood, run: Iterations) -> Mixture | None:
-    ascent, curvature = finish(run, likelihood.curvature, likelihood.scale(run.state))
+    least_gain = _LEAST_GAIN * likelihood.groups.total
+    # Where a step is costly, coarser groups have done the climbing already.
+    patience = 2 if len(likelihood.groups) > 2 * _FINE_GROUPS else 10
+    scale = likelihood.scale(run.state)
+    ascent, curvature = finish(run, likelihood.curvature, scale, least_gain, patience)
     mixture = Mixture(likelihood, ascent, curvature)
     return mixture if ascent.converged and curvature.finite and not _collapsed(mixture) else None
 

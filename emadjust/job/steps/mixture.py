@@ -160,7 +160,10 @@ def _warn(task: Task, mixture: Mixture, blank: int) -> None:
             "there are no standard errors. Use fewer --components."
         )
     elif np.isnan(mixture.errors()).any():
-        task.warn("The maximum is flat or on a boundary, so some standard errors do not exist.")
+        task.warn(
+            "The maximum is flat or on a boundary, so standard errors are lacking. "
+            "There may be too many components, or one of nothing but zeros."
+        )
     if blank:
         task.warn(f"{blank:,} of the rows have no value and were left out.")
 

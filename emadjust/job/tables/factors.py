@@ -105,6 +105,8 @@ def _headed(task: Task, table: Table) -> Table:
 
 
 def _levels(table: Table, name: str) -> tuple[AnyArray, IntArray]:
-    labels = table.labels(name)
+    labels = table.texts(name)
+    if (blank := labels == "").any():
+        table.refuse(name, blank, "names no level; fill it in or delete the row")
     first, numbers = by_appearance(labels)
-    return labels[first].astype(str), numbers
+    return labels[first], numbers
