@@ -169,3 +169,17 @@ def test_one_row_among_thousands_decides_whether_a_coefficient_exists():
     upper[4001] = lower[4001]
     fit = exponential.fit(sample_of(lower, upper, group))
     assert np.exp(fit.coefficients.sum()) == pytest.approx(lower[group == 1].sum())
+
+
+def test_a_huge_bound_is_as_good_as_none():
+    fits = [normal.fit(sample_of([1, 2, 3.5, 2], [1, 2, 3.5, far])) for far in (INF, 1e30)]
+    assert fits[1].coefficients == pytest.approx(fits[0].coefficients)
+    assert fits[1].loglik == pytest.approx(fits[0].loglik)
+
+
+def test_millimetres_are_found_on_kilometres():
+    x = np.linspace(0, 3000, 300)
+    values = x + np.random.default_rng(5).normal(0, 0.001, 300)
+    fit = normal.fit(sample_of(np.minimum(values, 1000), np.where(values > 1000, INF, values), x))
+    assert fit.coefficients == pytest.approx([0, 1], abs=5e-4)
+    assert fit.sigma == pytest.approx(0.001, rel=0.2)

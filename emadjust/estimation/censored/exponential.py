@@ -36,7 +36,7 @@ def fit(sample: Sample) -> CensoredFit:
     likelihood = _Likelihood(sample, weights, level)
     # The lecture notes start from the mean of the uncensored rows.
     measured = sample.lower[sample.exact]
-    start = level * np.log((measured if measured.any() else sample.stand_ins()).mean())
+    start = level * np.log((measured if measured.any() else sample.lower).mean())
     em = iterate(
         likelihood.step, start, tolerance=EM_TOLERANCE, max_steps=EM_STEPS, accelerate=True
     )

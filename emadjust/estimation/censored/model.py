@@ -38,10 +38,12 @@ class Sample:
         return np.isfinite(self.lower) | np.isfinite(self.upper)
 
     def stand_ins(self) -> FloatArray:
-        """A first guess at each informative row: its only bound, or the middle of the two."""
-        lower = np.where(np.isfinite(self.lower), self.lower, self.upper)
-        upper = np.where(np.isfinite(self.upper), self.upper, self.lower)
-        return lower + (upper - lower) / 2
+        """A first guess at each informative row: within its bounds, and near a typical bound.
+
+        An interval's middle would not do, since files write numbers such as 1e30 for no bound.
+        """
+        smaller = np.where(np.abs(self.lower) < np.abs(self.upper), self.lower, self.upper)
+        return np.clip(np.median(smaller), self.lower, self.upper)
 
 
 @dataclass(frozen=True)

@@ -32,6 +32,7 @@ def fit(sample: Sample, known_sigma: bool = False) -> CensoredFit:
     reference = sample.design @ start.coefficients
     reduced = replace(sample, lower=sample.lower - reference, upper=sample.upper - reference)
     if not known_sigma:
+        _check_limits(sample)
         _check_spread(reduced, rounding=1e-14 * float(np.abs(reference).max()))
     likelihood = _Likelihood(reduced, known_sigma)
     state = np.zeros(size) if known_sigma else np.append(np.zeros(size), np.log(start.sigma0_ml))
@@ -64,15 +65,19 @@ def expectations(sample: Sample, fitted: CensoredFit) -> Expectations:
     return Expectations(adjusted, np.where(sample.exact, sample.lower, expected), sd)
 
 
-def _check_spread(reduced: Sample, rounding: float) -> None:
-    """Refuse data that one surface fits without error, so that σ would shrink to nothing."""
-    spread = float(np.abs(reduced.stand_ins()).mean())
-    has_lower, has_upper = np.isfinite(reduced.lower), np.isfinite(reduced.upper)
-    if spread <= rounding and not (has_lower & has_upper).any():
+def _check_limits(sample: Sample) -> None:
+    limits = np.where(np.isfinite(sample.lower), sample.lower, sample.upper)
+    if np.isinf(sample.upper - sample.lower).all() and np.ptp(limits) == 0:
         raise AdjustmentError(
             "all rows are censored at the same limit, which shows the share on each side but "
             "neither mean nor spread. Add measured rows, or give --sigma with --a-priori."
         )
+
+
+def _check_spread(reduced: Sample, rounding: float) -> None:
+    """Refuse data that one surface fits without error, so that σ would shrink to nothing."""
+    spread = float(np.abs(reduced.stand_ins()).mean())
+    has_lower, has_upper = np.isfinite(reduced.lower), np.isfinite(reduced.upper)
     if spread > rounding:
         # In (β/σ, 1/σ) the bounds are linear constraints; the last row keeps 1/σ from falling.
         last = np.append(np.zeros(reduced.design.shape[1]), 1.0)

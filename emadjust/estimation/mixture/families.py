@@ -13,7 +13,7 @@ from emadjust.arrays import FloatArray, IntArray
 from emadjust.estimation.mixture.groups import Groups
 
 # The logarithm of a mean of zero, which a component of nothing but zeros has, must stay finite.
-_LEAST_MEAN = 1e-12
+_LEAST_MEAN, _ZERO = 1e-12, 1e-8
 
 
 @dataclass(frozen=True)
@@ -31,7 +31,7 @@ class Poisson:
         return np.log(np.maximum(means, _LEAST_MEAN))
 
     def means(self, state: FloatArray) -> FloatArray:
-        return np.exp(state)
+        return np.where(state > np.log(_ZERO), np.exp(state), 0.0)
 
     def sds(self, state: FloatArray) -> FloatArray:
         return np.exp(state / 2)
@@ -41,7 +41,7 @@ class Poisson:
 
     def errors(self, state: FloatArray, errors: FloatArray) -> tuple[FloatArray, FloatArray]:
         """The standard errors of means and sds, from those of the state; none at a mean of 0."""
-        errors = np.where(self.means(state) > 1e-8, errors, np.nan)
+        errors = np.where(self.means(state) > 0, errors, np.nan)
         return self.means(state) * errors, self.sds(state) * errors / 2
 
     def log_density(self, state: FloatArray, groups: Groups) -> FloatArray:

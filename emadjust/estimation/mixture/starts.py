@@ -34,7 +34,7 @@ def _draw_centres(
     """Distinct values, each drawn by its distance from the others to a power; 2 is k-means++."""
     centres, distances = np.empty(count), np.full(len(groups), np.ptp(groups.values))
     for index in range(count):
-        odds = groups.counts * distances**power * (distances > 0)
+        odds = groups.counts * (distances / distances.max()) ** power * (distances > 0)
         centres[index] = generator.choice(groups.values, p=odds / odds.sum())
         distances = np.minimum(distances, np.abs(groups.values - centres[index]))
     return centres

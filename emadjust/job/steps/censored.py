@@ -16,7 +16,7 @@ from emadjust.job.describe import parameters
 from emadjust.job.loading import table_model, table_unit
 from emadjust.job.spec import Job
 from emadjust.job.tables.bounds import Bounds, read_bounds
-from emadjust.job.tables.common import ascent_trace, row_ids
+from emadjust.job.tables.common import ascent_trace, check_magnitude, row_ids
 from emadjust.job.task import Task
 from emadjust.results.censored import CensoredResult, Estimates
 from emadjust.results.common import Rows
@@ -61,6 +61,7 @@ def run(task: Task) -> CensoredResult:
 def _model(task: Task, table: Table, bounds: Bounds) -> tuple[Basis, Sample, BoolArray]:
     """The model of the rows that have all predictors, and which rows those are."""
     job, lower = task.job, bounds.lower
+    check_magnitude(np.append(lower, bounds.upper))
     bounded = np.isfinite(lower) | np.isfinite(bounds.upper)
     sigmas = weights.of_table(task, table, bounded, bounds.columns[0])
     if job.a_priori and not sigmas.known:

@@ -16,7 +16,13 @@ from emadjust.estimation.mixture.groups import Groups
 from emadjust.estimation.mixture.search import Mixture
 from emadjust.job.loading import table_unit
 from emadjust.job.spec import Job
-from emadjust.job.tables.common import ascent_trace, candidates, find_response, row_ids
+from emadjust.job.tables.common import (
+    ascent_trace,
+    candidates,
+    check_magnitude,
+    find_response,
+    row_ids,
+)
 from emadjust.job.task import Task
 from emadjust.results.common import Parameter, Rows
 from emadjust.results.mixture import Candidate, Component, Histogram, MixtureResult
@@ -111,7 +117,7 @@ def _intensities(task: Task) -> _Values:
 
 def _checked(job: Job, table: Table, name: str) -> FloatArray:
     values = table.numbers(name)
-    faults = {"is too large to square; change its unit": np.abs(values) > 1e100}
+    check_magnitude(values)
     if job.family == "poisson":
         cure = "correct it, or use --family normal"
         faults = {
@@ -119,9 +125,9 @@ def _checked(job: Job, table: Table, name: str) -> FloatArray:
             f"is fractional, and a Poisson count is a whole number; {cure}": values % 1 > 0,
             f"is too large for a Poisson count; {cure}": values > _LARGEST_COUNT,
         }
-    for complaint, rows in faults.items():
-        if rows.any():
-            table.refuse(name, rows, complaint)
+        for complaint, rows in faults.items():
+            if rows.any():
+                table.refuse(name, rows, complaint)
     return values
 
 
@@ -212,7 +218,7 @@ def _memberships(mixture: Mixture, data: _Values, rows: slice | IntArray) -> Col
 def _histogram(mixture: Mixture, groups: Groups, discrete: bool) -> Histogram:
     """A bin spans whole steps of rounded values, or its height would be an accident."""
     low, high = groups.values[[0, -1]]
-    step = 1.0 if discrete else float(np.diff(groups.values).min())
+    step = 1.0 if discrete else max(np.diff(groups.values).min(), 1e-6 * (high - low))
     wanted = (high - low) / min(_BINS, 4 + 2 * math.sqrt(groups.total))
     width = step * max(1.0, np.ceil(wanted / step))
     edges = low - step / 2 + width * np.arange(int((high - low + step / 2) / width) + 2)

@@ -4,7 +4,7 @@ from collections.abc import Collection
 
 import numpy as np
 
-from emadjust.arrays import AnyArray
+from emadjust.arrays import AnyArray, FloatArray
 from emadjust.errors import InputError
 from emadjust.estimation.newton import Ascent
 from emadjust.job.describe import trace
@@ -32,6 +32,13 @@ def find_response(task: Task, table: Table, taken: Collection[str] = ()) -> str:
         raise InputError(f"name the observed column with --response; {table.listing()}")
     task.choose("Response", f"{names[0]}, the only candidate among the columns")
     return names[0]
+
+
+def check_magnitude(values: FloatArray) -> None:
+    """Refuse numbers whose squares cannot be computed."""
+    largest = np.abs(values).max(initial=0.0, where=np.isfinite(values))
+    if largest > 1e100 or 0 < largest < 1e-100:
+        raise InputError(f"values of the size {largest:.0e} cannot be squared; change their unit")
 
 
 def row_ids(table: Table, taken: Collection[str]) -> AnyArray:

@@ -9,7 +9,7 @@ from emadjust.arrays import AnyArray, FloatArray, IntArray
 from emadjust.errors import InputError
 from emadjust.estimation.design.layout import by_appearance
 from emadjust.job.loading import table_unit
-from emadjust.job.tables.common import find_response, row_ids
+from emadjust.job.tables.common import check_magnitude, find_response, row_ids
 from emadjust.job.task import Task
 from emadjust.scan.table import Table
 
@@ -48,8 +48,7 @@ def read_observations(task: Task) -> Observations:
     found = _from_rows(task, table) if task.job.factors else _from_grid(task, table)
     if np.isnan(found.values).all():
         raise InputError(f"there are no observations: every {found.response} is blank")
-    if np.nanmax(np.abs(found.values)) > 1e100:
-        raise InputError("the values are too large to square; change their unit")
+    check_magnitude(found.values)
     sizes = (f"{name} ({size:,})" for name, size in zip(found.factors, found.shape, strict=True))
     task.choose("Model", f"{found.response} = mean + {' + '.join(sizes)}")
     return found

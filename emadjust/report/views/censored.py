@@ -42,7 +42,7 @@ def _verdict(result: CensoredResult) -> str:
     mean, se = (to_precision(value, result.mean_se) for value in (result.mean, result.mean_se))
     verdict = f"The mean is {mean} ± {se}{unit}, {basis}."
     if result.ignoring_censored and len(result.censored):
-        naive = to_precision(result.ignoring_censored.mean, result.mean_se)
+        naive = to_precision(result.ignoring_censored.mean, result.ignoring_censored.mean_se)
         verdict += f" Ignoring those would give {naive}{unit}."
     return verdict
 
