@@ -1,7 +1,6 @@
 """LAS and LAZ, by laspy."""
 
 import re
-import struct
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any, BinaryIO
@@ -20,6 +19,7 @@ from emadjust.io.cloud_fields import (
     without_predictions,
 )
 from emadjust.io.extras import guarded, require
+from emadjust.io.las_checks import check_chunks, check_header
 from emadjust.io.source import Source
 from emadjust.scan.cloud import Cloud, Notes
 from emadjust.scan.scan import METRES_PER_UNIT
@@ -46,12 +46,14 @@ def library(packed: bool) -> Any:
 def read_las(source: Source, notes: Notes) -> list[Cloud]:
     path = source.path()
     with guarded(source.name):
-        packed = _check_header(path, source)
+        packed = check_header(path)
         laspy = library(packed)
         # The parallel unpacker trusts the table of chunks, and aborts on a damaged one.
         reader = laspy.open(path, laz_backend=laspy.LazBackend.Lazrs if packed else None)
         source.on_close(reader.close)
         header = reader.header
+        if packed:
+            check_chunks(path, header)
         units = _units([*header.vlrs, *(header.evlrs or ())])
     least = 0.01 if packed else header.point_format.size
     room = path.stat().st_size - header.offset_to_point_data
@@ -63,27 +65,6 @@ def read_las(source: Source, notes: Notes) -> list[Cloud]:
     names = [f"{axis} [{unit}]" if unit else axis for axis, unit in zip("xyz", units, strict=True)]
     tables = _tables(reader, names, source, notes)
     return [Cloud(source.name, tables, header.point_count, step=float(abs(header.scales).max()))]
-
-
-def _check_header(path: Path, source: Source) -> bool:
-    """Refuse counts that would send laspy into a loop of billions. True for LAZ."""
-    size, head = path.stat().st_size, source.head
-    if len(head) < 227:
-        raise ValueError("it ends within its header")
-    start, records, point_format = struct.unpack_from("<IIB", head, 96)
-    extended = int.from_bytes(head[243:247], "little") if head[25] >= 4 else 0
-    if not 54 * records <= start <= size or 60 * extended > size:
-        raise ValueError("its header points past its end")
-    if packed := point_format >= 128:
-        with open(path, "rb") as file:
-            file.seek(start)
-            table = int.from_bytes(file.read(8), "little", signed=True)
-            file.seek(min(max(table, 0), size) + 4)
-            if table > size - 8 or (
-                table > start and int.from_bytes(file.read(4), "little") > size
-            ):
-                raise ValueError("its table of chunks lies past its end")
-    return packed
 
 
 def _units(records: list[Any]) -> tuple[str | None, str | None, str | None]:

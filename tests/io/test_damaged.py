@@ -13,6 +13,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from emadjust.errors import InputError
+from emadjust.io.write import write_points
 from emadjust.scan import cloud
 from tests.io import files
 from tests.io.files import ptx_text, refusal, saved, scan_of, table_of, wall
@@ -56,6 +57,15 @@ def test_changed_bytes_give_a_scan_or_a_message(name, tmp_path):
         except InputError:
             refused += 1
     assert refused
+
+
+def test_a_laz_layer_that_claims_gigabytes(tmp_path):
+    laspy, path = pytest.importorskip("laspy"), tmp_path / "a.laz"
+    write_points(path, lambda: iter([dict(zip("xyz", XYZ.T, strict=True))]), len(XYZ), "m")
+    data = bytearray(path.read_bytes())
+    first_layer = laspy.read(path).header.offset_to_point_data + 8 + 30 + 4
+    struct.pack_into("<I", data, first_layer, 4_000_000_000)
+    assert "a chunk of points runs past its end" in refusal(saved(path, bytes(data)))
 
 
 WORDS = ["x", "y", "z", "point", "repetition", "row", "column", "sigma", "[mm]", "m", "NA", "-"]
