@@ -80,11 +80,12 @@ class _Careful:
     def tables(self, blocks: Iterator[Block]) -> Iterator[Table]:
         yield from parse_blocks(self._before_end(blocks), self._layout, self._table)
         rows = self._rows(self._end)
-        while rows and self._is_total(rows):
-            line, row = rows.pop()
-            self._notes.warn(
-                f"{self._layout.line_word} {line} ({row[0]}) is taken for a summary and left out"
-            )
+        if len(self._layout.names) > 1:
+            rows = [row for row in rows if any(row[1])]
+            while len(rows) > 1 and _is_footer(rows):
+                line, row = rows.pop()
+                place = f"{self._layout.line_word} {line}"
+                self._notes.warn(f"{place} ({row[0][:40]}) is taken for a footer and left out")
         yield rows_to_table(rows, self._layout, self._notes)
 
     def conclude(self, count: int) -> None:
@@ -129,10 +130,13 @@ class _Careful:
             rows = [row for row in rows if count_line(row[1]) is None]
         return [row for row in rows if row[1] != names]
 
-    def _is_total(self, rows: list[Row]) -> bool:
-        label = rows[-1][1][0]
-        alone = all(row[0] != label for _, row in rows[:-1])
-        return len(self._layout.names) > 1 and bool(_TOTAL.fullmatch(label)) and alone
+
+def _is_footer(rows: list[Row]) -> bool:
+    """Whether the last row is a total, or a remark under an empty line."""
+    line, (label, *rest) = rows[-1]
+    if line > rows[-2][0] + 1 and not any(rest) and re.match(r"[^\W\d]{2}", label):
+        return label not in cells.BLANKS
+    return bool(_TOTAL.fullmatch(label)) and all(row[0] != label for _, row in rows[:-1])
 
 
 def _whole_records(blocks: Iterable[Block]) -> Iterator[Block]:

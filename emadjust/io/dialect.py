@@ -21,7 +21,7 @@ SEPARATORS = {
 
 DECIMALS = {"point": ".", "comma": ","}
 
-_VALUE = re.compile(r"[<>≤≥]?=? ?[-+−]?(?:\d+(?:,\d+|\.\d*)?|[.,]\d+)(?:[eEdD][-+]?\d+)?")
+_VALUE = re.compile(r"[<>≤≥]?=? ?[-+−]?(?:\d+(?:,\d+|\.\d*)?|\.\d+)(?:[eEdD][-+]?\d+)?")
 _BLANK_WORTH = 0.9
 """A little less than a number, so that tabs which only align the columns count as spaces."""
 

@@ -18,7 +18,8 @@ _UNIT_WORDS = frozenset(
 )
 _RULE = re.compile(r"[-–—=_:+]*")
 _SPOILT_NUMBER = re.compile(
-    r"#[A-Z#].*|[-+]?inf\w*|(.*[\s~≈(])?[-+]?\d[\d.,]*\W?[^\d\s]{0,3}", re.I
+    r"#[A-Z#].*|[-+]?inf\w*|n\.?d\.?|<?(bdl|lo[dq])|missing|(.*[\s~≈(])?[-+]?\d[\d.,]*\W?[^\d\s]{0,3}",
+    re.I,
 )
 
 
@@ -90,6 +91,11 @@ def _first_record(rows: list[Row], numeric: list[int], width: int) -> int:
         full = (n for n, (_, row) in enumerate(rows) if len(row) >= width and all(row[:width]))
         return next(full, 0) + 1
 
+    # Under x, y and z by name, what stands above is a title even if it holds numbers.
+    named = next((n for n, (_, row) in enumerate(rows) if _has_axes(row)), 0)
+    if named and not any(all(map(is_value, row)) for _, row in rows[:named]):
+        return named + _first_record(rows[named:], numeric, width)
+
     def is_record(row: list[str]) -> bool:
         picked = [row[index] for index in numeric if index < len(row)]
         return len(row) > numeric[-1] and _balance(picked) >= 0
@@ -110,6 +116,10 @@ def _first_record(rows: list[Row], numeric: list[int], width: int) -> int:
     while worded and start < len(rows) and width > 1 and _is_filler(rows[start][1], width):
         start += 1
     return start
+
+
+def _has_axes(row: list[str]) -> bool:
+    return not any(map(is_value, row)) and {"x", "y", "z"} <= set(map(cells.key, row))
 
 
 def _is_names(row: list[str], numeric: list[int]) -> bool:
@@ -133,9 +143,9 @@ def _is_spoilt(rows: list[Row], index: int, numeric: list[int], records: list[bo
     complete = [bool(records[n] and all(rows[n][1])) for n in range(index)]
     if complete[-1:] == [True] and (earlier or all(complete)):
         return True
-    others = [n for n in range(len(row)) if n not in numeric and row[n]]
-    recurs = any(other[n : n + 1] == [row[n]] for _, other in rows[index + 1 :] for n in others)
-    spoilt = recurs or all(map(_SPOILT_NUMBER.fullmatch, words))
+    below = (other for _, other in rows[index + 1 :] if other != row)
+    recurs = any(a == b != "" for other in below for a, b in zip(row, other, strict=False))
+    spoilt = recurs or not all(row[1:]) or all(map(_SPOILT_NUMBER.fullmatch, words))
     return spoilt and any(len(other) == len(row) and all(other) for other in earlier)
 
 

@@ -113,7 +113,7 @@ def plain_text(cell: str) -> str:
 
 def _fit(line: int, row: list[str], layout: Layout) -> list[str]:
     width = len(layout.names)
-    if len(row) > width and not any(row[width:]):
+    if len(row) > width and (not any(row[width:]) or row[width].startswith("#")):
         return row[:width]
     if len(row) > width and layout.separator == " " and layout.kinds[-1] == "text":
         return [*row[: width - 1], " ".join(row[width - 1 :])]

@@ -46,6 +46,9 @@ FORMS = {
     "decimal comma in quotes": "x,y,z\n" + body(";", '"{}"').replace(".", ",").replace(";", ","),
     "padded title without header": "Wall,,\n" + body(),
     "two words as a name": "Point ID X Y Z I\n" + body(" ", before="{n} ", after=" 0.5"),
+    "stations above the header": "A,1.5,2.5\nB,1.5,2.5\nC,1.5,2.5\n" + PLAIN,
+    "footer": PLAIN + "\nEnd of file\n",
+    "comment after a record": body(" ").replace("\n", " # first\n", 1),
     "exponents": body(" ", "{:.6E}"),
     "typographic minus": PLAIN.replace("-", "−"),
     "no header": body(),
@@ -72,7 +75,7 @@ FORMS = {
     "point names without header": body(";", before="P{n};"),
     "two files joined": "x,y,z\n" + body().replace("\n4.75", "\nx,y,z\n4.75"),
     "code fence": f"```csv\n{PLAIN}```\n",
-    "total": "name,x,y,z\n" + body(before="a{n},") + "Total,9.25,62.75,-4.375\n",
+    "total": "name,x,y,z\n" + body(before="a{n},") + "Total,9.25,62.75,-4.375\n,,,\n",
 }
 
 
@@ -208,7 +211,7 @@ def test_text_columns_bounds_and_lines(tmp_path):
     assert table.lines.tolist() == [2, 4, 5]
 
 
-@pytest.mark.parametrize("first", ["UF,M,about 81", "UF,M,lost", "XX,Y,#VALUE!"])
+@pytest.mark.parametrize("first", ["UF,M,about 81", "UF,M,lost", "XX,Y,#VALUE!", "XX,Y,n.d."])
 def test_a_bad_first_row_does_not_become_the_header(first, tmp_path):
     table = table_of(saved(tmp_path / "a.csv", f"site,kind,yield\n{first}\nUF,S,3\nW,M,4\nW,S,5\n"))
     with pytest.raises(InputError, match="line 2, column yield"):
