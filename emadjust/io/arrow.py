@@ -31,7 +31,7 @@ def parse(block: Block, layout: Layout) -> Table | None:
         parsed = _read(data, layout, quoted)
     except pa.ArrowInvalid:
         return None
-    if parsed.num_rows != count_lines(data):
+    if quoted and parsed.num_rows != count_lines(data):  # a cell of several lines
         return None
     arrays = [column.chunk(0) for column in parsed.combine_chunks().columns]
     columns = [_column(array, kind) for array, kind in zip(arrays, layout.kinds, strict=True)]

@@ -143,14 +143,15 @@ def _whole_lines(stream: Iterable[bytes]) -> Iterator[bytes]:
     """Pieces that end in a line feed, but for a line that is already too long."""
     rest = b""
     for data in stream:
-        data = rest + data
+        end = data.rfind(b"\n") + 1
         # A carriage return at the very end may be the first half of a Windows line end.
-        end = max(data.rfind(b"\n"), data.rfind(b"\r", 0, -1)) + 1
-        if len(data) - end > MOST_LINE_BYTES + 1:
+        end = data.rfind(b"\r", end, -1) + 1 or end
+        if len(data) - end + (0 if end else len(rest)) > MOST_LINE_BYTES + 1:
             end = len(data)
         if end:
-            yield _line_feeds(data[:end])
-        rest = data[end:]
+            yield _line_feeds(b"".join([rest, memoryview(data)[:end]]))
+            rest = b""
+        rest += data[end:]
     if rest := rest.rstrip(b"\x1a"):  # the end-of-file mark of DOS
         yield _line_feeds(rest.removesuffix(b"\r") + b"\n")
 
