@@ -161,7 +161,7 @@ def _wanted(
         raise InputError(f"{source}: it holds no scan; export it again")
     if number is not None:
         raise InputError(
-            f"{source}: there is no scan {number}; give --scan one of:{_listing(seen)}"
+            f"{source}: there is no scan {number}; give --scan one of these. {_listing(seen)}"
         )
 
 
@@ -169,10 +169,10 @@ def _ask_for_scan(clouds: Iterable[Cloud], cause: str) -> NoReturn:
     scans = list(islice(clouds, MOST_SCANS))
     raise InputError(
         f"{scans[0].source}: its {len(scans)} scans are not repetitions of one grid, as {cause}; "
-        f"choose one with --scan N:{_listing(scans)}"
+        f"choose one with --scan N. {_listing(scans)}"
     )
 
 
 def _listing(scans: list[Cloud]) -> str:
-    lines = [f"\n  {n}: {scan.describe()}" for n, scan in enumerate(scans[:MOST_LISTED], 1)]
-    return "".join(lines) + f"\n  and so on, up to {len(scans)}" * (len(scans) > MOST_LISTED)
+    named = [f"Scan {n}: {scan.describe()}" for n, scan in enumerate(scans[:MOST_LISTED], 1)]
+    return ". ".join(named) + f". And so on, up to {len(scans)}" * (len(scans) > MOST_LISTED)

@@ -64,17 +64,19 @@ class _Surface:
         """`cells` (2, n) is each point's place along a column (its row) and along a row."""
         self._scan, self._cells = scan, cells
         self._normal, self._point = normal / np.linalg.norm(normal), point
-        sample = measured[thin(len(measured), 2000)]
-        extent = np.ptp(scan.xyz[sample], axis=0).max()
-        self._limit = RIM_LIMIT * np.median(abs(self._height(scan.xyz[sample]))) + 1e-6 * extent
-        self._angular = self._is_angular(measured, sample)
+        sample = measured[thin(len(measured), 4000)]
+        heights = abs(self._height(scan.xyz[sample]))
+        # Most of an uncropped scan may be other things: the nearest tenth sets a first, wide band.
+        band = heights[heights <= 100 * np.quantile(heights, 0.1, method="higher")]
+        # Exact or rounded coordinates can put most points on the plane itself.
+        spacing = np.ptp(scan.xyz[sample], axis=0).max() / np.sqrt(len(measured))
+        self._limit = max(RIM_LIMIT * np.median(band), scan.step, spacing / 4)
+        self._angular = self._is_angular(measured, sample[heights <= self._limit])
 
     def surrounds(self, gaps: Gaps) -> BoolArray:
         """Which gaps lie in this surface, and not in another object of the scan."""
         ends = gaps.ends.reshape(4, -1)
-        near = [
-            (end >= 0) & (abs(self._height(self._scan.xyz[end])) <= self._limit) for end in ends
-        ]
+        near = [(end >= 0) & self._on_plane(end) for end in ends]
         on_plane = np.bincount(gaps.patch, np.sum(near, axis=0))
         return (2 * on_plane >= np.bincount(gaps.patch, np.sum(ends >= 0, axis=0)))[gaps.patch]
 
@@ -128,6 +130,7 @@ class _Surface:
         own = cell_keys(column[middle], row[middle])
         before, after = (positions_in(keys, own + sign * step, order) for sign in (-1, 1))
         both = (before >= 0) & (after >= 0)
+        both &= self._on_plane(measured[before]) & self._on_plane(measured[after])
         if not both.any():
             return False
         truth = self._scan.xyz[middle[both]]
@@ -144,6 +147,9 @@ class _Surface:
         """(m, 2) azimuth and elevation in the scanner's own frame."""
         x, y, z = ((xyz - self._scan.origin) @ self._scan.axes.T).T
         return np.column_stack([np.arctan2(y, x), np.arctan2(z, np.hypot(x, y))])
+
+    def _on_plane(self, points: IntArray) -> BoolArray:
+        return abs(self._height(self._scan.xyz[points])) <= self._limit
 
     def _height(self, xyz: FloatArray) -> FloatArray:
         return (xyz - self._point) @ self._normal

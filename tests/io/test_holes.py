@@ -105,3 +105,27 @@ def test_points_taken_out_of_the_pump_floor_are_put_back():
     filled, placed = place_holes(scan, normal, truth.mean(axis=0), None, False)
     np.testing.assert_array_equal(placed, hidden)
     assert np.linalg.norm(filled.xyz - truth, axis=1)[hidden].mean() < 0.003
+
+
+def test_the_view_between_the_pump_s_pipes_is_no_hole_in_its_floor():
+    scan = scan_of(reference("scans/e57/pumpARowColumnIndexNoInvalidPoints.e57"))
+    normal, point = np.array([-0.0104, -0.0089, 0.9999]), np.array([0.172, -2.343, -1.862])
+    assert place_holes(scan, normal, point, None, True)[1].sum() < 100
+
+
+def test_a_wall_that_holds_a_third_of_the_points(tmp_path):
+    grid = wall(noise=0.001)
+    grid[10:] *= np.random.default_rng(0).uniform(0.3, 0.9, (20, 20, 1))
+    grid[4, 9] = grid[15:25, 5:15] = np.nan
+    scan = scan_of(saved(tmp_path / "a.ptx", ptx_text(grid)))
+    filled, placed = place_holes(scan, WALL_NORMAL, POINT, None, True)
+    np.testing.assert_allclose(filled.xyz[placed], [wall()[4, 9]], atol=1e-6)
+
+
+def test_heights_rounded_to_millimetres():
+    column, row = np.indices((5, 5)).reshape(2, -1)
+    xyz = np.column_stack([column / 10, row / 10, np.zeros(25)])
+    xyz[[7, 11, 13, 17], 2], xyz[12] = [0.001, -0.001, 0.002, -0.002], np.nan
+    scan = Scan("memory", xyz, np.arange(1, 26), row=row, column=column)
+    filled, _ = place_holes(scan, np.array([0, 0, 1.0]), np.zeros(3), None, True)
+    np.testing.assert_allclose(filled.xyz[12], [0.2, 0.2, 0], atol=1e-12)
