@@ -39,21 +39,27 @@ d$z <- 1000 * d$z; seen <- d[!is.na(d$z), ]; model <- vgm({sill}, "Exp", {range}
 found <- krige(z ~ x + y, seen, d[is.na(d$z), ], model, nmax = 40, debug.level = 0)
 write.csv(cbind(found$var1.pred, sqrt(found$var1.var)) / 1000, row.names = FALSE)
 """
-# A variogram of all points takes time in their square; emadjust also samples 10,000 terms.
-VARIOGRAM = """set.seed(1); some <- seen[sample(nrow(seen), min(nrow(seen), 10000)), ]
+# A variogram takes time in the square of its points, so gstat also runs with a sample.
+VARIOGRAM = """set.seed(1); some <- seen[sample(nrow(seen), min(nrow(seen), {})), ]
 model <- fit.variogram(variogram(z ~ x + y, some, cutoff = 0.4), model)"""
 
 
 def cases():
-    """Name, flags, the peer's package and its script."""
-    known = {"sill": 1e6 * SILL, "range": RANGE, "nugget": 1e6 * NUGGET}
+    """Name, flags, and the peers as (package, remark, script)."""
+
+    def gstat(remark, estimate):
+        known = {"sill": 1e6 * SILL, "range": RANGE, "nugget": 1e6 * NUGGET}
+        return "gstat", remark, GSTAT.format(**known, estimate=estimate)
+
+    whole = gstat(", variogram of all", VARIOGRAM.format("Inf"))
+    sampled = gstat(", variogram of 10,000", VARIOGRAM.format(10_000))
     given = f"--nugget {NUGGET} --partial-sill {SILL} --range {RANGE}"
-    yield "sar", "sar", "spatialreg", SPATIALREG
-    yield "car", "car", None, None
-    yield "kriging, estimated", "kriging", "gstat", GSTAT.format(**known, estimate=VARIOGRAM)
-    yield "kriging, given", f"kriging {given}", "gstat", GSTAT.format(**known, estimate="")
-    yield "kriging, Matérn", "kriging --covariance matern", None, None
-    yield "esf", "esf", None, None
+    yield "sar", "sar", [("spatialreg", ", fit only", SPATIALREG)]
+    yield "car", "car", []
+    yield "kriging, estimated", "kriging", [whole, sampled]
+    yield "kriging, given", f"kriging {given}", [gstat("", "")]
+    yield "kriging, Matérn", "kriging --covariance matern", []
+    yield "esf", "esf", []
 
 
 def write_scan(path, side):
@@ -117,7 +123,7 @@ def main():
     with tempfile.TemporaryDirectory() as folder:
         scan, script_path = Path(folder, "scan.csv"), Path(folder, "peer.R")
         truth = write_scan(scan, options.side)
-        for name, flags, package, script in cases():
+        for name, flags, peers in cases():
             command = [sys.executable, "-m", "emadjust", "missing", scan, "--format", "json"]
             seconds, megabytes, output = measure([*command, "--spatial", *flags.split()])
             found = np.array(
@@ -128,14 +134,16 @@ def main():
             )
             if seconds > MOST_SECONDS or megabytes > MOST_MEGABYTES:
                 missed.append(name)
-            if package and not options.no_peers and has_package(package):
+            for package, remark, script in peers:
+                if options.no_peers or not has_package(package):
+                    continue
                 script_path.write_text(script, encoding="utf-8")
                 taken, used, output = measure(["Rscript", script_path, scan])
                 found = (
                     np.loadtxt(io.StringIO(output), delimiter=",", skiprows=1) if output else None
                 )
                 figures = cells(taken, used, found, truth)
-                print(f"| {name} | R {package} | {figures} | {seconds / taken:.2f} |", flush=True)
+                print(f"| {name} | R {package}{remark} | {figures} | {seconds / taken:.2f} |")
     if missed:
         sys.exit(f"Over a minute or 2 GB: {'; '.join(missed)}")
 

@@ -70,6 +70,23 @@ def test_the_unit_and_the_order_of_rows_do_not_matter(cli, field, tmp_path, mode
     )
 
 
+@pytest.mark.parametrize("model", MODELS)
+def test_cells_without_a_return_are_placed_and_predicted(cli, tmp_path, model):
+    grid = Square(16)
+    turn, rise = 0.01 * (grid.positions - 8).T
+    beams = np.column_stack(
+        [np.sin(turn) * np.cos(rise), np.cos(turn) * np.cos(rise), np.sin(rise)]
+    )
+    depths = 5 + 0.01 * np.exp(-(turn**2 + rise**2) / 0.002)
+    depths += np.random.default_rng(8).normal(0, 0.0003, grid.count)
+    x, y, z = (beams * (depths / beams[:, 1])[:, None]).T
+    kept = ~np.isin(np.arange(grid.count), [135, 136, 152])
+    cells = {"row": grid.row[kept], "column": grid.column[kept]}
+    write_csv(tmp_path / "a.csv", x=x[kept], y=y[kept], z=z[kept], **cells)
+    missing = cli("missing", "a.csv", "--spatial", model, *JSON).json["missing"]
+    assert_allclose(np.sort(column(missing, "prediction")), np.sort(y[~kept]), atol=0.0015)
+
+
 def test_range_errors_do_not_tilt_an_autoregression_along_the_beams(cli, tmp_path):
     grid, random = Square(30), np.random.default_rng(7)
     x, y = (0.01 * grid.positions + [0.2, 3]).T

@@ -221,7 +221,7 @@ def test_the_inverse_diagonal_of_many_blocks():
 
 def test_earlier_neighbours_are_the_nearest_even_in_a_late_cluster(random):
     positions = np.vstack([random.random((200, 2)), 0.5 + 0.01 * random.random((80, 2))])
-    found, apart = earlier_neighbours(positions, np.arange(280), 6), distances(positions, positions)
+    found, apart = earlier_neighbours(positions, 6), distances(positions, positions)
     for row in range(280):
         assert set(found[row]) - {-1} == set(np.argsort(apart[row, :row])[:6])
 

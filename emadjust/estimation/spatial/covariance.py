@@ -11,7 +11,7 @@ from emadjust.arrays import FloatArray
 
 Shape = Literal["exponential", "spherical", "matern"]
 
-LEAST_NOISE = 1e-10
+_LEAST_NOISE = 1e-10
 """Stands in for a nugget of zero, with which a smooth field's matrix is singular in rounding."""
 _TABULATED = (1e-12, 200.0)
 
@@ -45,14 +45,13 @@ class Correlation:
 
     def variances(self, noises: FloatArray) -> FloatArray:
         """Of observations whose shares of the nugget are `noises`."""
-        return 1 + np.maximum(self.noise * noises, LEAST_NOISE)
+        return 1 + np.maximum(self.noise * noises, _LEAST_NOISE)
 
     def among(self, distances: FloatArray, noises: FloatArray) -> FloatArray:
-        """The matrices (..., k, k) of observations, given their distances and noises (..., k)."""
-        matrices = self.between(distances)
-        diagonal = np.arange(noises.shape[-1])
-        matrices[..., diagonal, diagonal] = self.variances(noises)
-        return matrices
+        """The matrix of n observations, given their distances (n, n) and noises (n,)."""
+        matrix = self.between(distances)
+        np.fill_diagonal(matrix, self.variances(noises))
+        return matrix
 
 
 @lru_cache(maxsize=4)

@@ -5,22 +5,22 @@ new at a site, given those before it. The approximation (Vecchia's) looks only a
 """
 
 from collections.abc import Iterator
+from copy import copy
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 from scipy import linalg, sparse
 from scipy.sparse.linalg import spsolve_triangular
 from scipy.spatial import KDTree
 
-from emadjust.arrays import FloatArray, IntArray, blocks
-from emadjust.estimation.spatial.covariance import LEAST_NOISE, Correlation
+from emadjust.arrays import FloatArray, IntArray, blocks, thin
+from emadjust.estimation.spatial.covariance import Correlation
 from emadjust.estimation.spatial.neighbours import distances
 
 FITTING_NEIGHBOURS = 16
 PREDICTING_NEIGHBOURS = 40
-_BLOCK_CELLS = 1 << 16
-_FAR = 1e100
+_BLOCK_CELLS = 1 << 17
+_FAR = 1e200
 
 
 @dataclass(frozen=True)
@@ -79,31 +79,25 @@ class ExactField:
 
 
 class NearestField:
-    """Each site depends on its nearest earlier ones. The sites should come in random order.
+    """Each site depends on its nearest earlier ones. The sites should come in random order."""
 
-    Given `rows`, only the innovations of those sites are formed, and their distances are kept:
-    a cheap likelihood for a search that evaluates it many times.
-    """
-
-    def __init__(self, sites: Sites, rows: IntArray | None = None) -> None:
+    def __init__(self, sites: Sites) -> None:
         self.sites = sites
-        self._keep = rows is not None
-        self._rows = np.arange(len(sites)) if rows is None else rows
+        self._rows: IntArray = np.arange(len(sites))
+        self._earlier = earlier_neighbours(sites.positions, FITTING_NEIGHBOURS)
+        self._kept: list[_Neighbourhoods] | None = None
         self._latest: tuple[Correlation, tuple[FloatArray, FloatArray]] | None = None
 
-    @cached_property
-    def _earlier(self) -> IntArray:
-        return earlier_neighbours(self.sites.positions, self._rows, FITTING_NEIGHBOURS)
-
-    @cached_property
-    def _kept(self) -> list["_Neighbourhoods"]:
-        return list(_neighbourhoods(self.sites, self._earlier, self.sites.take(self._rows)))
+    def sample(self, count: int) -> "NearestField":
+        """One that whitens only so many sites, and keeps their distances: cheap for a search."""
+        part, rows = copy(self), thin(len(self.sites), count)
+        part._rows, part._earlier, part._latest = rows, self._earlier[rows], None
+        part._kept = list(_neighbourhoods(self.sites, part._earlier, self.sites.take(rows)))
+        return part
 
     def _regressions(self, correlation: Correlation) -> tuple[FloatArray, FloatArray]:
         if self._latest is None or self._latest[0] != correlation:
-            groups = (
-                self._kept if self._keep else _neighbourhoods(self.sites, self._earlier, self.sites)
-            )
+            groups = self._kept or _neighbourhoods(self.sites, self._earlier, self.sites)
             self._latest = correlation, _regress([each.krige(correlation) for each in groups])
         return self._latest[1]
 
@@ -139,32 +133,60 @@ Field = ExactField | NearestField
 
 @dataclass(frozen=True)
 class _Neighbourhoods:
-    """Some targets, each after its k neighbours: distances (b, k+1, k+1) and noises (b, k+1)."""
+    """b targets, each after its k neighbours.
+
+    The targets are the last axis, so that each step of the algebra runs over all of them at once.
+    For such small systems that is twice as fast as a call of LAPACK for each.
+    """
 
     distances: FloatArray
+    """(pairs, b): below the diagonal, column by column."""
     noises: FloatArray
+    """(k + 1, b)."""
 
     def krige(self, correlation: Correlation) -> tuple[FloatArray, FloatArray]:
         """The neighbours' weights (b, k), and the variances that are left (b,)."""
-        roots = np.linalg.cholesky(correlation.among(self.distances, self.noises))
-        # NumPy has no stacked triangular solver, so substitute back in all systems at once.
-        weights = roots[:, -1, :-1].astype(np.float64)
-        for index in reversed(range(weights.shape[1])):
-            weights[:, index] /= roots[:, index, index]
-            weights[:, :index] -= weights[:, index, None] * roots[:, index, :index]
-        return weights, np.maximum(np.square(roots[:, -1, -1]), LEAST_NOISE)
+        roots = _cholesky(correlation.variances(self.noises), correlation.between(self.distances))
+        weights = roots[-1, :-1]
+        for index in reversed(range(len(weights))):
+            weights[index] /= roots[index, index]
+            weights[:index] -= weights[index] * roots[index, :index]
+        return weights.T.copy(), np.square(roots[-1, -1])
+
+
+def _cholesky(diagonal: FloatArray, below: FloatArray) -> FloatArray:
+    """The lower triangles of (size, size, b) are the roots of b packed matrices."""
+    size, start = len(diagonal), 0
+    roots = np.empty((size, *diagonal.shape))
+    for index in range(size):
+        taken = np.einsum("ikb,kb->ib", roots[index:, :index], roots[index, :index])
+        pivots = diagonal[index] - taken[0]
+        if not pivots.min() > 0:
+            raise np.linalg.LinAlgError("not positive definite")
+        roots[index, index] = np.sqrt(pivots)
+        stop = start + size - index - 1
+        np.divide(below[start:stop] - taken[1:], roots[index, index], out=roots[index + 1 :, index])
+        start = stop
+    return roots
 
 
 def _neighbourhoods(sites: Sites, near: IntArray, targets: Sites) -> Iterator[_Neighbourhoods]:
     """A block at a time. A neighbour numbered −1 is a filler, and is put far from all others."""
     size = near.shape[1] + 1
-    for rows in blocks(len(near), max(128, _BLOCK_CELLS // size**2)):
-        members = near[rows]
-        positions = np.concatenate([sites.positions[members], targets.positions[rows, None]], 1)
-        apart = distances(positions, positions)
-        group, place = np.nonzero(members < 0)
-        apart[group, place, :] = apart[group, :, place] = _FAR
-        yield _Neighbourhoods(apart, np.column_stack([sites.noises[members], targets.noises[rows]]))
+    first, second = np.triu_indices(size, 1)
+    for rows in blocks(len(near), _BLOCK_CELLS // size**2):
+        members = near[rows].T
+        squares = np.zeros((len(first), members.shape[1]))
+        for known, wanted in zip(sites.positions.T, targets.positions[rows].T, strict=True):
+            coordinates = np.vstack([known[members], wanted])
+            steps = coordinates[first]
+            steps -= coordinates[second]
+            squares += np.square(steps, out=steps)
+        if members.min() < 0:
+            fillers = np.pad(members < 0, ((0, 1), (0, 0)))
+            squares[fillers[first] | fillers[second]] = _FAR
+        noises = np.vstack([sites.noises[members], targets.noises[rows]])
+        yield _Neighbourhoods(np.sqrt(squares, out=squares), noises)
 
 
 def _regress(parts: list[tuple[FloatArray, FloatArray]]) -> tuple[FloatArray, FloatArray]:
@@ -183,19 +205,19 @@ def _forward(root: FloatArray, values: FloatArray) -> FloatArray:
     return linalg.solve_triangular(root, values, lower=True, check_finite=False)
 
 
-def earlier_neighbours(positions: FloatArray, rows: IntArray, each: int) -> IntArray:
-    """For each of the sorted `rows`, the nearest `each` of those before it; −1 fills up."""
-    found = np.full((len(rows), each), -1)
+def earlier_neighbours(positions: FloatArray, each: int) -> IntArray:
+    """For each row, the nearest `each` of those before it; −1 fills up."""
+    found = np.full((len(positions), each), -1)
     stop = len(positions)
     while stop > 1:
         # Most of the tree's points come before any row of this batch, so few more need be asked.
-        start = 2 * stop // 3
-        waiting = np.arange(*np.searchsorted(rows, [start, stop]))
-        tree, asked = KDTree(positions[:stop], balanced_tree=False), 3 * each // 2
+        start, asked = 2 * stop // 3, 3 * each // 2
+        tree = KDTree(positions[:stop], balanced_tree=False, compact_nodes=False)
+        waiting = tree.indices[tree.indices >= start]  # the tree's order is kind to the cache
         while len(waiting):
             asked = min(asked, stop)
-            near = tree.query(positions[rows[waiting]], asked)[1]
-            earlier = near < rows[waiting, None]
+            near = tree.query(positions[waiting], asked)[1]
+            earlier = near < waiting[:, None]
             rank = np.cumsum(earlier, axis=1)
             row, column = np.nonzero(earlier & (rank <= each))
             found[waiting[row], rank[row, column] - 1] = near[row, column]

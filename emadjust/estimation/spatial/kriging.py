@@ -8,9 +8,9 @@ import itertools
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cache
+from typing import Any
 
 import numpy as np
-from scipy import optimize
 from scipy.spatial import KDTree
 
 from emadjust.arrays import FloatArray, thin
@@ -28,9 +28,9 @@ from emadjust.estimation.spatial.imputation import (
 )
 
 MOST_EXACT = 3000
-SEARCH_TERMS = 10_000
+_SEARCH_TERMS = 10_000
 """Terms of the approximate likelihood from which the range and the nugget's share are estimated."""
-_MOST_EXACT_SURVEY = 400
+_MOST_EXACT_SURVEY = 300
 _SURVEY_TERMS = 1500
 _NOISE_BOUNDS = (1e-9, 1e4)
 
@@ -114,9 +114,6 @@ class _Likelihood:
                 return 1e15  # singular in rounding; the search cannot take infinity
 
         return negative
-
-    def sample(self, terms: int) -> NearestField:
-        return NearestField(self.sites, thin(len(self.sites), terms))
 
 
 def krige(
@@ -212,12 +209,11 @@ def _search(
     """The best state, whether the search ended by itself, and the cost that it minimised."""
     if not likelihood.bounds:
         return np.empty(0), True, likelihood.cost(field)
-    exact = isinstance(field, ExactField)
-    stages = [field if exact else likelihood.sample(SEARCH_TERMS)]
-    if len(likelihood.sites) > _MOST_EXACT_SURVEY:
-        stages.insert(0, likelihood.sample(_SURVEY_TERMS))
+    stages = _stages(field)
     survey = map(np.array, itertools.product(*likelihood.starts))
-    starts = sorted(survey, key=likelihood.cost(stages[0]))[:3]
+    # A second maximum is likely only with few rows, or with the spherical function.
+    tries = 3 if len(stages) == 1 or likelihood.given.shape == "spherical" else 1
+    starts = sorted(survey, key=likelihood.cost(stages[0]))[:tries]
     for stage in stages:
         cost = likelihood.cost(stage)
         found = min(
@@ -232,9 +228,20 @@ def _search(
     return state, found.status != 1, cost
 
 
+def _stages(field: Field) -> list[Field]:
+    """The likelihoods that the search climbs in turn, a cheap one first."""
+    if isinstance(field, NearestField):
+        return [field.sample(_SURVEY_TERMS), field.sample(_SEARCH_TERMS)]
+    if len(field.sites) <= _MOST_EXACT_SURVEY:
+        return [field]
+    return [NearestField(field.sites).sample(_SURVEY_TERMS), field]
+
+
 def _descend(
     cost: Callable[[FloatArray], float], start: FloatArray, likelihood: _Likelihood
-) -> optimize.OptimizeResult:
+) -> Any:
+    from scipy import optimize
+
     # Measured from the start, the cost and with it the rule for stopping do not depend on the unit.
     level = cost(start)
     tolerance = 1e-10 if len(likelihood.sites) <= _MOST_EXACT_SURVEY else 1e-4
