@@ -68,7 +68,7 @@ def test_exactly_additive_data_get_no_f_test(cli):
     assert result["missing"][0]["prediction"] == pytest.approx(1.4)
 
 
-@pytest.mark.parametrize(("sizes", "listed"), [((150, 120), True), ((30,) * 14, False)])
+@pytest.mark.parametrize(("sizes", "listed"), [((150, 120), True), ((10,) * 19, False)])
 def test_a_large_design_keeps_a_short_report(cli, sizes, listed):
     generator = np.random.default_rng(0)
     levels = generator.integers(sizes, size=(2000, len(sizes)))

@@ -7,7 +7,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
-from emadjust.arrays import FloatArray, IntArray
+from emadjust.arrays import AnyArray, FloatArray, IntArray
 
 
 @dataclass(frozen=True)
@@ -81,7 +81,7 @@ def combine(levels: IntArray) -> IntArray:
     return number
 
 
-def by_appearance(labels: np.ndarray) -> tuple[IntArray, IntArray]:
+def by_appearance(labels: AnyArray) -> tuple[IntArray, IntArray]:
     """Where each distinct label first appears, and each label's number in that order."""
     _, first, inverse = np.unique(labels, return_index=True, return_inverse=True)
     return np.sort(first), np.argsort(np.argsort(first))[inverse]

@@ -81,7 +81,7 @@ def run(task: Task) -> MixtureResult:
 def _read(task: Task) -> _Values:
     job = task.job
     scan_file = any(Path(source).suffix.lower() in _SCAN_SUFFIXES for source in task.sources)
-    scan_options = job.crop or job.scan or job.repetitions or set(job.columns or ()) - {"point"}
+    scan_options = job.crop or job.scan or set(job.columns or ()) - {"point"}
     if job.response is None and (scan_file or scan_options):
         return _intensities(task)
     table = task.read_table()
