@@ -77,7 +77,7 @@ def test_cells_without_a_return_are_placed_and_predicted(cli, tmp_path, model):
     beams = np.column_stack(
         [np.sin(turn) * np.cos(rise), np.cos(turn) * np.cos(rise), np.sin(rise)]
     )
-    depths = 5 + 0.01 * np.exp(-(turn**2 + rise**2) / 0.002)
+    depths = 5 + 0.005 * np.cos(30 * turn) * np.cos(30 * rise)
     depths += np.random.default_rng(8).normal(0, 0.0003, grid.count)
     x, y, z = (beams * (depths / beams[:, 1])[:, None]).T
     kept = ~np.isin(np.arange(grid.count), [135, 136, 152])

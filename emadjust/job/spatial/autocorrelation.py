@@ -39,7 +39,12 @@ def residual_autocorrelation(
 def measure(task: Task, problem: Problem, accepted: BoolArray) -> Autocorrelation | None:
     """On all rows where the job names neighbours or coordinates; for a scan, in any case."""
     if not (task.job.neighbours or task.job.coordinates):
-        return _of_scan(problem, accepted) if problem.surface else None
+        found = _of_scan(problem, accepted) if problem.surface else None
+        if found and found.patches:
+            task.choose(
+                "Autocorrelation", f"tested on {found.n_points:,} points in compact patches"
+            )
+        return found
     near = neighbourhood(task, problem)
     found = among(problem.model, accepted, near) if near else None
     if found is None:
