@@ -8,15 +8,12 @@ is absent. The exit code is 1 if a model takes a minute or 2 GB.
 import argparse
 import io
 import json
-import os
-import shutil
-import subprocess
 import sys
 import tempfile
-import time
 from pathlib import Path
 
 import numpy as np
+from processes import EMADJUST, has_r_package, measure
 
 MOST_SECONDS, MOST_MEGABYTES = 60, 2000
 SPACING, RANGE, SILL, NUGGET = 0.01, 0.1, 9e-6, 1e-6
@@ -80,21 +77,6 @@ def write_scan(path, side):
     return z[hidden]
 
 
-def measure(command):
-    """Seconds, peak megabytes (NaN where the system does not tell), and standard output."""
-    threads = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"), "1")
-    start, megabytes = time.perf_counter(), float("nan")
-    with subprocess.Popen(command, stdout=subprocess.PIPE, env=os.environ | threads) as child:
-        output = child.stdout.read().decode()
-        if hasattr(os, "wait4"):
-            _, status, usage = os.wait4(child.pid, 0)
-            child.returncode = os.waitstatus_to_exitcode(status)
-            megabytes = usage.ru_maxrss / (1e6 if sys.platform == "darwin" else 1e3)
-    if child.returncode:
-        sys.exit(f"{command[0]} failed with exit code {child.returncode}")
-    return time.perf_counter() - start, megabytes, output
-
-
 def cells(seconds, megabytes, predictions, truth):
     """Time, memory, rms error and coverage, given (m, 2) predictions and standard errors."""
     if predictions is None:
@@ -102,14 +84,6 @@ def cells(seconds, megabytes, predictions, truth):
     errors = predictions[:, 0] - truth
     rms, covered = np.sqrt(np.mean(errors**2)), np.mean(abs(errors) < 1.96 * predictions[:, 1])
     return f"{seconds:.1f} | {megabytes:.0f} | {1000 * rms:.3f} | {100 * covered:.1f}"
-
-
-def has_package(package):
-    check = ["Rscript", "-e", f'quit(status = !nzchar(system.file(package = "{package}")))']
-    if shutil.which("Rscript") and not subprocess.run(check, check=False).returncode:
-        return True
-    print(f"Left out, as it is not installed: R with {package}", file=sys.stderr)
-    return False
 
 
 def main():
@@ -124,7 +98,7 @@ def main():
         scan, script_path = Path(folder, "scan.csv"), Path(folder, "peer.R")
         truth = write_scan(scan, options.side)
         for name, flags, peers in cases():
-            command = [sys.executable, "-m", "emadjust", "missing", scan, "--format", "json"]
+            command = [*EMADJUST, "missing", scan, "--format", "json"]
             seconds, megabytes, output = measure([*command, "--spatial", *flags.split()])
             found = np.array(
                 [[row["prediction"], row["se"]] for row in json.loads(output)["missing"]]
@@ -135,7 +109,7 @@ def main():
             if seconds > MOST_SECONDS or megabytes > MOST_MEGABYTES:
                 missed.append(name)
             for package, remark, script in peers:
-                if options.no_peers or not has_package(package):
+                if options.no_peers or not has_r_package(package):
                     continue
                 script_path.write_text(script, encoding="utf-8")
                 taken, used, output = measure(["Rscript", script_path, scan])

@@ -6,22 +6,19 @@ installed is left out. The exit code is 1 if a target is missed.
 """
 
 import argparse
-import os
 import shutil
-import subprocess
 import sys
 import tempfile
-import time
 from functools import partial
 from importlib.util import find_spec
 from pathlib import Path
 
 import numpy as np
+from processes import EMADJUST, measure
 
 MOST_SECONDS = 10
 MOST_GROWTH = 6
 """Of the time, for four times the rows. Linear growth gives 4 or, with start-up, less."""
-ONE_THREAD = os.environ | {"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"}
 
 SURVREG = """d <- read.csv(commandArgs(TRUE), colClasses = "numeric"); library(survival)
 print(summary(survreg(Surv(y, 1 - censored) ~ a + b, d, dist = "{}")))"""
@@ -83,9 +80,7 @@ def write(path, columns):
 
 
 def seconds(command):
-    start = time.perf_counter()
-    subprocess.run(command, stdout=subprocess.DEVNULL, env=ONE_THREAD, check=True)
-    return time.perf_counter() - start
+    return measure(command).seconds
 
 
 def main():
@@ -100,7 +95,7 @@ def main():
         path = str(Path(folder, "table.csv"))
         for name, make, rows, arguments, peer_name, peer in cases():
             rows = int(rows * options.scale)
-            command = [sys.executable, "-m", "emadjust", *arguments.split(), path]
+            command = [*EMADJUST, *arguments.split(), path]
             write(path, make(np.random.default_rng(0), rows // 4))
             quarter = seconds(command)
             write(path, make(np.random.default_rng(0), rows))

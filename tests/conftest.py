@@ -1,10 +1,14 @@
 """Fixtures for all tests."""
 
 import json
+import os
 from dataclasses import dataclass
 
 import pytest
 from hypothesis import settings
+
+# As the command line does. This file is read before anything loads NumPy.
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=30, database=None)
 settings.load_profile("seeded")

@@ -6,6 +6,7 @@ import subprocess
 import sys
 from pathlib import Path
 
+import numpy as np
 import pytest
 
 ROOT = Path(__file__).resolve().parent.parent
@@ -37,4 +38,34 @@ def process(*arguments, env=None, **options):
         env=os.environ | {"COLUMNS": "80", "PYTHONIOENCODING": "utf-8"} | (env or {}),
         check=False,
         **options,
+    )
+
+
+def wall(side=7, seed=0, noise=0.002, slopes=(0.02, -0.03)):
+    """(n, 3) synthetic points, 8 cm apart, on y = 5 + slopes·(x, z)."""
+    x, z = (np.array(np.divmod(np.arange(side * side), side)) - (side - 1) / 2) * 0.08
+    errors = noise * np.random.default_rng(seed).standard_normal(len(x))
+    return np.column_stack([x, 5 + slopes[0] * x + slopes[1] * z + errors, z])
+
+
+def write_table(path, columns):
+    """A CSV at full precision, from named columns or (n, 3) points. NaN is a blank cell."""
+    if not isinstance(columns, dict):
+        columns = dict(zip("xyz", np.transpose(columns), strict=True))
+    rows = zip(*(np.asarray(column).tolist() for column in columns.values()), strict=True)
+    lines = [",".join(columns), *(",".join("" if c != c else str(c) for c in row) for row in rows)]
+    Path(path).write_text("\n".join(lines) + "\n", encoding="utf-8")
+    return path
+
+
+def values(result, field="value"):
+    """The parameters of a result, or of its JSON, as an array."""
+    if isinstance(result, dict):
+        return np.array([parameter[field] for parameter in result["parameters"]])
+    return np.array([getattr(parameter, field) for parameter in result.parameters])
+
+
+def degrees_between(first, second):
+    return np.degrees(
+        np.arctan2(np.linalg.norm(np.cross(first, second)), abs(np.dot(first, second)))
     )

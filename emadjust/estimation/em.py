@@ -41,12 +41,13 @@ def iterate(
     max_steps: int = 5000,
     accelerate: bool = False,
     patience: int = 0,
+    hopeless: Callable[[FloatArray], bool] = lambda state: False,
 ) -> Iterations:
     """Repeat `step` until it moves no entry of the state by more than tolerance·scale.
 
     `accelerate` extrapolates from every two steps (SQUAREM), after `patience` plain ones, and keeps
-    the jump only if the likelihood has not fallen.
-    Reaching `max_steps` is no error: `converged` is then false.
+    the jump only if the likelihood has not fallen. After as many steps, a state that is `hopeless`
+    ends the run. That, or reaching `max_steps`, is no error: `converged` is then false.
     """
     logliks: list[float] = []
     changes: list[float] = []
@@ -56,7 +57,7 @@ def iterate(
         change = float(np.max(np.abs(following - state) / scale, initial=0.0))
         logliks.append(loglik)
         changes.append(change)
-        if not change > tolerance or count >= max_steps:
+        if not change > tolerance or count >= max_steps or (count > patience and hopeless(state)):
             converged = change <= tolerance
             return Iterations(following, converged, count, np.array(logliks), np.array(changes))
         previous, state = state, following

@@ -90,7 +90,8 @@ def _score(rows: list[list[str]], separator: str) -> float:
     header = any(len(row) == width for row in worded[:1] + worded[-1:] if row not in last)
     if separator == NO_SEPARATOR:
         # Any title fits one column, and so does any line that is no number.
-        return share**4 * (1.2 + 0.5 * header)
+        names = any(re.search(r"\S,\S", row[0]) for row in worded[-1:])
+        return share**4 * (1.2 + 0.5 * (header and not names))
     return share * (1 + even) / 2 + 0.2 * even + 0.5 * header
 
 

@@ -11,10 +11,10 @@ from emadjust.estimation.outliers.start import Resolution
 from emadjust.job import weights
 from emadjust.job.problem import Problem, Records, require_rows
 from emadjust.job.task import Task
-from emadjust.scan.frame import AXES, Frame, Spread, dominant_plane, nearest_axis
+from emadjust.scan.frame import Frame, Spread, dominant_plane, nearest_axis
 from emadjust.scan.holes import place_holes
 from emadjust.scan.rounding import common_step, count_duplicates
-from emadjust.scan.scan import METRES_PER_UNIT, Scan
+from emadjust.scan.scan import AXES, METRES_PER_UNIT, Scan
 from emadjust.scan.surface import Surface
 from emadjust.scan.table import Table
 
@@ -46,9 +46,9 @@ def _scan_problem(task: Task) -> Problem:
 
     scan = replace(scan, repeats=None)
     if job.command == "missing" or (scan.row is not None and incomplete.any()):
-        scan, placed = place_holes(
-            scan, plane.axes[2], plane.centre, job.crop, job.command == "missing"
-        )
+        predicts = job.command == "missing"
+        uneven = bool(job.spatial or job.cross_validate or job.degree > 1)
+        scan, placed = place_holes(scan, plane.axes[2], plane.centre, job.crop, predicts, uneven)
         incomplete = np.r_[incomplete, np.ones(len(scan) - len(incomplete), dtype=bool)] | placed
     records = Records(scan.ids, _complete(scan, frame, plane) if incomplete.any() else ~incomplete)
     values = sigmas.padded(len(scan))

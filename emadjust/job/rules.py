@@ -28,11 +28,11 @@ KEYS: dict[str, tuple[str, ...]] = {
     ),
     "censored": (
         *("family", "lower", "upper", "censored", "limit", "side"),
-        *(*_TEXT, "unit", *_TABLE, "sigma", "level", *OUTPUT),
+        *(*_TEXT, "unit", *_TABLE, "sigma", "weights", "a_priori", "level", *OUTPUT),
     ),
     "mixture": (
         *("family", "components", "common_variance"),
-        *(*_TEXT, *_SCAN, "response", "seed", "level", *OUTPUT),
+        *(*_TEXT, "unit", "crop", "scan", "response", "seed", "level", *OUTPUT),
     ),
     "design": ("factors", *_TEXT, "unit", "response", "level", *OUTPUT),
 }
@@ -107,9 +107,38 @@ RULES = (
         "needs normal errors: use --estimator ls, or the command outliers",
     ),
     _conflict(
-        ("monte_carlo", "start"),
-        lambda job: not is_spatial(job),
+        ("monte_carlo", "start", "trace"),
+        lambda job: job.command != "missing" or not is_spatial(job),
         "is for Koch's EM, not for --spatial, --family, --imputations or --cross-validate",
+    ),
+    _conflict(
+        ("spatial",),
+        lambda job: job.spatial == "esf" or job.family == "normal",
+        "must be esf for counts; kriging, sar and car need --family normal",
+    ),
+    _conflict(
+        ("family",),
+        lambda job: job.command != "missing" or job.response or job.family == "normal",
+        "is for a table of counts; name their column with --response",
+    ),
+    _conflict(
+        ("sigma", "weights", "a_priori"),
+        lambda job: job.command != "missing" or job.family == "normal",
+        "is not for counts, whose variance follows from --family",
+    ),
+    _conflict(
+        ("a_priori",),
+        lambda job: job.spatial not in ("sar", "car") and job.nugget is None,
+        "fixes the noise, which sar and car must estimate and --nugget sets; leave one out",
+    ),
+    _conflict(
+        ("fail_on",),
+        lambda job: (
+            job.command != "missing"
+            or set(job.fail_on) <= {"flatness"}
+            or (not job.spatial and job.family == "normal")
+        ),
+        "outliers and global-test need independent normal errors; use fit or outliers for them",
     ),
     _conflict(("search",), lambda job: not job.introduce, "contradicts --introduce; leave one out"),
     _conflict(("introduce",), lambda job: job.search == "auto", "contradicts --search stepwise"),
@@ -125,6 +154,36 @@ RULES = (
     ),
     _conflict(("demo",), lambda job: not job.input, "takes no file; leave one out"),
     _conflict(("repetitions",), lambda job: job.input, "needs the files that repeat one scan"),
+    _conflict(
+        ("lower", "upper"),
+        lambda job: job.lower is not None and job.upper is not None,
+        "needs the other bound's column too; for bounds on one side, use --censored or --limit",
+    ),
+    _conflict(
+        ("response", "censored", "limit", "side"),
+        lambda job: job.lower is None or job.upper is None,
+        "contradicts --lower and --upper, which hold the response; leave it out",
+    ),
+    _conflict(
+        ("limit",), lambda job: job.censored is None, "contradicts --censored; leave one out"
+    ),
+    _conflict(
+        ("weights",),
+        lambda job: job.command != "censored" or job.weights == "equal",
+        "can only be equal for censored data; give standard deviations with --sigma",
+    ),
+    _conflict(
+        ("sigma", "a_priori", "weights"),
+        lambda job: (
+            job.family != "exponential" or (isinstance(job.sigma, str) and not job.a_priori)
+        ),
+        "has no effect: an exponential's mean fixes its spread. --sigma COL weights the rows",
+    ),
+    _conflict(
+        ("response",),
+        lambda job: job.command != "design" or job.factors,
+        "needs --factors; without them the file is read as a two-way grid",
+    ),
     Rule(("df",), lambda job: job.estimator == "student-t", "needs --estimator student-t"),
     Rule(
         ("trace",),

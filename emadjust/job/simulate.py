@@ -15,8 +15,7 @@ from emadjust.job.outputs import check_target, identities
 from emadjust.job.spec import Count, Job, Positive, doc
 from emadjust.job.task import Task
 from emadjust.results.common import Rows
-from emadjust.scan.frame import AXES
-from emadjust.scan.scan import METRES_PER_UNIT, Scan
+from emadjust.scan.scan import AXES, METRES_PER_UNIT, Scan
 from emadjust.scan.synthetic import sheet
 
 MOST_RECORDS = 20_000_000

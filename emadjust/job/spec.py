@@ -114,7 +114,9 @@ class Job(Struct, frozen=True, kw_only=True):
         Positive | None, doc("Fix kriging's partial sill, a variance.", "NUMBER")
     ] = None
     range: Annotated[Positive | None, doc("Fix kriging's range, a distance.", "NUMBER")] = None
-    smoothness: Annotated[Positive, doc("The Matérn covariance's ν.", "NUMBER")] = 1.5
+    smoothness: Annotated[
+        float, Meta(ge=0.1, le=10), doc("The Matérn covariance's ν.", "NUMBER")
+    ] = 1.5
     eigenvectors: Annotated[
         Count | None, doc("Filter with the first K. Default: chosen stepwise.", "K")
     ] = None

@@ -10,8 +10,8 @@ from emadjust.arrays import AnyArray, BoolArray, Columns, FloatArray, IntArray
 from emadjust.errors import InputError
 from emadjust.scan.cloud import Cloud, Growing, Notes, check_count
 from emadjust.scan.grid import Grid, GridBuilder, cell_keys, find_gaps, positions_in
-from emadjust.scan.roles import AXES, Roles
-from emadjust.scan.scan import Scan
+from emadjust.scan.roles import Roles
+from emadjust.scan.scan import AXES, Scan
 from emadjust.scan.table import Table
 
 Crop = tuple[float, ...]

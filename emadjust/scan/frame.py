@@ -7,8 +7,8 @@ import numpy as np
 from emadjust.arrays import FloatArray, blocks, thin
 from emadjust.errors import AdjustmentError
 from emadjust.estimation.outliers.trimmed import trimmed_plane
+from emadjust.scan.scan import AXES
 
-AXES = "xyz"
 _TIE = 1e-9
 _SAMPLE = 600
 
@@ -93,6 +93,9 @@ def dominant_plane(xyz: FloatArray) -> Spread:
     """The plane of most of the complete points, found so that clutter cannot sway it."""
     complete = np.flatnonzero(~np.isnan(xyz[:, 0] + xyz[:, 1] + xyz[:, 2]))
     points = xyz[complete[thin(len(complete), _SAMPLE)]]
+    # Beside one absurd value, all other points would seem to coincide.
+    distances = np.linalg.norm(points - np.median(points, axis=0), axis=1)
+    points = points[distances <= 1000 * np.median(distances)]
     whole = principal_axes(points, np.ones(len(points)))
     if _degenerate(whole):
         points = xyz[complete]

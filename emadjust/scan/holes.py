@@ -14,10 +14,17 @@ from emadjust.scan.scan import Scan
 
 RIM_LIMIT = 7.5
 """Median distances from the plane (5 σ) within which a hole's rim counts as the surface."""
+UNEVEN_RIM_LIMIT = 75.0
+"""The same for a surface that the model allows to bulge."""
 
 
 def place_holes(
-    scan: Scan, normal: FloatArray, point: FloatArray, crop: Crop | None, add_absent: bool
+    scan: Scan,
+    normal: FloatArray,
+    point: FloatArray,
+    crop: Crop | None,
+    add_absent: bool,
+    uneven: bool = False,
 ) -> tuple[Scan, BoolArray]:
     """The scan with its holes placed on the plane through `point`, and which points those are.
 
@@ -40,7 +47,8 @@ def place_holes(
     keys = cell_keys(scan.column[misses], scan.row[misses])
     slots = np.append(misses, -1)[positions_in(keys, cell_keys(gaps.column, gaps.row))]
     absent = add_absent & (grid.states[gaps.column, gaps.row] == ABSENT)
-    surface = _Surface(scan, np.array([scan.row, scan.column]), measured, normal, point)
+    cells, rim = np.array([scan.row, scan.column]), UNEVEN_RIM_LIMIT if uneven else RIM_LIMIT
+    surface = _Surface(scan, cells, measured, normal, point, rim)
     wanted = np.flatnonzero(((slots >= 0) | absent) & surface.surrounds(gaps))
     xyz = np.full((len(slots), 3), np.nan)
     for block in blocks(len(wanted)):
@@ -59,7 +67,13 @@ class _Surface:
     """Interpolates between points of the scan, onto the plane."""
 
     def __init__(
-        self, scan: Scan, cells: IntArray, measured: IntArray, normal: FloatArray, point: FloatArray
+        self,
+        scan: Scan,
+        cells: IntArray,
+        measured: IntArray,
+        normal: FloatArray,
+        point: FloatArray,
+        rim: float,
     ) -> None:
         """`cells` (2, n) is each point's place along a column (its row) and along a row."""
         self._scan, self._cells = scan, cells
@@ -70,7 +84,7 @@ class _Surface:
         band = heights[heights <= 100 * np.quantile(heights, 0.1, method="higher")]
         # Exact or rounded coordinates can put most points on the plane itself.
         spacing = np.ptp(scan.xyz[sample], axis=0).max() / np.sqrt(len(measured))
-        self._limit = max(RIM_LIMIT * np.median(band), scan.step, spacing / 4)
+        self._limit = max(rim * np.median(band), scan.step, spacing / 4)
         self._angular = self._is_angular(measured, sample[heights <= self._limit])
 
     def surrounds(self, gaps: Gaps) -> BoolArray:

@@ -10,8 +10,8 @@ from emadjust.errors import InputError
 from emadjust.scan.assemble import Crop, assemble, positions
 from emadjust.scan.cloud import Cloud, Notes
 from emadjust.scan.grid import cell_keys, positions_in
-from emadjust.scan.roles import AXES, Roles
-from emadjust.scan.scan import METRES_PER_UNIT, Scan
+from emadjust.scan.roles import Roles
+from emadjust.scan.scan import AXES, METRES_PER_UNIT, Scan
 from emadjust.scan.table import Table, as_text, first_repeat
 
 SAME_PLACE_METRES = 0.03

@@ -9,10 +9,8 @@ from emadjust.arrays import AnyArray, FloatArray
 from emadjust.errors import InputError
 from emadjust.scan import cells
 from emadjust.scan.cloud import Notes
-from emadjust.scan.scan import METRES_PER_UNIT
+from emadjust.scan.scan import AXES, METRES_PER_UNIT
 from emadjust.scan.table import ID_KEYS, Table
-
-AXES = ("x", "y", "z")
 
 NAMES = {
     "x": ("x", "easting east rechtswert rechts ost ostwert xcoord coordx cartesianx posx", "e"),

@@ -17,19 +17,16 @@ def common_step(values: FloatArray, largest: float) -> float:
         return 0.0
     noise = 16 * float(np.spacing(abs(levels).max()))
     gap = float(np.diff(levels).min())
-    decimal = 10.0 ** math.floor(math.log10(min(gap * 1.001, largest)))
+    decimal = 10.0 ** math.floor(math.log10(gap * 1.001))
     for step in (gap, *(decimal / 10**k for k in range(10))):
         multiples = np.diff(levels) / step
-        if (
-            1000 * noise < step <= largest * 1.001
-            and abs(multiples - np.rint(multiples)).max() < 0.01
-        ):
-            return step
+        if step > 1000 * noise and abs(multiples - np.rint(multiples)).max() < 0.01:
+            return step if step <= largest * 1.001 else 0.0
     return 0.0
 
 
 def count_duplicates(xyz: FloatArray) -> int:
-    """How many points repeat another exactly. Equal points give equal keys; others, all but never."""
+    """How many points repeat another exactly, judged by a 64-bit hash of each."""
     words = xyz.view(np.uint64)
     keys = np.zeros(len(xyz), dtype=np.uint64)
     for column in words.T:

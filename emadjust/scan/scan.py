@@ -7,6 +7,7 @@ import numpy as np
 from emadjust.arrays import AnyArray, FloatArray, IntArray
 from emadjust.scan.grid import Grid
 
+AXES = ("x", "y", "z")
 METRES_PER_UNIT = {"m": 1.0, "cm": 0.01, "mm": 0.001, "ft": 0.3048}
 
 

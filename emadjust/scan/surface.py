@@ -6,8 +6,8 @@ import numpy as np
 
 from emadjust.arrays import BoolArray, FloatArray, IntArray
 from emadjust.estimation.model import Basis, LinearModel, make_basis
-from emadjust.scan.frame import AXES, Frame, others
-from emadjust.scan.scan import Scan
+from emadjust.scan.frame import Frame, others
+from emadjust.scan.scan import AXES, Scan
 
 
 @dataclass(frozen=True)

@@ -10,7 +10,7 @@ import numpy as np
 from emadjust.arrays import FloatArray, Progress, blocks, silent
 from emadjust.estimation.adjustment import Adjustment
 from emadjust.estimation.least_squares import solve
-from emadjust.estimation.outliers.mixture import LEAST_SEPARATION, Reduced, Suspects
+from emadjust.estimation.outliers.mixture import PATIENCE, Reduced, Suspects
 
 _BLOCK_VALUES = 1 << 18
 
@@ -60,7 +60,7 @@ def mixture_draws(
     found, outcomes = np.empty((samples, size)), np.empty(samples, dtype=np.int8)
     # In units of the noise, the kernel's tolerances hold for data of any size.
     values, robust = data.values / scale, data.robust_values / scale
-    least, separation = data.least_scale / scale, LEAST_SEPARATION * data.robust_scale / scale
+    least, separation = data.least_scale / scale, data.separation / scale
     start = _starter(basis, suspects, least)
     parts = draw_blocks(samples, count)
 
@@ -69,7 +69,7 @@ def mixture_draws(
         drawn = noise(seed, block, (rows.stop - rows.start, count))
         drawn += values
         states = start(drawn)
-        kernel.run_draws(basis, drawn, robust, least, separation, states, outcomes[rows])
+        kernel.run_draws(basis, drawn, robust, least, separation, PATIENCE, states, outcomes[rows])
         found[rows] = data.reference + scale * states[:, :size] @ root.T
         return rows.stop
 

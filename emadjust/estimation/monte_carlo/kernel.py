@@ -17,14 +17,16 @@ from numba.core import event
 from emadjust.arrays import AnyArray, FloatArray, Progress
 
 CONVERGED, DIVERGED, NOT_CONVERGED = 0, 1, 2
-LANES = 32
-TOLERANCE = 1e-4
+LANES = 64
+TOLERANCE = 1e-3
 """For the coefficients, σ and the surface's share, in units of the noise that is drawn.
 
 The means are not watched: two components over one cluster creep together for hundreds of steps,
 and meanwhile nothing else moves.
 """
-MAX_STEPS = 2000
+MAX_STEPS = 500
+_REACH = 18.0
+"""A membership below e^-18, or 1e-8, counts as none."""
 _OPTIONS = {"nogil": True, "error_model": "numpy", "fastmath": {"contract", "nnan", "nsz", "arcp"}}
 
 
@@ -51,20 +53,20 @@ def prepare(progress: Progress) -> None:
     """Load the machine code, or compile it and say so."""
     none, outcomes = np.zeros((0, 4)), np.zeros(0, dtype=np.int8)
     with event.install_listener("numba:compile", _Announcer(progress)):
-        run_draws(np.ones((4, 1)), none, np.zeros(4), 0.0, 0.0, none, outcomes)
+        run_draws(np.ones((4, 1)), none, np.zeros(4), 0.0, 0.0, 0, none, outcomes)
 
 
 @numba.njit(inline="always")
 def _exp(x: float) -> float:
-    """e^x for x ≤ 0, to 1e-10, in arithmetic that vectorises: a series for e^(x/64), squared."""
-    t = max(x, -40.0) * (1 / 64)
+    """e^x for x ≤ 0, to 1e-6, in arithmetic that vectorises: a series for e^(x/64), squared."""
+    t = max(x, -_REACH) * (1 / 64)
     s = 1 + t * (1 + t * (1 / 2 + t * (1 / 6 + t * (1 / 24 + t * (1 / 120 + t * (1 / 720))))))
     s *= s
     s *= s
     s *= s
     s *= s
     s *= s
-    return s * s if x > -40.0 else 0.0
+    return s * s if x > -_REACH else 0.0
 
 
 @numba.njit(**_OPTIONS)
@@ -83,63 +85,70 @@ def _expect(
     distance from the component; the surface is component 0.
     """
     count, size = basis.shape
-    parts = sums.shape[1]
-    away, found, logs = np.empty((parts, LANES)), np.empty((parts, LANES)), np.empty((parts, LANES))
-    precision, top, total, moment = (
-        np.empty(LANES),
-        np.empty(LANES),
-        np.empty(LANES),
-        np.empty(LANES),
-    )
-    for lane in range(LANES):
+    parts, lanes = sums.shape[1:]
+    away, found = np.empty((parts, lanes)), np.empty((parts, lanes))
+    logs, top = np.empty((parts, lanes)), np.empty((parts, lanes))
+    precision, total, moment = np.empty(lanes), np.empty(lanes), np.empty(lanes)
+    for lane in range(lanes):
         precision[lane] = 0.5 / state[size, lane] ** 2
         rest = 1.0
         for j in range(1, parts):
             rest -= state[size + parts - 1 + j, lane]
             logs[j, lane] = math.log(max(state[size + parts - 1 + j, lane], 1e-300))
         logs[0, lane] = math.log(max(rest, 1e-300))
+    active = np.zeros(parts, np.int64)
     normal[:] = 0.0
     sums[:] = 0.0
     for i in range(count):
-        for lane in range(LANES):
+        for lane in range(lanes):
             away[0, lane] = values[i, lane]
-            top[lane] = -1e300
-            total[lane] = 0.0
         for k in range(size):
             factor = basis[i, k]
-            for lane in range(LANES):
+            for lane in range(lanes):
                 away[0, lane] -= factor * state[k, lane]
+        for lane in range(lanes):
+            top[0, lane] = found[0, lane] = logs[0, lane] - precision[lane] * away[0, lane] ** 2
+            total[lane] = 0.0
+        # Most points are far from most components in every lane. Those are passed over.
+        used = 1
         for j in range(1, parts):
-            for lane in range(LANES):
-                away[j, lane] = values[i, lane] - state[size + j, lane]
-        for j in range(parts):
-            for lane in range(LANES):
-                found[j, lane] = logs[j, lane] - precision[lane] * away[j, lane] * away[j, lane]
-                top[lane] = max(top[lane], found[j, lane])
-        for j in range(parts):
-            for lane in range(LANES):
-                found[j, lane] = _exp(found[j, lane] - top[lane])
+            near = 0
+            for lane in range(lanes):
+                distance = values[i, lane] - state[size + j, lane]
+                log = logs[j, lane] - precision[lane] * distance * distance
+                away[j, lane], found[j, lane] = distance, log
+                near += log - top[j - 1, lane] > -_REACH
+                top[j, lane] = max(top[j - 1, lane], log)
+            if near:
+                active[used] = j
+                used += 1
+        for place in range(used):
+            j = active[place]
+            for lane in range(lanes):
+                found[j, lane] = _exp(found[j, lane] - top[parts - 1, lane])
                 total[lane] += found[j, lane]
-        for lane in range(LANES):
+        for lane in range(lanes):
             total[lane] = 1 / total[lane]
         factor = robust[i]
-        for j in range(parts):
-            for lane in range(LANES):
-                share = found[j, lane] * total[lane]
-                sums[0, j, lane] += share
-                sums[1, j, lane] += share * away[j, lane]
-                sums[2, j, lane] += share * away[j, lane] * away[j, lane]
-                sums[3, j, lane] += share * factor
-        for lane in range(LANES):
+        for place in range(used):
+            j = active[place]
+            zeroth, first, second, third = sums[0, j], sums[1, j], sums[2, j], sums[3, j]
+            for lane in range(lanes):
+                share, distance = found[j, lane] * total[lane], away[j, lane]
+                zeroth[lane] += share
+                first[lane] += share * distance
+                second[lane] += share * distance * distance
+                third[lane] += share * factor
+        for lane in range(lanes):
             total[lane] *= found[0, lane]
             moment[lane] = total[lane] * away[0, lane]
         for k in range(size):
             factor = basis[i, k]
-            for lane in range(LANES):
+            for lane in range(lanes):
                 normal[k, size, lane] += factor * moment[lane]
             for other in range(k, size):
                 factor = basis[i, k] * basis[i, other]
-                for lane in range(LANES):
+                for lane in range(lanes):
                     normal[k, other, lane] += factor * total[lane]
 
 
@@ -153,27 +162,27 @@ def _maximise(
     change: FloatArray,
 ) -> None:
     """(30) and (34) to (36). `change` gets how far each lane has moved."""
-    size, parts = normal.shape[0], sums.shape[1]
+    size, (parts, lanes) = normal.shape[0], sums.shape[1:]
     omega = sums[2, 0].copy()
     for k in range(size):  # Gauss's elimination in the upper triangle
-        for lane in range(LANES):
+        for lane in range(lanes):
             normal[k, k, lane] = max(normal[k, k, lane], 1e-12)
             omega[lane] -= normal[k, size, lane] ** 2 / normal[k, k, lane]
         for row in range(k + 1, size):
             for column in range(row, size + 1):
-                for lane in range(LANES):
+                for lane in range(lanes):
                     factor = normal[k, row, lane] / normal[k, k, lane]
                     normal[row, column, lane] -= factor * normal[k, column, lane]
     change[:] = 0.0
     for k in range(size - 1, -1, -1):
-        for lane in range(LANES):
+        for lane in range(lanes):
             move = normal[k, size, lane]
             for other in range(k + 1, size):
                 move -= normal[k, other, lane] * normal[other, size, lane]
             normal[k, size, lane] = move / normal[k, k, lane]
             state[k, lane] += normal[k, size, lane]
             change[lane] = max(change[lane], abs(normal[k, size, lane]))
-    for lane in range(LANES):
+    for lane in range(lanes):
         shift = 0.0
         for j in range(1, parts):
             move = sums[1, j, lane] / max(sums[0, j, lane], 1e-300)
@@ -193,10 +202,11 @@ def run_draws(
     robust: FloatArray,
     least: float,
     separation: float,
+    patience: int,
     states: FloatArray,
     outcomes: AnyArray,
 ) -> None:
-    """Iterate each row of `states` (draws, p + 1 + 2m) in place, on its row of `drawn` (draws, n)."""
+    """Iterate each row of `states` (draws, p + 1 + 2m) in place, on its row of `drawn`."""
     (count, size), width = basis.shape, states.shape[1]
     parts = (width - size + 1) // 2
     values, state = np.zeros((count, LANES)), np.ones((width, LANES))
@@ -216,14 +226,17 @@ def run_draws(
         _maximise(normal, sums, count, least, state, change)
         for lane in range(LANES):
             steps[lane] += 1
-            if draws[lane] < 0 or (change[lane] > TOLERANCE and steps[lane] < MAX_STEPS):
+            settled = change[lane] <= TOLERANCE
+            if draws[lane] < 0 or not (settled or steps[lane] > patience):
                 continue
-            outcome = CONVERGED if change[lane] <= TOLERANCE else NOT_CONVERGED
+            outcome = CONVERGED if settled else NOT_CONVERGED
             for j in range(1, parts):
                 members = sums[0, j, lane]
                 drift = abs(members * state[size + j, lane] - sums[3, j, lane])
-                if outcome == CONVERGED and members > 1e-6 and drift < separation * members:
+                if members > 1e-6 and drift < separation * members:
                     outcome = DIVERGED
+            if outcome == NOT_CONVERGED and steps[lane] < MAX_STEPS:
+                continue
             for k in range(width):
                 states[draws[lane], k] = state[k, lane]
             outcomes[draws[lane]], draws[lane] = outcome, -1

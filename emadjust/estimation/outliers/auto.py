@@ -4,7 +4,6 @@ import math
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy import special
 
 from emadjust.arrays import BoolArray, FloatArray, IntArray, Progress, blocks, silent
 from emadjust.estimation.em import Iterations, iterate
@@ -12,7 +11,7 @@ from emadjust.estimation.least_squares import Solution
 from emadjust.estimation.model import LinearModel
 from emadjust.estimation.outliers.mixture import LEAST_SEPARATION, Reduced, Suspects, memberships
 from emadjust.estimation.outliers.search import Search, Trial
-from emadjust.estimation.outliers.start import RobustFit
+from emadjust.estimation.outliers.start import RobustFit, log_chance
 from emadjust.estimation.outliers.stepwise import reduce, search_stepwise
 
 FAR = 12.0
@@ -89,7 +88,8 @@ def search_auto(
             model.take(near), coefficients, RobustFit(coefficients, scale, robust.least_scale)
         )
         rows = np.flatnonzero(~accepted[near])
-        return data, Suspects(rows, _groups(data.values[rows], scale))
+        # A draw scatters more than the data do, so its components are wider.
+        return data, Suspects(rows, _groups(data.values[rows], 3 * scale))
 
     outliers = np.flatnonzero(flagged)
     trial = Trial(
@@ -118,7 +118,7 @@ def _groups(values: FloatArray, width: float) -> IntArray:
     groups = np.empty(len(values), dtype=np.int64)
     left, number = np.arange(len(values)), 0
     while len(left):
-        close = abs(values[left] - values[left[np.argmax(abs(values[left]))]]) <= width
+        close = abs(values[left] - values[left[np.argmax(abs(values[left]))]]) <= width * 1.0001
         groups[left[close]] = number
         left, number = left[~close], number + 1
     return groups
@@ -177,7 +177,9 @@ def _tails_em(
         found *= counts
         sizes = np.maximum(found.sum(axis=1), 1e-300)
         if sizes[0] >= size + 1:
-            sigma = max(least, math.sqrt(found[0] @ values**2 / (sizes[0] - size)))
+            # A point outside the fit also bears the surface's own error, on average p/n of σ².
+            variance = found[0] @ values**2 / (sizes[0] - size) * (1 + size / sizes[0])
+            sigma = max(least, math.sqrt(variance))
         sides = np.sign(means)
         distances = np.maximum(sides * (found[1:] @ values) / sizes[1:], LEAST_SEPARATION * sigma)
         return np.r_[sigma, sides * distances, sizes / total], float(logs @ counts)
@@ -205,11 +207,8 @@ def _unproven(
     rejected = rejected[np.argsort(abs(residuals[rejected]))]
     whole, kept = model.fit(), accepted.copy()
     for pardoned, row in enumerate(rejected):
-        fit, count = model.fit(kept), len(rejected) - pardoned
-        if fit.dof > 0:
-            ratio = (whole.omega - fit.omega) / count / max(fit.sigma0, least) ** 2
-            choices = special.binom(len(kept), count)
-            if special.fdtrc(count, fit.dof, max(ratio, 0.0)) < 0.05 / choices:
-                return rejected[:pardoned]
+        fit = model.fit(kept)
+        if fit.dof > 0 and log_chance(fit, whole, least) < math.log(0.05):
+            return rejected[:pardoned]
         kept[row] = True
     return rejected

@@ -13,6 +13,8 @@ from emadjust.estimation.least_squares import solve
 
 LEAST_SEPARATION = 3.5
 """A component nearer to the surface than this many σ splits the good data, and proves nothing."""
+PATIENCE = 50
+"""Steps after which such a component is given up: it would creep on for thousands."""
 
 Status = Literal["confirmed", "not_confirmed", "diverged"]
 
@@ -48,6 +50,10 @@ class Reduced:
     """The robust fit, reduced likewise; against it a component is judged to have drifted."""
     robust_scale: float
     least_scale: float
+
+    @property
+    def separation(self) -> float:
+        return LEAST_SEPARATION * self.robust_scale
 
 
 @dataclass(frozen=True)
@@ -126,18 +132,29 @@ def fit_mixture(data: Reduced, suspects: Suspects) -> MixtureFit:
     scatter = np.bincount(
         suspects.components, (values[suspects.rows] - means[suspects.components]) ** 2
     )
+
+    def drifted(state: FloatArray) -> bool:
+        members, *_, drift = expect(state)[1]
+        return bool(np.any((abs(drift) < data.separation * members) & (members > 1e-6)))
+
     try:
         start = maximise(good, np.array([sizes, np.zeros(extra), scatter]), means)[0]
         units = start[size] / np.sqrt(np.mean(design**2, axis=0))
         units = np.r_[units, np.full(1 + extra, start[size]), np.ones(extra)]
         run = iterate(
-            step, start, scale=units, tolerance=1e-6, max_steps=2000, accelerate=True, patience=50
+            step,
+            start,
+            scale=units,
+            tolerance=1e-6,
+            max_steps=2000,
+            accelerate=True,
+            patience=PATIENCE,
+            hopeless=drifted,
         )
         good, sums, _ = expect(run.state)
         sigma = maximise(good, sums, run.state[size + 1 : size + 1 + extra])[1]
     except AdjustmentError:
         failed = Iterations(np.zeros(size), False, 0, np.array([math.nan]), np.array([math.nan]))
         return MixtureFit(data.reference, np.ones(count), math.nan, True, failed)
-    drifted = (abs(sums[3]) < LEAST_SEPARATION * data.robust_scale * sums[0]) & (sums[0] > 1e-6)
-    diverged = bool(drifted.any()) or not run.converged or good.sum() <= count / 2
+    diverged = drifted(run.state) or not run.converged or good.sum() <= count / 2
     return MixtureFit(data.reference + run.state[:size], good, sigma, diverged, run)

@@ -57,10 +57,13 @@ def robust_fit(model: LinearModel, resolution: Resolution, seed: int = 0) -> Rob
         )
 
     halves = starts(0.5)
-    least = _least_scale(sample, halves[0], resolution)
+    half_step = max(resolution.least_scale, resolution.step / 2 / float(np.median(sample.sigmas)))
+    least = (
+        half_step if _on_one_level(sample, halves[0], resolution.step) else resolution.least_scale
+    )
     fit = _refine(design, values, halves[: 5 if count <= 100 else 2], 0.5, least)
-    if count >= 13 * size and fit.scale > 6 * least:
-        tighter = _refine(design, values, starts(0.2)[:1], 0.2, least, ceiling=fit.scale / 6)
+    if count >= 13 * size and fit.scale > 6 * half_step:
+        tighter = _refine(design, values, starts(0.2)[:1], 0.2, half_step, ceiling=fit.scale / 6)
         if _stands_out(values - design @ tighter.coefficients, tighter.scale, fit.scale, size):
             return tighter
     return fit
@@ -89,13 +92,12 @@ def _coverage(count: int, size: int, share: float) -> int:
     return min(count, max(int(share * count) + 1, min((count + size + 1) // 2, 4 * size), size + 1))
 
 
-def _least_scale(model: LinearModel, coefficients: FloatArray, resolution: Resolution) -> float:
-    """Half the rounding step, if several observations are off by no more than rounding."""
+def _on_one_level(model: LinearModel, coefficients: FloatArray, step: float) -> bool:
+    """Whether rounding makes a fit look exact: many observations alike, and several a step off."""
     distances = abs(model.residuals(coefficients))
-    rounded = (distances > 0.1 * resolution.step) & (distances < 1.25 * resolution.step)
-    if np.count_nonzero(rounded) < 5:
-        return resolution.least_scale
-    return max(resolution.least_scale, resolution.step / 2 / float(np.median(model.sigmas)))
+    if np.count_nonzero((distances > 0.5 * step) & (distances < 1.25 * step)) < 5:
+        return False
+    return bool(np.unique(model.observations, return_counts=True)[1].max() > 0.2 * len(distances))
 
 
 def _refine(
@@ -108,8 +110,9 @@ def _refine(
 ) -> RobustFit:
     """From trimmed fits to the fit of all points that belong, unless its scale hits `ceiling`."""
     coverage = _coverage(len(values), design.shape[1], share)
-    nearest = np.sort(abs(values - design @ starts[0]))[coverage - 1]
-    scale = max(least, nearest / float(special.ndtri(0.75)))
+    # No factor for the trimming: the EM grows out of too small a scale, but not of too large a one.
+    nearest = np.sort((values - design @ starts[0]) ** 2)[:coverage]
+    scale = max(least, math.sqrt(nearest.sum() / (coverage - design.shape[1])))
     for _ in range(8):
         runs = [_against_background(design, values, start, scale, least) for start in starts]
         _, coefficients, grown, good = max(runs, key=lambda run: run[0])
@@ -162,15 +165,31 @@ def _take_back(design: FloatArray, values: FloatArray, good: BoolArray, least: f
     tail = 0.025 / min(len(values), 50)
     if np.count_nonzero(good) <= design.shape[1] or not _determined(design[good]):
         return solve(design, values)
+    fits = []
     while True:
-        fit = solve(design, values, good.astype(float))
+        fits.append(fit := solve(design, values, good.astype(float)))
         limit = -float(special.stdtrit(fit.dof, tail)) * max(fit.sigma0, least)
-        passes = abs(values - design @ fit.coefficients) <= limit * np.sqrt(
-            1 + fit.cofactors(design)
-        )
+        limits = limit * np.sqrt(1 + fit.cofactors(design))
+        passes = abs(values - design @ fit.coefficients) <= limits
         if not (passes & ~good).any():
-            return fit
+            break
         good = good | passes
+    # One error that slips in widens the limit for the next, until all are in. Undo such a landslide.
+    before = [each for each in fits if 2 * max(each.sigma0, least) < fit.sigma0]
+    best = min(before, key=lambda each: log_chance(each, fit, least), default=fit)
+    return best if before and log_chance(best, fit, least) < math.log(1e-3) else fit
+
+
+def log_chance(part: Solution, whole: Solution, least: float) -> float:
+    """How likely clean data are to hold a part that fits so much better than the whole.
+
+    An F test, times the number of parts of that size that might have been picked.
+    """
+    count = whole.count - part.count
+    ratio = max(whole.omega - part.omega, 0.0) / count / max(part.sigma0, least) ** 2
+    picks = -math.log(whole.count + 1) - float(special.betaln(count + 1, part.count + 1))
+    chance = float(special.fdtrc(count, part.dof, ratio))
+    return picks + math.log(chance) if chance > 0 else -math.inf
 
 
 def _stands_out(residuals: FloatArray, scale: float, wider: float, size: int) -> bool:

@@ -123,7 +123,7 @@ def _suspects(problem: Problem, observed: _Observed, names: tuple[str, ...]) -> 
 def _judge(task: Task, search: Search, fields: dict[str, object]) -> None:
     """Warn where the verdict cannot be taken at its word."""
     kept, count = int(np.count_nonzero(search.accepted)), len(search.accepted)
-    if 2 * kept <= count:
+    if 2 * len(search.outliers) >= count:
         fields["sound"] = False
         task.warn(
             f"No surface holds most of the points: the clearest has {kept:,} of {count:,}. "
