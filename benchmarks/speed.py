@@ -6,6 +6,7 @@ Whole processes are timed with warm caches, in turns, and the median is taken. T
 all cores. The scans are synthetic.
 """
 
+import compileall
 import json
 import statistics
 import sys
@@ -28,7 +29,8 @@ RANSAC = (
 )
 RLM = (
     READ + "import statsmodels.api as sm; "
-    "print(*sm.RLM(d.y.to_numpy(), sm.add_constant(X), sm.robust.norms.TukeyBiweight()).fit().params)"
+    "M = sm.robust.norms.TukeyBiweight(); "
+    "print(*sm.RLM(d.y.to_numpy(), sm.add_constant(X), M).fit().params)"
 )
 LMROB = (
     'd <- read.csv(commandArgs(TRUE), colClasses = "numeric"); set.seed(1); '
@@ -48,7 +50,8 @@ def start() -> None:
     ours, theirs = race({"ours": [*EMADJUST, "fit", SHEET], "peer": peer}, 15).values()
     ratio = theirs.seconds / ours.seconds
     print(
-        f"fit, 7×7: {ours.seconds:.3f} s; the imports: {theirs.seconds:.3f} s; {ratio:.1f} times faster"
+        f"fit, 7×7: {ours.seconds:.3f} s; the imports: {theirs.seconds:.3f} s; "
+        f"{ratio:.1f} times faster"
     )
 
 
@@ -103,12 +106,14 @@ def monte_carlo() -> None:
         calls.append(time.perf_counter() - begun)
     call, total = statistics.median(calls[1:]), result.monte_carlo.functions["sum_distances"]
     print(
-        f"Monte Carlo: {call:.3f} s as a call, {process:.2f} s as a process; {total.mean:.5f} ± {total.sd:.5f} m"
+        f"Monte Carlo: {call:.3f} s as a call, {process:.2f} s as a process; "
+        f"{total.mean:.5f} ± {total.sd:.5f} m"
     )
     for tolerance in (1e-8, 1e-3):
         seconds, sums = plain_loop(tolerance)
         print(
-            f"  plain loop to {tolerance:g}: {seconds:.1f} s; {sums.mean():.5f} ± {sums.std():.5f} m; "
+            f"  plain loop to {tolerance:g}: {seconds:.1f} s; "
+            f"{sums.mean():.5f} ± {sums.std():.5f} m; "
             f"{seconds / call:.0f} times the call, {seconds / process:.0f} times the process"
         )
 
@@ -159,7 +164,8 @@ def large(ten: bool) -> None:
             for name, run in race(ours, 3).items():
                 ratio = run.seconds / runs[name].seconds
                 print(
-                    f"Ten million, {name}: {run.seconds:.1f} s, {run.megabytes:.0f} MB; {ratio:.1f} times one million"
+                    f"Ten million, {name}: {run.seconds:.1f} s, {run.megabytes:.0f} MB; "
+                    f"{ratio:.1f} times one million"
                 )
             return
         if has_r_package("robustbase"):
@@ -170,7 +176,8 @@ def large(ten: bool) -> None:
         error = plane_error(np.array(found if name in ours else run.output.split(), dtype=float))
         ratio = run.seconds / runs["emadjust"].seconds
         print(
-            f"  {name}: {run.seconds:.2f} s, {run.megabytes:.0f} MB, {error:.1f} µm; {ratio:.1f} times emadjust"
+            f"  {name}: {run.seconds:.2f} s, {run.megabytes:.0f} MB, {error:.1f} µm; "
+            f"{ratio:.1f} times emadjust"
         )
 
 
@@ -181,5 +188,7 @@ if __name__ == "__main__":
         "million": lambda: large(False),
         "ten-million": lambda: large(True),
     }
+    # As an installation does; the peers have had it done.
+    compileall.compile_dir(Path(emadjust.__file__).parent, quiet=1)
     for name in sys.argv[1:] or parts:
         parts[name]()

@@ -97,7 +97,7 @@ def _run(command: str, data: Any, options: dict[str, Any]) -> Result:
     )
     sources = tuple(map(os.fspath, files)) if named else ()
     columns = {} if named else _columns(data)
-    if np.ndim(options.get("sigma")) == 1 and not named:
+    if np.ndim(options.get("sigma", 0)) == 1 and not named:
         columns["sigma"], options = np.asarray(options["sigma"]), options | {"sigma": "sigma"}
     known = [key for key in KEYS[command] if key not in _NOT_OPTIONS]
     flags = {"input": Entry(sources, "data")}

@@ -2,12 +2,13 @@
 
 from pathlib import Path
 
+from emadjust.arrays import Progress, silent
 from emadjust.job.outputs import FIGURES, write_bytes, write_result_points
 from emadjust.report.json import json_line
 from emadjust.results.common import Result
 
 
-def write(result: Result, path: Path) -> None:
+def write(result: Result, path: Path, progress: Progress = silent) -> None:
     suffix = path.suffix.lower()
     if suffix == ".json":
         write_bytes(path, json_line(result))
@@ -20,7 +21,7 @@ def write(result: Result, path: Path) -> None:
 
         write_bytes(path, [figure(result, suffix[1:])])
     else:
-        write_result_points(path, result)
+        write_result_points(path, result, progress)
 
 
 def _checksums(result: Result) -> list[tuple[str, str]]:

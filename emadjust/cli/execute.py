@@ -52,7 +52,7 @@ def adjust(task: Task) -> tuple[Result, list[str]]:
     """Run a task and write its files. Gives the result, and why it fails `--fail-on`."""
     result = carry_out(task)
     for path in own_outputs(task):
-        write(result, path)
+        write(result, path, task.progress)
         task.progress(f"Wrote {path}.", 0, 0)
     if not isinstance(result, AdjustmentResult):
         return result, []

@@ -1,5 +1,6 @@
 """The entry point: the list of commands, and what an interruption or a failure does."""
 
+import gc
 import os
 import signal
 import sys
@@ -28,12 +29,15 @@ def main() -> NoReturn:
     # A threaded BLAS adds up in an order that depends on the number of cores. This must be set
     # before NumPy loads.
     os.environ.update(dict.fromkeys(_THREADS, "1"))
+    # Loading modules makes many objects and no garbage; looking for some costs 10 % of a small fit.
+    gc.set_threshold(100_000)
     signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))
     code = run(sys.argv[1:])
     try:
         sys.stdout.flush()
     except OSError:  # what could not be written must not be tried again on leaving
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+    gc.freeze()
     sys.exit(code)
 
 

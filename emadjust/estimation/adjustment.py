@@ -5,9 +5,9 @@ from dataclasses import dataclass
 from typing import Literal
 
 import numpy as np
-from scipy import special
 
 from emadjust.arrays import BoolArray, Columns, FloatArray, IntArray, blocks
+from emadjust.estimation.distributions import chi2_quantile, chi2_tail, normal_quantile, t_quantile
 from emadjust.estimation.least_squares import Solution
 from emadjust.estimation.model import LinearModel
 
@@ -59,25 +59,25 @@ class Adjustment:
         """The half-width of an interval, in standard deviations."""
         tail = (1 - level) / 2
         if self.a_priori:
-            return -float(special.ndtri(tail))
-        return -float(special.stdtrit(self.solution.dof, tail)) if self.solution.dof else math.nan
+            return normal_quantile(tail)
+        return t_quantile(self.solution.dof, tail) if self.solution.dof else math.nan
 
     def global_test(self) -> GlobalTest | None:
         dof, omega = self.solution.dof, self.solution.omega
         if dof <= 0:
             return None
-        lower, upper = special.chdtri(dof, [(1 + TEST_LEVEL) / 2, (1 - TEST_LEVEL) / 2]).tolist()
+        lower, upper = (chi2_quantile(dof, (1 + side * TEST_LEVEL) / 2) for side in (1, -1))
         status: Literal["passed", "too_low", "too_high"]
         status = "too_low" if omega < lower else "too_high" if omega > upper else "passed"
-        return GlobalTest(omega, lower, upper, float(special.chdtrc(dof, omega)), status)
+        return GlobalTest(omega, lower, upper, chi2_tail(dof, omega), status)
 
     def tau_limit(self) -> float:
         """The |τ| that clean data exceed, at any of their points, in 5 % of adjustments (Pope)."""
         dof = self.solution.dof
         if dof < 2:
             return math.inf
-        t = float(special.stdtrit(dof - 1, (1 - TEST_LEVEL) / (2 * self.solution.count)))
-        return abs(t) * math.sqrt(dof / (dof - 1 + t * t))
+        t = t_quantile(dof - 1, (1 - TEST_LEVEL) / (2 * self.solution.count))
+        return t * math.sqrt(dof / (dof - 1 + t * t))
 
     def suspects(self, least_scale: float) -> IntArray:
         """The accepted rows that fail the τ test, judged by a sigma0 of at least `least_scale`."""

@@ -54,7 +54,7 @@ def solve(
     left out and may hold NaN. The rows are reduced block by block, so memory does not grow with n.
     """
     size = design.shape[1]
-    triangle = np.zeros((size + 1, size + 1))
+    triangle: FloatArray = np.zeros((size + 1, size + 1))
     count = 0
     for rows in blocks(len(observations), max(_QR_ROWS, 8 * size)):
         stacked = np.empty((size + 1, size + 1 + rows.stop - rows.start))
@@ -70,8 +70,13 @@ def solve(
             block *= np.sqrt(weights[rows])
             if np.isnan(block.sum()):
                 block[:, ~used] = 0.0
-        triangle = np.linalg.qr(stacked.T, mode="r")
+        triangle = triangular(stacked.T)
     return _back_substitute(triangle, count)
+
+
+def triangular(matrix: FloatArray) -> FloatArray:
+    """The R of the matrix's QR decomposition."""
+    return np.asarray(np.linalg.qr(matrix, mode="r"))
 
 
 def _back_substitute(triangle: FloatArray, count: int) -> Solution:
@@ -85,5 +90,5 @@ def _back_substitute(triangle: FloatArray, count: int) -> Solution:
             "the adjustment is singular: on the rows used, a predictor is constant or collinear "
             "with the others. Use fewer predictors or a lower degree, or add points."
         )
-    solved = np.linalg.solve(upper, np.column_stack([right, np.eye(len(right))]))
+    solved = np.asarray(np.linalg.solve(upper, np.column_stack([right, np.eye(len(right))])))
     return Solution(solved[:, 0].copy(), solved[:, 1:].copy(), float(triangle[-1, -1] ** 2), count)

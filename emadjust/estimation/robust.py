@@ -7,7 +7,6 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import special
 
 from emadjust.arrays import FloatArray
 from emadjust.errors import AdjustmentError
@@ -156,17 +155,20 @@ def student_t(model: LinearModel, robust: RobustFit, df: float | None) -> Robust
 
 
 def _t_loglik(squares: FloatArray, df: float) -> float:
-    constant = -float(special.betaln(df / 2, 0.5)) - math.log(df) / 2
+    from scipy.special import betaln
+
+    constant = -float(betaln(df / 2, 0.5)) - math.log(df) / 2
     return len(squares) * constant - (df + 1) / 2 * float(np.log1p(squares / df).sum())
 
 
 def _best_df(squares: FloatArray) -> float:
     """The degrees of freedom at which the likelihood's slope is zero, or the bound it points to."""
     from scipy.optimize import brentq
+    from scipy.special import digamma
 
     def slope(df: float) -> float:
         weights = (df + 1) / (df + squares)
-        gammas = special.digamma((df + 1) / 2) - special.digamma(df / 2) - math.log1p(1 / df)
+        gammas = digamma((df + 1) / 2) - digamma(df / 2) - math.log1p(1 / df)
         return float(gammas + 1 + np.mean(np.log(weights) - weights))
 
     low, high = DF_BOUNDS

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from emadjust.arrays import FloatArray, blocks
-from emadjust.estimation.adjustment import Adjustment
+from emadjust.estimation.adjustment import Adjustment, GlobalTest
 from emadjust.estimation.em import Iterations
 from emadjust.estimation.model import Basis
 from emadjust.job.points import Extra, layout, point_rows
@@ -33,14 +33,14 @@ _TABLE_1 = (
 def describe(
     task: Task, problem: Problem, fit: Adjustment, extra: Extra | None = None
 ) -> dict[str, Any]:
-    """The fields of an `AdjustmentResult`, but for `Task.head`. `extra` adds or replaces columns."""
+    """The fields of an `AdjustmentResult`, but for `Task.head`. `extra` adds point columns."""
     model, solution = problem.model, fit.solution
     observed = int(np.count_nonzero(model.observed))
     if solution.dof == 0:
         task.warn(
             "There are just enough points: nothing checks them, and there are no precision figures."
         )
-    fields = {
+    fields: dict[str, Any] = {
         "unit": problem.unit,
         "response": problem.response,
         "n_points": len(problem.records.ids),
@@ -116,7 +116,7 @@ def trace(task: Task, run: Iterations) -> Rows | None:
     return Rows.of({"iteration": numbers, "loglik": run.logliks, "change": run.changes})
 
 
-def _global_test(task: Task, fit: Adjustment) -> Any:
+def _global_test(task: Task, fit: Adjustment) -> GlobalTest | None:
     test = fit.global_test()
     if test and test.status == "too_low":
         task.warn(

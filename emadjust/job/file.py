@@ -56,10 +56,10 @@ def _compose(path: str) -> yaml.Node:
         _check_size(text, path)
         root = yaml.compose(text, yaml.SafeLoader)
     except yaml.MarkedYAMLError as error:
-        mark = error.problem_mark or error.context_mark
         raise InputError(
-            f"{path}, line {mark.line + 1 if mark else 1}: this is not valid YAML ({error.problem}). "
-            "Write 'key: value', indent with spaces, and put a Windows path in single quotes."
+            f"{path}, line {_line(error.problem_mark or error.context_mark)}: this is not valid "
+            f"YAML ({error.problem}). Write 'key: value', indent with spaces, and put a Windows "
+            "path in single quotes."
         ) from None
     except yaml.YAMLError:
         raise InputError(f"{path}: this is not a YAML job: it holds control characters") from None
@@ -87,7 +87,7 @@ def _check_size(text: str, path: str) -> None:
             total += 1
         if len(open_) > MOST_DEPTH or total > MOST_VALUES:
             raise InputError(
-                f"{path}, line {event.start_mark.line + 1}: the job is nested deeper than the limit "
+                f"{path}, line {_line(event.start_mark)}: the job is nested deeper than the limit "
                 f"of {MOST_DEPTH} levels, or has more than {MOST_VALUES:,} values with its aliases "
                 "written out; simplify it"
             )
@@ -157,4 +157,8 @@ def _located(key: str, value: Any, folder: Path) -> Any:
 
 
 def _place(path: str, node: yaml.Node) -> str:
-    return f"{path}, line {node.start_mark.line + 1}"
+    return f"{path}, line {_line(node.start_mark)}"
+
+
+def _line(mark: Any) -> int:
+    return mark.line + 1 if mark else 1

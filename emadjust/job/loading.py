@@ -105,7 +105,7 @@ def _complete(scan: Scan, frame: Frame, plane: Spread) -> BoolArray:
     normal, axis = plane.axes[2], frame.axis
     height = np.nansum((scan.xyz[rows] - plane.centre) * normal, axis=1)
     scan.xyz[rows, axis] = plane.centre[axis] - (height / normal[axis] if frame.turned else 0)
-    return ~np.isnan(scan.xyz).any(axis=1)
+    return ~np.isnan(scan.xyz.sum(axis=1))
 
 
 def _take(scan: Scan, rows: BoolArray) -> Scan:

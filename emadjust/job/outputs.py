@@ -7,6 +7,7 @@ from typing import BinaryIO
 
 import numpy as np
 
+from emadjust.arrays import Progress, silent
 from emadjust.errors import InputError
 from emadjust.io.atomic import atomic_write
 from emadjust.io.write import require_writer, write_csv, write_points
@@ -112,22 +113,22 @@ def write_bytes(path: Path, pieces: Iterable[bytes]) -> None:
         file.writelines(pieces)
 
 
-def write_rows(path: Path, rows: Rows, unit: str | None = None) -> None:
-    write_points(path, rows.chunks, len(rows), unit)
+def write_rows(
+    path: Path, rows: Rows, unit: str | None = None, progress: Progress = silent
+) -> None:
+    write_points(path, rows.chunks, len(rows), unit, progress)
 
 
 def print_rows(stream: BinaryIO, rows: Rows) -> None:
     write_csv(stream, rows.chunks())
 
 
-def write_result_points(path: Path, result: Result) -> None:
-    """The points or, as CSV, the completed data sets where there are any: stacked, or one a file."""
+def write_result_points(path: Path, result: Result, progress: Progress) -> None:
+    """The points or, as CSV, the completed data sets if there are any: stacked, or one a file."""
     completed: Rows | None = getattr(result, "completed", None)
     if completed is None or path.suffix.lower() != ".csv":
-        write_rows(path, result.points, result.unit)
+        write_rows(path, result.points, result.unit, progress)
         return
     paths = numbered(path, result.settings["imputations"])
-    size = len(completed) // len(paths)
-    for number, each in enumerate(paths):
-        chosen = np.arange(number * size, (number + 1) * size)
-        write_rows(each, Rows(size, lambda rows, chosen=chosen: completed.take(chosen[rows])))  # type: ignore[misc]
+    for each, rows in zip(paths, np.split(np.arange(len(completed)), len(paths)), strict=True):
+        write_rows(each, completed.subset(rows), progress=progress)

@@ -55,7 +55,8 @@ class Problem:
             if key not in rows:
                 first, last = (self.ids.min(), self.ids.max()) if numbered else self.ids[[0, -1]]
                 raise InputError(
-                    f"{option}: there is no point {name!r} to adjust; the ids run from {first} to {last}"
+                    f"{option}: there is no point {name!r} to adjust; "
+                    f"the ids run from {first} to {last}"
                 )
             if rows[key] in found:
                 raise InputError(f"{option}: point {name} is repeated; name each point once")

@@ -74,14 +74,15 @@ def simulate(options: Simulation, source: str | None) -> Simulated:
     counts = np.cumsum([options.outliers, round(options.clutter * len(scan)), options.missing])
     if counts[-1] > len(free):
         raise InputError(
-            f"--outliers, --clutter and --missing ask for {counts[-1]:,} points; there are {len(free):,}"
+            f"--outliers, --clutter and --missing ask for {counts[-1]:,} points, and there are "
+            f"{len(free):,}; ask for fewer"
         )
     gross, clutter, blank, _ = np.split(free, counts)
     metre = 1 / METRES_PER_UNIT[scan.unit]
     signs = {"short": [-1.0], "long": [1.0], "either": [-1.0, 1.0]}[options.direction]
-    sizes = _range(options.size, "--size") if options.size else np.multiply(_GROSS, metre)
+    low, high = _range(options.size or tuple(metre * size for size in _GROSS), "--size")
     errors = np.r_[
-        rng.uniform(*sizes, len(gross)) * rng.choice(signs, len(gross)),
+        rng.uniform(low, high, len(gross)) * rng.choice(signs, len(gross)),
         -metre * rng.uniform(*_CLUTTER, len(clutter)),
     ]
     wrong = np.r_[gross, clutter]

@@ -63,7 +63,7 @@ def _of_one_measurement(task: Task, scan: Scan, frame: Frame) -> Sigmas:
         return _equal(task)
     sigmas = np.sqrt(spread.variances)
     if job.weights == "intensity":
-        measured = _measured(scan).any(axis=0)
+        measured = _measured(scan).sum(axis=0) > 0
         intensity = _intensity(scan.intensity, measured)
         law = law_from_variances(intensity[measured], spread.variances[measured])
         task.choose("Weights", f"σ by intensity, from {spread.repetitions} repetitions")

@@ -43,7 +43,8 @@ def page(result: Result, checksums: Sequence[tuple[str, str]]) -> str:
         f'<div class="plots">{"".join(plots[2:])}</div>',
         _section(Facts("Settings", settings), "settings"),
         _section(Facts("Input checksum (SHA-256)", sums), "sums"),
-        '<div class="sign"><span>Place and date</span><span>Name</span><span>Signature</span></div>',
+        '<div class="sign"><span>Place and date</span><span>Name</span>',
+        "<span>Signature</span></div>",
         f"<footer>emadjust {_text(result.settings['version'])}. {_disclaimer(result)}</footer>",
         "</body></html>\n",
     ]
@@ -53,7 +54,7 @@ def page(result: Result, checksums: Sequence[tuple[str, str]]) -> str:
 def _disclaimer(result: Result) -> str:
     if getattr(result, "plane", None) is None:
         return ""
-    return "Flatness is measured about the fitted surface; it is not the straightedge measure of DIN 18202."
+    return "Flatness is taken about the fitted surface. It is not DIN 18202's straightedge measure."
 
 
 def _text(words: str) -> str:

@@ -5,7 +5,6 @@ from typing import TextIO
 
 from rich import box
 from rich.console import Console, RenderableType
-from rich.measure import Measurement
 from rich.segment import Segment, Segments
 from rich.table import Table
 from rich.text import Text
@@ -15,6 +14,7 @@ from emadjust.report.words import printable
 
 _COLOURS = {"good": "bold green", "attention": "bold yellow", "bad": "bold red"}
 _WIDEST = 100
+_PLAIN_RULE = box.Box("    \n" * 2 + " -- \n" + "    \n" * 5, ascii=True)
 _SPELLED = {
     "σ": "sigma",
     "τ": "tau",
@@ -78,12 +78,14 @@ class _Page:
 
     def print(self, renderable: RenderableType) -> None:
         """Without the spaces with which rich pads its lines."""
+        segments = []
         for line in self.console.render_lines(renderable, pad=False):
             while line and not line[-1].text.strip():
                 line.pop()
             if line:
                 line[-1] = Segment(line[-1].text.rstrip(), line[-1].style)
-            self.console.print(Segments([*line, Segment.line()]), end="")
+            segments += [*line, Segment.line()]
+        self.console.print(Segments(segments), end="", crop=False)
 
     def facts(self, facts: Facts) -> Table:
         table = Table.grid(padding=(0, 2))
@@ -95,24 +97,24 @@ class _Page:
 
     def grid(self, grid: Grid) -> Table:
         """With generous gaps if they fit, since a number must not be broken."""
-        for gap in (1, 0):
-            table = Table(
-                box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, padding=(0, gap, 0, 0)
+        headers = [self.text(header) for header in grid.headers]
+        rows = [[self.text(printable(cell)) for cell in row] for row in grid.rows]
+        widths = [
+            max(line.cell_len for cell in column for line in cell.split(allow_blank=True))
+            for column in zip(headers, *rows, strict=False)
+        ]
+        gap = int(sum(widths) + 2 * (len(widths) - 1) <= self.console.width)
+        rule = box.SIMPLE_HEAD if self.console.encoding.startswith("utf") else _PLAIN_RULE
+        table = Table(box=rule, show_edge=False, pad_edge=False, padding=(0, gap, 0, 0))
+        for header, align in zip(headers, grid.align.ljust(len(headers), "r"), strict=False):
+            table.add_column(
+                header,
+                justify="left" if align == "l" else "right",
+                overflow="fold",
+                header_style="cyan",
             )
-            if not self.console.encoding.startswith("utf"):
-                table.box = box.Box("    \n    \n -- \n    \n    \n    \n    \n    \n", ascii=True)
-            for header, align in zip(
-                grid.headers, grid.align.ljust(len(grid.headers), "r"), strict=False
-            ):
-                justify = "left" if align == "l" else "right"
-                table.add_column(
-                    self.text(header), justify=justify, overflow="fold", header_style="cyan"
-                )  # type: ignore[arg-type]
-            for row in grid.rows:
-                table.add_row(*(self.text(printable(cell)) for cell in row))
-            roomy = self.console.options.update(max_width=10 * _WIDEST)
-            if Measurement.get(self.console, roomy, table).maximum <= self.console.width:
-                break
+        for row in rows:
+            table.add_row(*row)
         return table
 
 

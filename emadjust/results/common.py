@@ -46,6 +46,9 @@ class Rows:
     def head(self, count: int) -> "Rows":
         return Rows.of(self.take(slice(0, min(count, self.count))))
 
+    def subset(self, chosen: IntArray) -> "Rows":
+        return Rows(len(chosen), lambda rows: self.take(chosen[rows]))
+
     def chunks(self) -> Iterator[Columns]:
         """The columns, some rows at a time; one empty chunk if there are no rows."""
         for rows in blocks(self.count, 1 << 17) if self.count else [slice(0, 0)]:

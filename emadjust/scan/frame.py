@@ -6,6 +6,7 @@ import numpy as np
 
 from emadjust.arrays import FloatArray, blocks, thin
 from emadjust.errors import AdjustmentError
+from emadjust.estimation.least_squares import triangular
 from emadjust.estimation.outliers.trimmed import trimmed_plane
 from emadjust.scan.scan import AXES
 
@@ -79,12 +80,12 @@ class Spread:
 def principal_axes(xyz: FloatArray, weights: FloatArray) -> Spread:
     """Rows of weight zero may hold NaN. By QR and SVD: a covariance would square the condition."""
     anchor = xyz[int(np.argmax(weights > 0))]
-    triangle = np.zeros((4, 4))
+    triangle: FloatArray = np.zeros((4, 4))
     for rows in blocks(len(xyz), 4096):
         used = weights[rows] > 0
         block = np.column_stack([np.ones(np.count_nonzero(used)), xyz[rows][used] - anchor])
         block *= np.sqrt(weights[rows][used])[:, None]
-        triangle = np.linalg.qr(np.vstack([triangle, block]), mode="r")
+        triangle = triangular(np.vstack([triangle, block]))
     _, singular, axes = np.linalg.svd(triangle[1:, 1:])
     return Spread(anchor + triangle[0, 1:] / triangle[0, 0], singular / abs(triangle[0, 0]), axes)
 

@@ -98,7 +98,7 @@ def fit_mixture(data: Reduced, suspects: Suspects) -> MixtureFit:
 
     def expect(state: FloatArray) -> tuple[FloatArray, FloatArray, float]:
         """p(1|y); each outlier component's sums of 1, d, d² (d from its mean) and drift; loglik."""
-        sigma, (means, shares) = state[size], state[size + 1 :].reshape(2, extra)
+        sigma, (means, shares) = float(state[size]), state[size + 1 :].reshape(2, extra)
         good, sums, loglik = np.empty(count), np.zeros((4, extra)), 0.0
         for rows in blocks(count, max(256, (1 << 17) // extra)):
             errors = values[rows] - design[rows] @ state[:size]

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 from emadjust.arrays import BoolArray, FloatArray, IntArray
 from emadjust.estimation.em import Iterations
+from emadjust.estimation.least_squares import Solution
 from emadjust.estimation.outliers.mixture import Reduced, Status, Suspects
 
 
@@ -29,6 +30,7 @@ class Search:
     outliers: IntArray
     accepted: BoolArray
     """The rows of the cleaned fit. A row in neither this nor `outliers` is doubtful."""
+    solution: Solution
     good: Callable[[slice | IntArray], FloatArray]
     """p(1|y) of some rows."""
     complete: bool = True

@@ -4,10 +4,10 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import special
 
 from emadjust.arrays import BoolArray, FloatArray, IntArray, thin
 from emadjust.errors import AdjustmentError
+from emadjust.estimation.distributions import log_f_tail, t_quantile
 from emadjust.estimation.em import iterate
 from emadjust.estimation.least_squares import Solution, solve
 from emadjust.estimation.model import LinearModel
@@ -37,6 +37,10 @@ class RobustFit:
     """The standard deviation of the good weighted residuals; at least `least_scale`."""
     least_scale: float
 
+    @classmethod
+    def of(cls, fit: Solution, least_scale: float) -> "RobustFit":
+        return cls(fit.coefficients, max(least_scale, fit.sigma0 if fit.dof else 0.0), least_scale)
+
 
 def robust_fit(model: LinearModel, resolution: Resolution, seed: int = 0) -> RobustFit:
     """The surface on which most observations lie or, failing that, the clearest one."""
@@ -46,8 +50,7 @@ def robust_fit(model: LinearModel, resolution: Resolution, seed: int = 0) -> Rob
     count, size = design.shape
     whole = solve(design, values)
     if count <= size + 1:
-        scale = max(resolution.least_scale, whole.sigma0 if whole.dof else 0.0)
-        return RobustFit(whole.coefficients, scale, resolution.least_scale)
+        return RobustFit.of(whole, resolution.least_scale)
 
     def starts(share: float) -> FloatArray:
         rows = thin(count, max(_TRIMMED_SAMPLE, 20 * size))
@@ -121,8 +124,7 @@ def _refine(
             return RobustFit(coefficients, scale, least)
         if settled:
             break
-    solution = _take_back(design, values, good, least)
-    return RobustFit(solution.coefficients, max(least, np.nan_to_num(solution.sigma0)), least)
+    return RobustFit.of(_take_back(design, values, good, least), least)
 
 
 def _against_background(
@@ -168,13 +170,13 @@ def _take_back(design: FloatArray, values: FloatArray, good: BoolArray, least: f
     fits = []
     while True:
         fits.append(fit := solve(design, values, good.astype(float)))
-        limit = -float(special.stdtrit(fit.dof, tail)) * max(fit.sigma0, least)
+        limit = t_quantile(fit.dof, tail) * max(fit.sigma0, least)
         limits = limit * np.sqrt(1 + fit.cofactors(design))
         passes = abs(values - design @ fit.coefficients) <= limits
         if not (passes & ~good).any():
             break
         good = good | passes
-    # One error that slips in widens the limit for the next, until all are in. Undo such a landslide.
+    # An error that slips in widens the limit for the next, until all are in. Undo such a slide.
     before = [each for each in fits if 2 * max(each.sigma0, least) < fit.sigma0]
     best = min(before, key=lambda each: log_chance(each, fit, least), default=fit)
     return best if before and log_chance(best, fit, least) < math.log(1e-3) else fit
@@ -187,14 +189,13 @@ def log_chance(part: Solution, whole: Solution, least: float) -> float:
     """
     count = whole.count - part.count
     ratio = max(whole.omega - part.omega, 0.0) / count / max(part.sigma0, least) ** 2
-    picks = -math.log(whole.count + 1) - float(special.betaln(count + 1, part.count + 1))
-    chance = float(special.fdtrc(count, part.dof, ratio))
-    return picks + math.log(chance) if chance > 0 else -math.inf
+    picks = math.lgamma(whole.count + 1) - math.lgamma(count + 1) - math.lgamma(part.count + 1)
+    return picks + log_f_tail(count, part.dof, ratio)
 
 
 def _stands_out(residuals: FloatArray, scale: float, wider: float, size: int) -> bool:
     """Whether a thin layer is a surface of its own, and not a slice through something thicker."""
     distances = abs(residuals) / scale
-    core = np.count_nonzero(distances < 2.5)
-    beside = np.count_nonzero((distances > 3) & (distances < 8))
+    core = int(np.count_nonzero(distances < 2.5))
+    beside = int(np.count_nonzero((distances > 3) & (distances < 8)))
     return 6 * scale < wider and core >= max(4 * size + 1, 0.12 * len(residuals), 4 * beside)

@@ -29,7 +29,7 @@ def try_suspects(
     runs = [_trial(data, rows, threshold) for rows in groups]
     usable = [run for run in runs if run[0].status == "confirmed"]
     usable = usable or [run for run in runs if len(run[0].detected)]
-    return _verdict(len(data.values), [trial for trial, _ in runs], usable[-1] if usable else None)
+    return _verdict(model, [trial for trial, _ in runs], usable[-1] if usable else None)
 
 
 def search_stepwise(
@@ -50,9 +50,9 @@ def search_stepwise(
         trial, good = _trial(data, order[:count], threshold)
         trials.append(trial)
         if trial.status != "confirmed":
-            return _verdict(len(order), trials, best)
+            return _verdict(model, trials, best)
         best = trial, good
-    return _verdict(len(order), trials, best, complete=most <= most_steps)
+    return _verdict(model, trials, best, complete=most <= most_steps)
 
 
 def _order(plain: Adjustment) -> IntArray:
@@ -74,10 +74,22 @@ def _trial(data: Reduced, rows: IntArray, threshold: float) -> tuple[Trial, Floa
 
 
 def _verdict(
-    count: int, trials: list[Trial], best: tuple[Trial, FloatArray] | None, complete: bool = True
+    model: LinearModel,
+    trials: list[Trial],
+    best: tuple[Trial, FloatArray] | None,
+    complete: bool = True,
 ) -> Search:
+    count = len(model.observations)
     final, good = best or (None, np.ones(count))
     outliers = final.detected if final else np.zeros(0, dtype=np.int64)
     accepted = np.ones(count, dtype=bool)
     accepted[outliers] = False
-    return Search(tuple(trials), final, outliers, accepted, lambda rows: good[rows], complete)
+    return Search(
+        tuple(trials),
+        final,
+        outliers,
+        accepted,
+        model.fit(accepted),
+        lambda rows: good[rows],
+        complete,
+    )

@@ -55,7 +55,7 @@ def run(task: Task) -> OutliersResult:
         search = _search(task, problem, observed)
         if np.array_equal(before.accepted, search.accepted):
             break
-    fit = Adjustment.of(problem.model, observed.spread(search.accepted), job.a_priori)
+    fit = Adjustment(problem.model, observed.spread(search.accepted), search.solution, job.a_priori)
     status = np.where(observed.mask, ~fit.accepted, np.int8(3))
     status[observed.rows(search.outliers)] = 2
 

@@ -2,6 +2,7 @@
 
 from functools import partial
 from statistics import NormalDist
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -39,13 +40,13 @@ class Sample:
             len(rows) < len(result.points)
         )
 
-    def map(self, axes: Axes, values: FloatArray, label: str, **colours: object) -> None:
+    def map(self, axes: Axes, values: FloatArray, label: str, **colours: Any) -> None:
         assert self.result.layout is not None
         u, v, shown = self.columns["u"], self.columns["v"], np.isfinite(values)
-        edges = (
+        edges: dict[str, Any] = (
             {"edgecolors": "#8a93a0", "linewidths": 0.4} if self.size > 30 else {"linewidths": 0}
         )
-        dots = axes.scatter(u[shown], v[shown], self.size, values[shown], **edges, **colours)  # type: ignore[arg-type]
+        dots = axes.scatter(u[shown], v[shown], self.size, values[shown], **edges, **colours)
         extend = (
             "both"
             if "vmax" in colours and (abs(values[shown]) > colours["vmax"]).any()
@@ -65,7 +66,7 @@ class Sample:
             if not len(rows):
                 continue
             few = len(rows) <= _MOST_LABELLED
-            style = (
+            style: dict[str, Any] = (
                 {"facecolors": "none", "edgecolors": colour} if marker == "s" else {"color": colour}
             )
             area = max(size, 28) if few else max(min(size, 28), 3)
@@ -77,7 +78,7 @@ class Sample:
                 linewidths=1.2 if few else 0.5,
                 label=status,
                 **style,
-            )  # type: ignore[arg-type]
+            )
             for row in rows if few and len(rows) <= 12 else ():
                 name = printable(str(self.columns["id"][row]))[:12]
                 axes.annotate(
@@ -167,7 +168,7 @@ def _histogram(taus: FloatArray, axes: Axes) -> None:
     axes.hist(
         taus,
         bins,
-        (-reach, reach),
+        range=(-reach, reach),
         density=True,
         color=BLUE,
         alpha=0.75,

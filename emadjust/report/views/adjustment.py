@@ -22,6 +22,10 @@ from emadjust.results.common import Parameter
 
 _GLOBAL = {"passed": "passed", "too_low": "too low (a warning)", "too_high": "FAILED: too high"}
 _MOST_CORRELATED = 6
+UNSOUND = (
+    "No surface holds most of the points, so the figures below are not sound. "
+    "Crop the scan to one surface."
+)
 
 
 def surface_word(result: AdjustmentResult) -> str:
@@ -38,7 +42,8 @@ def quality(result: AdjustmentResult) -> str:
     """For example "rms 1.80 mm and flatness 9.10 mm"."""
     lengths = Lengths(result.unit)
     if result.plane:
-        return f"rms {lengths.phrase(result.plane.rms)} and flatness {lengths.phrase(result.plane.flatness)}"
+        rms, flatness = map(lengths.phrase, (result.plane.rms, result.plane.flatness))
+        return f"rms {rms} and flatness {flatness}"
     return f"sigma0 {sigma0(result, result.sigma0)}"
 
 
@@ -127,6 +132,7 @@ def _plane(result: AdjustmentResult) -> Facts | None:
         return f" ± {words}" if math.isfinite(sd) else ""
 
     plumb = f", {fixed(abs(90 - plane.tilt), 4)}° out of plumb" if abs(90 - plane.tilt) < 45 else ""
+    tilt = f"{fixed(plane.tilt, 4)}°{spread(plane.tilt_sd, fixed(plane.tilt_sd, 4) + '°')}"
     origin = f"the scanner at {vector(plane.origin, 3)}" if any(plane.origin) else "the origin"
     items = [
         (
@@ -135,7 +141,7 @@ def _plane(result: AdjustmentResult) -> Facts | None:
         ),
         (
             "Tilt",
-            f"{fixed(plane.tilt, 4)}°{spread(plane.tilt_sd, fixed(plane.tilt_sd, 4) + '°')} from level{plumb}",
+            f"{tilt} from level{plumb}",
         ),
         (
             "Distance",
@@ -182,13 +188,9 @@ def _statistics(result: AdjustmentResult) -> Facts:
             ("τ test", f"{failing} |τ| = {fixed(tau.limit, 2)}, the 5 % limit for all together")
         )
     if moran := result.moran:
-        test_of = moran.row_standardised
-        items.append(
-            (
-                "Moran's I",
-                f"{fixed(test_of.I, 3)}, z = {fixed(test_of.z, 2)}, p {'= ' * (test_of.p >= 1e-4)}{p_value(test_of.p)}",
-            )
-        )
+        found = moran.row_standardised
+        chance = f"p {'= ' * (found.p >= 1e-4)}{p_value(found.p)}"
+        items.append(("Moran's I", f"{fixed(found.I, 3)}, z = {fixed(found.z, 2)}, {chance}"))
     if result.settings.get("a_priori"):
         items.append(("Precision", "a priori: the standard deviations are not scaled by sigma0"))
     return Facts("Statistics", items)
@@ -271,6 +273,3 @@ def sum_cells(result: AdjustmentResult, simulated: MonteCarlo | None) -> list[st
         return [ABSENT] * len(sum_columns(result))
     total = simulated.functions["sum_distances"]
     return [to_precision(v, total.sd, 2) for v in (total.mean, total.sd, total.lower, total.upper)]
-
-
-UNSOUND = "No surface holds most of the points, so the figures below are not sound. Crop the scan to one surface."

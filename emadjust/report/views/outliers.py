@@ -1,7 +1,5 @@
 """The report of `outliers`."""
 
-import numpy as np
-
 from emadjust.arrays import AnyArray
 from emadjust.report.document import Document, Grid, Tone
 from emadjust.report.lengths import Lengths
@@ -16,7 +14,7 @@ from emadjust.report.words import (
     rest_note,
     to_precision,
 )
-from emadjust.results.outliers import OutliersResult
+from emadjust.results.outliers import OutliersResult, Step
 
 
 def document(result: OutliersResult) -> Document:
@@ -70,38 +68,23 @@ def _ids(ids: AnyArray) -> str:
 
 
 def _steps(result: OutliersResult) -> Grid:
-    def scale(value: float) -> str:
-        return shared.sigma0(result, value).removesuffix(" mm")
-
-    plain = result.all_points
-    rows = [
-        [
-            "none",
-            ABSENT,
-            ABSENT,
-            scale(plain.sigma0_ml),
-            "plain fit",
-            *shared.sum_cells(result, plain.monte_carlo),
+    def row(step: Step) -> list[str]:
+        return [
+            _ids(step.introduced) if len(step.introduced) else "none",
+            _ids(step.detected),
+            str(step.iterations or ABSENT),
+            shared.sigma0(result, step.sigma0_ml).removesuffix(" mm"),
+            step.status.replace("_", " "),
+            *shared.sum_cells(result, step.monte_carlo),
         ]
-    ]
-    rows += [
-        [_ids(step.introduced), _ids(step.detected), str(step.iterations), scale(step.sigma0_ml)]
-        + [step.status.replace("_", " "), *shared.sum_cells(result, step.monte_carlo)]
-        for step in result.steps
-        if len(step.introduced)
-    ]
+
+    plain, none = result.all_points, result.outliers[:0]
+    rows = [row(Step(none, none, "plain fit", 0, plain.sigma0_ml, plain.monte_carlo))]
+    rows += [row(step) for step in result.steps if len(step.introduced)]
     unit = "" if result.weighted else Lengths(result.unit).label.replace(" ", "\n")
-    headers = [
-        "Introduced",
-        "Detected",
-        "Iter.",
-        f"σ\u0302{unit}",
-        "Status",
-        *shared.sum_columns(result),
-    ]
-    note = "σ\u0302 is sigma0_ml." + " s is the sum of the adjusted distances, by Monte Carlo." * (
-        len(headers) > 5
-    )
+    sums = shared.sum_columns(result)
+    headers = ["Introduced", "Detected", "Iter.", f"σ\u0302{unit}", "Status", *sums]
+    note = "σ\u0302 is sigma0_ml." + " s is the sum of the adjusted distances." * bool(sums)
     if len(rows) > MOST_ROWS:
         rows = [*rows[:6], ["…"] * len(headers), *rows[7 - MOST_ROWS :]]
     return Grid("Table 2. Steps of the mixture EM", headers, rows, "llrrl", note)
@@ -118,8 +101,9 @@ def _corrections(result: OutliersResult) -> list[Grid]:
             str(row["id"]),
             fixed(row["outlier_probability"], 4),
             to_precision(row["observed"], precision),
+            lengths.number(row["estimated_error"]),
+            to_precision(row["corrected"], precision),
         ]
-        + [lengths.number(row["estimated_error"]), to_precision(row["corrected"], precision)]
         for row in result.corrections.head(shown)
     ]
     own = lengths.own_label
@@ -128,17 +112,9 @@ def _corrections(result: OutliersResult) -> list[Grid]:
         "Probability",
         f"Observed {result.response}{own}",
     ]
-    notes = [rest_note(count, shown)]
-    if doubtful := np.size(result.doubtful):
-        notes.append(
-            f"Doubtful, and left out of the fit uncorrected: {listed(result.doubtful, 5) if doubtful <= 5 else f'{doubtful:,} more'}."
-        )
-    return [
-        Grid(
-            "Outliers",
-            [*headers, f"Error{lengths.label}", f"Corrected{own}"],
-            rows,
-            "l",
-            " ".join(notes).strip(),
-        )
-    ]
+    headers += [f"Error{lengths.label}", f"Corrected{own}"]
+    note = rest_note(count, shown)
+    if doubtful := len(result.doubtful):
+        which = listed(result.doubtful) if doubtful <= 5 else f"{doubtful:,} more"
+        note += f" Doubtful, and left out of the fit uncorrected: {which}."
+    return [Grid("Outliers", headers, rows, "l", note.strip())]

@@ -1,0 +1,92 @@
+"""The tails and quantiles of t, χ² and F that every report needs.
+
+SciPy has them all, but loading `scipy.special` takes as long as the rest of a small fit. The tests
+compare the two.
+"""
+
+import math
+from collections.abc import Callable, Iterator
+from functools import lru_cache
+from itertools import count
+from statistics import NormalDist
+
+
+def normal_quantile(tail: float) -> float:
+    """The value that is exceeded with probability `tail`."""
+    return -NormalDist().inv_cdf(tail)
+
+
+@lru_cache
+def t_quantile(dof: int, tail: float) -> float:
+    """The value that is exceeded with probability `tail` < 0.5."""
+    return _invert(lambda t: log_f_tail(1, dof, t * t), math.log(2 * tail), normal_quantile(tail))
+
+
+@lru_cache
+def chi2_quantile(dof: int, tail: float) -> float:
+    return _invert(lambda x: _log_chi2_tail(dof, x), math.log(tail), dof)
+
+
+def chi2_tail(dof: int, value: float) -> float:
+    return math.exp(_log_chi2_tail(dof, value))
+
+
+def log_f_tail(first: int, second: int, value: float) -> float:
+    """The logarithm of the probability that F, with these degrees of freedom, exceeds `value`."""
+    odds = first * value / second
+    if not 0 < odds < math.inf:
+        return 0.0 if odds <= 0 else -math.inf
+    a, b, x = second / 2, first / 2, 1 / (1 + odds)
+    front = math.lgamma(a + b) - math.lgamma(a) - math.lgamma(b)
+    front -= a * math.log1p(odds) + b * math.log1p(1 / odds)
+    if x < (a + 1) / (a + b + 2):
+        return front - math.log(a * _fraction(1.0, _beta_terms(a, b, x)))
+    return math.log1p(-math.exp(front) / (b * _fraction(1.0, _beta_terms(b, a, odds * x))))
+
+
+def _log_chi2_tail(dof: int, value: float) -> float:
+    """The incomplete gamma function: by its series below the mode, else by its fraction."""
+    a, x = dof / 2, value / 2
+    if x <= 0:
+        return 0.0
+    front = a * math.log(x) - x - math.lgamma(a)
+    if x > a + 1:
+        terms = ((k * (a - k), x + 2 * k + 1 - a) for k in count(1))
+        return front - math.log(_fraction(x + 1 - a, terms))
+    total = term = 1 / a
+    while term > 1e-17 * total:
+        a += 1
+        term *= x / a
+        total += term
+    return math.log1p(-math.exp(front) * total)
+
+
+def _beta_terms(a: float, b: float, x: float) -> Iterator[tuple[float, float]]:
+    """Those of the continued fraction of the incomplete beta function."""
+    for m in count():
+        yield -(a + m) * (a + b + m) * x / ((a + 2 * m) * (a + 2 * m + 1)), 1.0
+        yield (m + 1) * (b - m - 1) * x / ((a + 2 * m + 1) * (a + 2 * m + 2)), 1.0
+
+
+def _fraction(first: float, terms: Iterator[tuple[float, float]]) -> float:
+    """first + a1/(b1 + a2/(b2 + ...)), from the front, by Lentz's recurrence."""
+    value, upper, lower, calm = first, first, 0.0, 0
+    while calm < 2:
+        a, b = next(terms)
+        upper, lower = (b + a / upper) or 1e-300, 1 / ((b + a * lower) or 1e-300)
+        value *= upper * lower
+        calm = 0 if abs(upper * lower - 1) > 1e-15 else calm + 1
+    return value
+
+
+def _invert(falling: Callable[[float], float], target: float, start: float) -> float:
+    """Where a falling function of a positive number reaches `target`, by bisection."""
+    low = high = max(start, 1e-20)
+    while falling(low) < target:
+        low /= 2
+    while falling(high) > target:
+        high *= 2
+    while high - low > 1e-13 * high:
+        middle = (low + high) / 2
+        low, high = (middle, high) if falling(middle) > target else (low, middle)
+    return (low + high) / 2

@@ -1,0 +1,119 @@
+"""Koch's mixture on the residuals about a fixed surface, with components that points share."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from emadjust.arrays import BoolArray, FloatArray, IntArray, blocks
+from emadjust.estimation.em import Iterations, iterate
+from emadjust.estimation.outliers.mixture import LEAST_SEPARATION, memberships
+
+FAR = 12.0
+"""Beyond this many σ a point is clutter for certain, and needs no component."""
+_BINS = 1536
+
+
+@dataclass(frozen=True)
+class Tails:
+    """The mixture of the weighted residuals about a fixed surface."""
+
+    sigma: float
+    means: FloatArray
+    shares: FloatArray
+    """The surface's own comes first."""
+    reach: float
+    iterations: Iterations
+
+    def good(self, residuals: FloatArray) -> FloatArray:
+        """p(1|y)."""
+        near = abs(residuals) < self.reach
+        good = near.astype(float)
+        values = residuals[near]
+        good[near] = memberships(values, values, self.means, self.shares, self.sigma)[0][0]
+        return good
+
+    def below(self, residuals: FloatArray, limit: float) -> BoolArray:
+        """Where p(1|y) < limit ≤ 0.5. Only the points between core and clutter are looked at."""
+        found = np.empty(len(residuals), dtype=bool)
+        for rows in blocks(len(residuals)):
+            distances = abs(residuals[rows])
+            found[rows] = distances >= self.reach
+            open_ = np.flatnonzero((distances > 1.5 * self.sigma) & ~found[rows]) + rows.start
+            found[open_] = self.good(residuals[open_]) < limit
+        return found
+
+
+def fit_tails(
+    residuals: FloatArray, scale: float, size: int, least: float, threshold: float
+) -> Tails:
+    """Give the residuals beyond 3.5 σ components, and keep those that confirm an outlier."""
+    reach = FAR * scale
+    values, counts = _condense(residuals, reach)
+    beyond = abs(values) > LEAST_SEPARATION * scale
+    groups = group(values[beyond], scale)
+    sizes = np.bincount(groups, counts[beyond])
+    means = np.bincount(groups, (values * counts)[beyond]) / sizes
+    shares = np.r_[counts[~beyond].sum(), sizes] / counts.sum()
+    while True:
+        run = _em(values, counts, np.r_[scale, means, shares], size, least)
+        scale, (means, shares) = float(run.state[0]), np.split(run.state[1:], [len(means)])
+        found = memberships(values, values, means, shares, scale)[0]
+        # A component without a confirmed member holds the normal tail, which must stay in the fit.
+        owners = np.argmax(found[:, found[0] < threshold], axis=0)
+        keep = np.isin(np.arange(1, len(found)), owners)
+        if keep.all():
+            return Tails(scale, means, shares, reach, run)
+        means, shares = means[keep], shares[np.r_[True, keep]]
+        shares /= shares.sum()
+
+
+def group(values: FloatArray, width: float) -> IntArray:
+    """Number the values so that those of one number lie within `width`, counted from outside."""
+    groups = np.empty(len(values), dtype=np.int64)
+    left, number = np.arange(len(values)), 0
+    while len(left):
+        close = abs(values[left] - values[left[np.argmax(abs(values[left]))]]) <= width * 1.0001
+        groups[left[close]] = number
+        left, number = left[~close], number + 1
+    return groups
+
+
+def _condense(residuals: FloatArray, reach: float) -> tuple[FloatArray, FloatArray]:
+    """The residuals within reach and how often each occurs; of a large scan, a fine histogram."""
+    if len(residuals) <= _BINS:
+        near = residuals[abs(residuals) < reach]
+        return near, np.ones(len(near))
+    counts = np.zeros(_BINS + 2)
+    for rows in blocks(len(residuals)):
+        places = np.clip(residuals[rows] * (_BINS / 2 / reach) + (_BINS / 2 + 1), 0, _BINS + 1)
+        counts += np.bincount(places.astype(np.intp), minlength=_BINS + 2)
+    centres: FloatArray = (np.arange(_BINS, dtype=np.float64) + 0.5 - _BINS / 2) * (
+        2 * reach / _BINS
+    )
+    return centres[counts[1:-1] > 0], counts[1:-1][counts[1:-1] > 0]
+
+
+def _em(
+    values: FloatArray, counts: FloatArray, start: FloatArray, size: int, least: float
+) -> Iterations:
+    """The state is σ, the means and the shares. σ comes from the surface's component alone."""
+    extra, total = len(start) // 2 - 1, counts.sum()
+
+    def step(state: FloatArray) -> tuple[FloatArray, float]:
+        sigma, means, shares = state[0], state[1 : 1 + extra], state[1 + extra :]
+        found, logs = memberships(values, values, means, shares, sigma)
+        found *= counts
+        sizes = np.maximum(found.sum(axis=1), 1e-300)
+        if sizes[0] >= size + 1:
+            # A point outside the fit also bears the surface's own error, on average p/n of σ².
+            variance = found[0] @ values**2 / (sizes[0] - size) * (1 + size / sizes[0])
+            sigma = max(least, math.sqrt(variance))
+        sides = np.sign(means)
+        distances = np.maximum(sides * (found[1:] @ values) / sizes[1:], LEAST_SEPARATION * sigma)
+        return np.r_[sigma, sides * distances, sizes / total], float(logs @ counts)
+
+    # Neighbouring components trade members for long without changing any p(1|y): watch σ and
+    # the surface's share closely, and the rest loosely.
+    units = np.r_[start[0], np.full(extra, 100 * start[0]), 0.1, np.full(extra, 10.0)]
+    return iterate(step, start, scale=units, tolerance=1e-4, max_steps=300)
