@@ -1,6 +1,7 @@
 """Many files in one call: in input order, and with none stopping the others."""
 
 import multiprocessing
+import os
 import signal
 import sys
 from collections.abc import Generator, Sequence
@@ -86,7 +87,7 @@ def _outcomes(job: Job, tasks: Sequence[Task]) -> Generator[_Outcome, None, None
     try:
         # Workers inherit the deaf ear, so that Ctrl-C reaches this process alone.
         handler = signal.signal(signal.SIGINT, signal.SIG_IGN)
-        futures = [pool.submit(_outcome, task) for task in tasks]
+        futures = [pool.submit(_work, task) for task in tasks]
         signal.signal(signal.SIGINT, handler)
         for task, future in zip(tasks, futures, strict=True):
             try:
@@ -100,6 +101,13 @@ def _outcomes(job: Job, tasks: Sequence[Task]) -> Generator[_Outcome, None, None
         raise
     finally:
         pool.shutdown(cancel_futures=True)
+
+
+def _work(task: Task) -> _Outcome:
+    try:
+        return _outcome(task)
+    except SystemExit:  # the pool would take it for the task's result, and hand out the next one
+        os._exit(1)
 
 
 def _enter_worker() -> None:

@@ -68,10 +68,11 @@ def _scan_problem(task: Task) -> Problem:
         AXES[frame.axis],
         scan.unit,
         sigmas.known,
-        _scan_resolution(scan, frame, plane, model, sigmas.repeated),
+        _scan_resolution(scan, frame, plane, model, sigmas.repetitions > 0),
         scan.intensity,
         surface,
         law=sigmas.law,
+        repetitions=0 if sigmas.law else sigmas.repetitions,
         testable=sigmas.known,
     )
 

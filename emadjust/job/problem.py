@@ -42,6 +42,8 @@ class Problem:
     law: VarianceLaw | None = None
     testable: bool = False
     """Whether the sigmas were known before the adjustment, as the global test needs."""
+    repetitions: int = 0
+    """From how many scans each point's own σ was estimated; 0 if it was not."""
 
     def rows_of(self, names: Sequence[str], option: str) -> IntArray:
         """The model's rows of the points with these ids."""

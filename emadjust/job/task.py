@@ -81,6 +81,9 @@ class Task:
 
     def _read_options(self, tabular: bool = False) -> ReadOptions:
         job = self.job
+        # A sigma column that the weights do not use must not be able to stop the work.
+        unused = job.weights is not None or isinstance(job.sigma, float)
+        sigma = job.sigma if isinstance(job.sigma, str) else "none" if unused else None
         return ReadOptions(
             columns=job.columns,
             unit=None if tabular else job.unit,
@@ -90,5 +93,5 @@ class Task:
             separator=job.separator,
             decimal=job.decimal,
             encoding=job.encoding,
-            sigma=job.sigma if isinstance(job.sigma, str) and not tabular else None,
+            sigma=None if tabular else sigma,
         )

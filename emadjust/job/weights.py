@@ -23,8 +23,8 @@ class Sigmas:
     values: FloatArray | float = 1.0
     """NaN where a missing observation has none."""
     known: bool = False
-    repeated: bool = False
-    """Whether they come from repetitions. No error is then smaller than they are."""
+    repetitions: int = 0
+    """From how many scans they come, if they do. No error is then smaller than they are."""
     law: VarianceLaw | None = None
 
     def padded(self, count: int) -> FloatArray:
@@ -67,7 +67,7 @@ def _of_one_measurement(task: Task, scan: Scan, frame: Frame) -> Sigmas:
         intensity = _intensity(scan.intensity, measured)
         law = law_from_variances(intensity[measured], spread.variances[measured])
         task.choose("Weights", f"σ by intensity, from {spread.repetitions} repetitions")
-        return Sigmas(law(intensity), True, True, law)
+        return Sigmas(law(intensity), True, spread.repetitions, law)
     task.choose("Weights", f"σ of each point from {spread.repetitions} repetitions")
     if spread.shrunk:
         task.warn(
@@ -78,7 +78,7 @@ def _of_one_measurement(task: Task, scan: Scan, frame: Frame) -> Sigmas:
         task.warn(
             f"{spread.constant:,} of the points never vary; they were given the pooled variance."
         )
-    return Sigmas(sigmas, True, True)
+    return Sigmas(sigmas, True, spread.repetitions)
 
 
 def _repeatability(task: Task, scan: Scan, frame: Frame) -> Repeatability | None:

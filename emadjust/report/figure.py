@@ -80,5 +80,5 @@ def _draw(plot: Plot, axes: Axes) -> None:
 
 def _save(canvas: Figure, kind: str) -> bytes:
     buffer = io.BytesIO()
-    canvas.savefig(buffer, format=kind, dpi=170, metadata=_UNDATED[kind])
+    canvas.savefig(buffer, format=kind, dpi=150, metadata=_UNDATED[kind])
     return buffer.getvalue()

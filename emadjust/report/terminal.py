@@ -41,7 +41,7 @@ _SPELLED = {
 
 def show(stream: TextIO, title: str, document: Document, warnings: tuple[str, ...] = ()) -> None:
     page = _Page(stream)
-    page.line(title, "dim")
+    page.console.print(page.text(printable(title), "dim"), soft_wrap=True)
     page.line(document.verdict, _COLOURS[document.tone])
     for warning in warnings:
         page.line(f"Warning: {warning}", "yellow")

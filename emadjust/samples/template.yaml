@@ -13,6 +13,6 @@ input: scan.csv             # a synthetic sample; replace it with your scan
 
 # introduce: [[26], [26, 33]]  # your own suspects, in place of the automatic search
 # monte_carlo: true
-# tolerance: 0.012          # the largest flatness allowed, in the file's unit
+# tolerance: 0.005          # the largest flatness allowed, in the file's unit
 # fail_on: [flatness]       # exit with 3 if it is exceeded
 # out: [report.html, points.csv]

@@ -63,6 +63,11 @@ def test_identical_repetitions_give_equal_weights():
         emadjust.fit(columns, weights="repetitions")
 
 
+def test_a_sigma_that_came_out_small_makes_no_outlier():
+    flagged = [len(emadjust.outliers(repeated(11, 20, seed)[0]).outliers) for seed in range(20)]
+    assert np.count_nonzero(flagged) <= 1
+
+
 def test_no_error_is_smaller_than_the_repeatability():
     columns, heights = repeated(15, side=7)
     heights[0] = wall(noise=1e-5)[:, 1]

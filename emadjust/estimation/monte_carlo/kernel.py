@@ -71,117 +71,106 @@ def _exp(x: float) -> float:
 
 @numba.njit(**_OPTIONS)
 def _expect(
-    basis: FloatArray,
+    errors: FloatArray,
     values: FloatArray,
     robust: FloatArray,
     state: FloatArray,
-    normal: FloatArray,
+    good: FloatArray,
     sums: FloatArray,
 ) -> None:
     """Bayes' rule (29), and the sums that the M step needs.
 
-    `normal` (p, p + 1, lanes) gets the normal equations of the coefficients' change. `sums`
-    (4, m + 1, lanes) gets each component's sums of 1, d, d² and the robust fit, d being a point's
-    distance from the component; the surface is component 0.
+    `errors` (n, lanes) comes as the surface's values, and leaves as p(1|y) times the distance from
+    it. `good` gets p(1|y). `sums` (4, m + 1, lanes) gets each component's sums of 1, d, d² and the
+    robust fit, d being a point's distance from the component; the surface is component 0.
     """
-    count, size = basis.shape
     parts, lanes = sums.shape[1:]
+    size = len(state) - 2 * parts + 1
     away, found = np.empty((parts, lanes)), np.empty((parts, lanes))
     logs, top = np.empty((parts, lanes)), np.empty((parts, lanes))
-    precision, total, moment = np.empty(lanes), np.empty(lanes), np.empty(lanes)
+    precision, total, active = np.empty(lanes), np.empty(lanes), np.zeros(parts, np.int64)
     for lane in range(lanes):
         precision[lane] = 0.5 / state[size, lane] ** 2
         rest = 1.0
         for j in range(1, parts):
             rest -= state[size + parts - 1 + j, lane]
-            logs[j, lane] = math.log(max(state[size + parts - 1 + j, lane], 1e-300))
-        logs[0, lane] = math.log(max(rest, 1e-300))
-    active = np.zeros(parts, np.int64)
-    normal[:] = 0.0
+        for j in range(1, parts):
+            odds = state[size + parts - 1 + j, lane] / max(rest, 1e-100)
+            logs[j, lane] = math.log(max(odds, 1e-300))
     sums[:] = 0.0
-    for i in range(count):
+    for i in range(len(values)):
         for lane in range(lanes):
-            away[0, lane] = values[i, lane]
-        for k in range(size):
-            factor = basis[i, k]
-            for lane in range(lanes):
-                away[0, lane] -= factor * state[k, lane]
-        for lane in range(lanes):
-            top[0, lane] = found[0, lane] = logs[0, lane] - precision[lane] * away[0, lane] ** 2
-            total[lane] = 0.0
+            away[0, lane] = distance = values[i, lane] - errors[i, lane]
+            top[0, lane] = found[0, lane] = -precision[lane] * distance * distance
         # Most points are far from most components in every lane. Those are passed over.
         used = 1
         for j in range(1, parts):
             near = 0
             for lane in range(lanes):
-                distance = values[i, lane] - state[size + j, lane]
-                log = logs[j, lane] - precision[lane] * distance * distance
-                away[j, lane], found[j, lane] = distance, log
+                away[j, lane] = distance = values[i, lane] - state[size + j, lane]
+                found[j, lane] = log = logs[j, lane] - precision[lane] * distance * distance
                 near += log - top[j - 1, lane] > -_REACH
                 top[j, lane] = max(top[j - 1, lane], log)
-            if near:
-                active[used] = j
-                used += 1
-        for place in range(used):
+            active[used] = j
+            used += near > 0
+        for lane in range(lanes):
+            total[lane] = found[0, lane] = _exp(found[0, lane] - top[parts - 1, lane])
+        for place in range(1, used):
             j = active[place]
             for lane in range(lanes):
                 found[j, lane] = _exp(found[j, lane] - top[parts - 1, lane])
                 total[lane] += found[j, lane]
         for lane in range(lanes):
             total[lane] = 1 / total[lane]
-        factor = robust[i]
-        for place in range(used):
+            good[i, lane] = share = found[0, lane] * total[lane]
+            errors[i, lane] = share * away[0, lane]
+            sums[2, 0, lane] += share * away[0, lane] * away[0, lane]
+        height = robust[i]
+        for place in range(1, used):
             j = active[place]
-            zeroth, first, second, third = sums[0, j], sums[1, j], sums[2, j], sums[3, j]
             for lane in range(lanes):
                 share, distance = found[j, lane] * total[lane], away[j, lane]
-                zeroth[lane] += share
-                first[lane] += share * distance
-                second[lane] += share * distance * distance
-                third[lane] += share * factor
-        for lane in range(lanes):
-            total[lane] *= found[0, lane]
-            moment[lane] = total[lane] * away[0, lane]
-        for k in range(size):
-            factor = basis[i, k]
-            for lane in range(lanes):
-                normal[k, size, lane] += factor * moment[lane]
-            for other in range(k, size):
-                factor = basis[i, k] * basis[i, other]
-                for lane in range(lanes):
-                    normal[k, other, lane] += factor * total[lane]
+                sums[0, j, lane] += share
+                sums[1, j, lane] += share * distance
+                sums[2, j, lane] += share * distance * distance
+                sums[3, j, lane] += share * height
 
 
 @numba.njit(**_OPTIONS)
 def _maximise(
     normal: FloatArray,
+    right: FloatArray,
     sums: FloatArray,
     count: int,
     least: float,
     state: FloatArray,
     change: FloatArray,
 ) -> None:
-    """(30) and (34) to (36). `change` gets how far each lane has moved."""
+    """(30) and (34) to (36), from the normal equations of the coefficients' move.
+
+    `change` gets how far each lane has moved.
+    """
     size, (parts, lanes) = normal.shape[0], sums.shape[1:]
     omega = sums[2, 0].copy()
     for k in range(size):  # Gauss's elimination in the upper triangle
         for lane in range(lanes):
             normal[k, k, lane] = max(normal[k, k, lane], 1e-12)
-            omega[lane] -= normal[k, size, lane] ** 2 / normal[k, k, lane]
+            omega[lane] -= right[k, lane] ** 2 / normal[k, k, lane]
         for row in range(k + 1, size):
-            for column in range(row, size + 1):
-                for lane in range(lanes):
-                    factor = normal[k, row, lane] / normal[k, k, lane]
+            for lane in range(lanes):
+                factor = normal[k, row, lane] / normal[k, k, lane]
+                right[row, lane] -= factor * right[k, lane]
+                for column in range(row, size):
                     normal[row, column, lane] -= factor * normal[k, column, lane]
     change[:] = 0.0
     for k in range(size - 1, -1, -1):
         for lane in range(lanes):
-            move = normal[k, size, lane]
+            move = right[k, lane]
             for other in range(k + 1, size):
-                move -= normal[k, other, lane] * normal[other, size, lane]
-            normal[k, size, lane] = move / normal[k, k, lane]
-            state[k, lane] += normal[k, size, lane]
-            change[lane] = max(change[lane], abs(normal[k, size, lane]))
+                move -= normal[k, other, lane] * right[other, lane]
+            right[k, lane] = move / normal[k, k, lane]
+            state[k, lane] += right[k, lane]
+            change[lane] = max(change[lane], abs(right[k, lane]))
     for lane in range(lanes):
         shift = 0.0
         for j in range(1, parts):
@@ -210,7 +199,11 @@ def run_draws(
     (count, size), width = basis.shape, states.shape[1]
     parts = (width - size + 1) // 2
     values, state = np.zeros((count, LANES)), np.ones((width, LANES))
-    normal, sums = np.empty((size, size + 1, LANES)), np.empty((4, parts, LANES))
+    good, sums = np.empty((count, LANES)), np.empty((4, parts, LANES))
+    products = np.empty((size * size, count))
+    for k in range(size * size):
+        for i in range(count):
+            products[k, i] = basis[i, k // size] * basis[i, k % size]
     change, draws, steps = np.zeros(LANES), np.full(LANES, -1), np.zeros(LANES, np.int64)
     following = finished = 0
     while finished < len(drawn):
@@ -222,8 +215,10 @@ def run_draws(
                     state[k, lane] = states[following, k]
                 draws[lane], steps[lane] = following, 0
                 following += 1
-        _expect(basis, values, robust, state, normal, sums)
-        _maximise(normal, sums, count, least, state, change)
+        errors = basis @ state[:size]
+        _expect(errors, values, robust, state, good, sums)
+        normal = (products @ good).reshape(size, size, LANES)
+        _maximise(normal, basis.T @ errors, sums, count, least, state, change)
         for lane in range(LANES):
             steps[lane] += 1
             settled = change[lane] <= TOLERANCE

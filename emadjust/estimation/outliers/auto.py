@@ -18,22 +18,30 @@ _MOST_ROUNDS = 12
 _SETTLED = 5e-5
 """The share of points that may still change sides. In a large scan a few always do."""
 _FEW_DEGREES = 20
+_TRUSTED_REPETITIONS = 25
 _RETRACED_POINTS, _RETRACED_OUTLIERS = 200, 12
 
 
 def search_auto(
-    model: LinearModel, robust: RobustFit, threshold: float, progress: Progress = silent
+    model: LinearModel,
+    robust: RobustFit,
+    threshold: float,
+    repetitions: int = 0,
+    progress: Progress = silent,
 ) -> Search:
     """Alternate between the mixture of the residuals and a fit to the points that it accepts.
 
     A point that is probably wrong, but not beyond `threshold`, is doubtful: it is not called an
-    outlier, yet left out of the fit, which it would bias.
+    outlier, yet left out of the fit, which it would bias. `repetitions` is the number of scans
+    from which each point's own σ was estimated, if it was.
     """
+    caution = _caution(model.sigmas, repetitions)
     least, size = robust.least_scale, len(robust.coefficients)
     current, accepted, steps = robust, np.zeros(len(model.observations), dtype=bool), 0
     for round_ in range(_MOST_ROUNDS):
         progress("Searching for outliers", round_, _MOST_ROUNDS)
         residuals = model.weighted_residuals(current.coefficients)
+        residuals /= caution
         tails = fit_tails(residuals, current.scale, size, least, threshold)
         before, accepted = accepted, ~tails.below(residuals, 0.5)
         fit, steps = model.fit(accepted), steps + tails.iterations.count
@@ -66,6 +74,17 @@ def search_auto(
     )
     found = Search((trial,), trial if len(outliers) else None, outliers, accepted, fit, good)
     return _retraced(model, robust, threshold, found)
+
+
+def _caution(sigmas: FloatArray, repetitions: int) -> FloatArray | float:
+    """The factor that raises a small σ towards the usual one, as if from 25 repetitions.
+
+    From a dozen, some σ come out at half their size, and would make a good point an outlier.
+    """
+    if not 0 < repetitions < _TRUSTED_REPETITIONS:
+        return 1.0
+    own = (repetitions - 1) / (_TRUSTED_REPETITIONS - 1)
+    return np.sqrt(np.maximum(1, own + (1 - own) * (np.median(sigmas) / sigmas) ** 2))
 
 
 def _retraced(model: LinearModel, robust: RobustFit, threshold: float, found: Search) -> Search:

@@ -29,9 +29,10 @@ def residual_autocorrelation(
     """Moran's I on the accepted rows, with a warning if it is strong. None without neighbours."""
     found = measure(task, problem, accepted)
     if found and found.strong:
+        cure = "Look for outliers, or try" if task.job.command == "fit" else "Try"
         task.warn(
             f"Neighbouring residuals are alike (Moran's I = {found.row_standardised.I:.2f}), so "
-            "the standard deviations are too small. Try a higher --degree, or missing --spatial."
+            f"the standard deviations are too small. {cure} a higher --degree or missing --spatial."
         )
     return found
 

@@ -101,7 +101,7 @@ def _search(task: Task, problem: Problem, observed: _Observed) -> Search:
         task.choose("Search", "stepwise, by falling residual")
         return search_stepwise(model, robust, job.threshold, task.progress)
     task.choose("Search", "auto: a robust start, confirmed by the mixture")
-    return search_auto(model, robust, job.threshold, task.progress)
+    return search_auto(model, robust, job.threshold, problem.repetitions, task.progress)
 
 
 def _suspects(problem: Problem, observed: _Observed, names: tuple[str, ...]) -> IntArray:

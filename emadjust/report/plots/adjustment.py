@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.patheffects import withStroke
 
 from emadjust.arrays import AnyArray, Columns, FloatArray, thin
 from emadjust.report.document import Plot
@@ -34,7 +35,7 @@ class Sample:
             self.columns |= result.layout.positions.take(rows)
         self.accepted = self.columns["status"] == "accepted"
         self.residuals = self.columns["residual"] * self.lengths.factor
-        self.size = float(np.clip(16_000 / len(rows), 1.0, 150))
+        self.size = float(np.clip(36_000 / len(rows), 1.0, 170))
         """Of a marker, so that the points of a grid nearly touch."""
         self.note = f" {len(rows):,} of {len(result.points):,} points are drawn." * (
             len(rows) < len(result.points)
@@ -69,6 +70,8 @@ class Sample:
             style: dict[str, Any] = (
                 {"facecolors": "none", "edgecolors": colour} if marker == "s" else {"color": colour}
             )
+            if few:  # a halo keeps the mark visible on a dark dot
+                style["path_effects"] = [withStroke(linewidth=2.8, foreground="white")]
             area = max(size, 28) if few else max(min(size, 28), 3)
             axes.scatter(
                 x[rows],
@@ -82,7 +85,7 @@ class Sample:
             for row in rows if few and len(rows) <= 12 else ():
                 name = printable(str(self.columns["id"][row]))[:12]
                 axes.annotate(
-                    name, (x[row], y[row]), xytext=(6, 5), textcoords="offset points", fontsize=7.5
+                    name, (x[row], y[row]), xytext=(7, 6), textcoords="offset points", fontsize=7.5
                 )
         if axes.get_legend_handles_labels()[0]:
             legend = axes.legend(
@@ -145,7 +148,7 @@ def _residual_map(sample: Sample, axes: Axes) -> None:
     limit = float(np.quantile(sizes, 0.998)) or 1.0 if len(sizes) else 1.0
     label = "Residual" + sample.lengths.label
     sample.map(axes, sample.residuals, label, cmap="RdBu_r", vmin=-limit, vmax=limit)
-    sample.mark(axes, sample.columns["u"], sample.columns["v"], sample.size * 0.6)
+    sample.mark(axes, sample.columns["u"], sample.columns["v"], sample.size * 0.35)
 
 
 def _intensity_map(sample: Sample, axes: Axes) -> None:
