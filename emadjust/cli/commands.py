@@ -116,7 +116,7 @@ def _adjusting(name: str) -> Callable[..., None]:
         str | None, typer.Option("--job", metavar="FILE", help="A YAML job; flags beat it.")
     ]
     keys = [key for key in KEYS[name] if key != "input"]
-    parameters = [_argument("input", "[FILE]...", list[str]), parameter("job", job)]
+    parameters = [_argument("input", "FILE", list[str]), parameter("job", job)]
     return command(
         partial(_adjust, name), _HELP[name] + _INPUTS, parameters + options(keys, command=name)
     )

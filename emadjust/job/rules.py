@@ -190,6 +190,8 @@ RULES = (
         lambda job: job.command != "fit" or job.estimator in ("huber", "student-t"),
         "needs an estimator that iterates: huber or student-t",
     ),
+    Rule(("trace",), lambda job: job.format != "csv" or job.out, "has no place in --format csv"),
+    Rule(("force",), lambda job: job.out, "needs --out"),
     Rule(("samples",), lambda job: job.monte_carlo, "needs --monte-carlo"),
     Rule(("seed",), _draws, "has no effect where nothing is random; add --monte-carlo"),
     Rule(_KRIGING, _kriges, "needs --spatial kriging"),

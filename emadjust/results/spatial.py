@@ -55,8 +55,7 @@ SpatialModel = AutoregressiveModel | KrigingModel | FilterModel
 
 
 @dataclass(frozen=True)
-class CountFamily:
-    name: str
+class Dispersion:
     deviance: float
     pearson_dispersion: float
     overdispersed: bool
@@ -98,7 +97,8 @@ class SpatialResult(AdjustmentResult):
     """id, prediction, se, se_fit, se_known_coef, lower and upper; for counts also rate and
     se_link; for a scan x, y and z."""
     spatial: SpatialModel | None = None
-    family: CountFamily | None = None
+    family: str = "normal"
+    dispersion: Dispersion | None = None
     imputations: Imputations | None = None
     cross_validation: CrossValidation | None = None
     completed: Rows | None = field(default=None, metadata=INTERNAL)

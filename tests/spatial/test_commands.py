@@ -181,9 +181,9 @@ def test_counts_with_a_hidden_pattern_are_overdispersed_until_it_is_filtered(cli
     flags = ["missing", "a.csv", "--response=count", "--predictors=cover", "--family", family]
     flags += [size, "n", "--points", "46,53,150"]
     plain = cli(*flags, *JSON).json
-    assert plain["family"]["overdispersed"] and "Overdispersion" in plain["warnings"][0]
+    assert plain["dispersion"]["overdispersed"] and "Overdispersion" in plain["warnings"][0]
     filtered = cli(*flags, "--spatial=esf", "--imputations=5", "--out=all.csv", *JSON).json
-    assert not filtered["family"]["overdispersed"]
+    assert not filtered["dispersion"]["overdispersed"]
     assert_allclose(column(filtered["parameters"], "value"), [-1.5, 0.4], atol=0.05)
     errors = column(filtered["missing"], "prediction") - counts[[45, 52, 149]]
     assert (abs(errors) < 3 * column(filtered["missing"], "se")).all()

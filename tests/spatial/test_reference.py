@@ -24,7 +24,7 @@ def figures(report):
     missing = {key: [row[key] for row in rows] for key in (rows[0] if rows else ())}
     return {
         **spatial,
-        **report.get("family", {}),
+        **report.get("dispersion", {}),
         "coef": {each["name"]: each["value"] for each in report["parameters"]},
         "coef_sd": {each["name"]: each["sd"] for each in report["parameters"]},
         "loglik": report["loglik"],

@@ -9,7 +9,7 @@ from emadjust.estimation.spatial.counts import CountRegression, Family
 from emadjust.job.problem import Problem
 from emadjust.job.spatial.neighbourhood import filled_column
 from emadjust.job.task import Task
-from emadjust.results.spatial import CountFamily
+from emadjust.results.spatial import Dispersion
 
 _OVERDISPERSION_P = 0.05
 _LARGEST_COUNT = 1e15
@@ -47,11 +47,11 @@ def as_counts(task: Task, problem: Problem) -> tuple[Problem, Family]:
     return problem, Family("binomial" if binomial else "poisson", sizes)
 
 
-def describe_family(task: Task, fit: CountRegression) -> CountFamily:
+def describe_dispersion(task: Task, fit: CountRegression) -> Dispersion:
     overdispersed = fit.dispersion_p < _OVERDISPERSION_P
     if overdispersed:
         task.warn(
             f"Overdispersion: the counts vary {fit.dispersion:.3g} times as much as the family "
             f"allows, so the standard errors should be {fit.dispersion**0.5:.3g} times as large."
         )
-    return CountFamily(task.job.family, fit.deviance, fit.dispersion, overdispersed)
+    return Dispersion(fit.deviance, fit.dispersion, overdispersed)

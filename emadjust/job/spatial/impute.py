@@ -17,7 +17,7 @@ from emadjust.job.problem import Problem
 from emadjust.job.spatial import autocorrelation
 from emadjust.job.spatial.comparison import cross_validate
 from emadjust.job.spatial.completion import complete
-from emadjust.job.spatial.counts import as_counts, describe_family
+from emadjust.job.spatial.counts import as_counts, describe_dispersion
 from emadjust.job.spatial.models import PLAIN, Fitted, Models
 from emadjust.job.spatial.neighbourhood import coordinate_names
 from emadjust.job.task import Task
@@ -43,7 +43,11 @@ def impute(task: Task, problem: Problem) -> SpatialResult:
         task.warn(warning)
     fields = _describe(task, problem, fitted)
     if isinstance(found, CountRegression):
-        fields |= {"family": describe_family(task, found), "iterations": found.iterations}
+        fields |= {
+            "family": job.family,
+            "dispersion": describe_dispersion(task, found),
+            "iterations": found.iterations,
+        }
     fields.setdefault("layout", _table_layout(task, problem))
     if job.imputations:
         fields["imputations"], fields["completed"] = complete(

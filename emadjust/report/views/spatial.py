@@ -17,8 +17,8 @@ from emadjust.report.words import (
 )
 from emadjust.results.spatial import (
     AutoregressiveModel,
-    CountFamily,
     CrossValidation,
+    Dispersion,
     FilterModel,
     Imputations,
     KrigingModel,
@@ -38,14 +38,14 @@ _NAMES = {
 def document(result: SpatialResult) -> Document:
     residuals = shared.residual_table(result, "Largest residuals")
     fitted = shared.fitted_sections(result)
-    if result.spatial or result.family:
+    if result.spatial or result.dispersion:
         fitted = [_without_global_test(section) for section in fitted]
         residuals = replace(residuals, note="Residual = the model's mean − observed.")
     sections = [
         prediction_table(result, result.missing) if len(result.missing) else None,
         _comparison(result, result.cross_validation) if result.cross_validation else None,
         _spatial(result),
-        _family(result, result.family) if result.family else None,
+        _family(result, result.dispersion) if result.dispersion else None,
         _pooled(result, result.imputations) if result.imputations else None,
         *fitted,
         residuals,
@@ -65,7 +65,7 @@ def _without_global_test(section: Facts | Grid) -> Facts | Grid:
 
 
 def _verdict(result: SpatialResult) -> str:
-    names = [_NAMES[result.family.name]] if result.family else []
+    names = [_NAMES[result.family]] if result.dispersion else []
     names += [_NAMES[result.spatial.model]] if result.spatial else []
     method = " with ".join(names) or "least squares"
     observed = counted(result.n_points - result.n_missing, shared.row_word(result))
@@ -119,7 +119,7 @@ def _spatial(result: SpatialResult) -> Facts | None:
             title, items = "Eigenvector filter", _filter(model)
         case _:
             return None
-    if not result.family:
+    if not result.dispersion:
         items.append(("Log-likelihood", fixed(result.loglik, 3)))
     plain = ["Moran's I"] * bool(result.moran) + ["the plane's figures"] * bool(result.plane)
     note = f"Below, without the spatial model: {' and '.join(plain)}." if plain else ""
@@ -165,19 +165,19 @@ def _filter(model: FilterModel) -> list[tuple[str, str]]:
     return items
 
 
-def _family(result: SpatialResult, family: CountFamily) -> Facts:
-    verdict = "overdispersed" if family.overdispersed else "no more than the family allows"
+def _family(result: SpatialResult, found: Dispersion) -> Facts:
+    verdict = "overdispersed" if found.overdispersed else "no more than the family allows"
     items = [
         (
             "Deviance",
-            f"{fixed(family.deviance, 2)}, with {counted(result.dof, 'degree')} of freedom",
+            f"{fixed(found.deviance, 2)}, with {counted(result.dof, 'degree')} of freedom",
         ),
-        ("Dispersion", f"{significant(family.pearson_dispersion, 4)}: {verdict}"),
+        ("Dispersion", f"{significant(found.pearson_dispersion, 4)}: {verdict}"),
         ("Log-likelihood", fixed(result.loglik, 3)),
     ]
-    scale = "logit" if family.name == "binomial" else "logarithm"
+    scale = "logit" if result.family == "binomial" else "logarithm"
     note = f"Predictions are expected counts. The parameters act on the {scale} of the rate."
-    return Facts(_NAMES[family.name].capitalize(), items, note)
+    return Facts(_NAMES[result.family].capitalize(), items, note)
 
 
 def _pooled(result: SpatialResult, imputations: Imputations) -> Grid:

@@ -1,0 +1,65 @@
+"""The manual's commands run, its links lead somewhere, and its sample output is real."""
+
+import os
+import re
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+from emadjust.job.rules import KEYS
+from emadjust.job.values import flag
+from tests.support import ROOT, SHEET_7X7
+
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+
+
+def blocks(page, language):
+    return re.findall(rf"^```{language}\n(.*?)^```", page.read_text(encoding="utf-8"), re.M | re.S)
+
+
+@pytest.mark.parametrize(
+    ("page", "language"),
+    [(page, language) for page in PAGES for language in ("sh", "python") if blocks(page, language)],
+    ids=lambda value: getattr(value, "name", value),
+)
+def test_the_commands_run(tmp_path, page, language):
+    if language == "sh" and not shutil.which("bash"):
+        pytest.skip("needs bash")
+    for folder in ("sample_data", "configs"):
+        shutil.copytree(ROOT / folder, tmp_path / folder)
+    runner = ["bash", "-e", "-c"] if language == "sh" else [sys.executable, "-c"]
+    path = os.pathsep.join([str(Path(sys.executable).parent), os.environ["PATH"]])
+    done = subprocess.run(
+        [*runner, "".join(blocks(page, language))],
+        cwd=tmp_path,
+        env=os.environ | {"PATH": path},
+        capture_output=True,
+    )
+    assert done.returncode == 0, done.stderr.decode()
+
+
+def test_the_job_in_the_manual_runs(cli):
+    shutil.copy(SHEET_7X7, "scan.csv")
+    Path("job.yaml").write_text(blocks(ROOT / "docs" / "commands.md", "yaml")[0])
+    assert cli("run", "job.yaml", "--samples=100").code == 0
+    assert Path("scan-outliers.html").exists()
+
+
+def test_the_readme_shows_real_output(cli):
+    command, *shown = blocks(ROOT / "README.md", "console")[0].splitlines()
+    assert set(shown) <= set(cli(*command.split()[2:]).out.splitlines())
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links(page):
+    targets = re.findall(r"\]\(([^)#:]+)[)#]", page.read_text(encoding="utf-8"))
+    assert [target for target in targets if not (page.parent / target).exists()] == []
+
+
+def test_every_flag_is_in_the_manual():
+    manual = "".join(page.read_text(encoding="utf-8") for page in PAGES)
+    flags = {flag(key) for keys in KEYS.values() for key in keys} - {"--input"}
+    assert [name for name in flags if name not in manual] == []
