@@ -74,7 +74,7 @@ def _show(job: Job, result: Result, messages: Messages) -> None:
     if job.format == "json":
         sys.stdout.buffer.writelines(json_line(result))
     elif job.format == "csv":
-        print_rows(sys.stdout.buffer, result.points)
+        print_rows(sys.stdout.buffer, result.points, result.unit)
         for warning in result.warnings:
             messages.notice(f"Warning: {warning}")
     elif not job.quiet:

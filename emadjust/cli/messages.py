@@ -39,7 +39,11 @@ class Messages:
         if self._bar is None:
             self._bar = _open()
         bar, line = self._bar
-        bar.update(line, description=printable(task), completed=done, total=total)
+        if done < total:
+            bar.update(line, description=printable(task), completed=done, total=total)
+        else:  # what follows may take long, and has no measure
+            bar.remove_task(line)
+            self._bar = bar, bar.add_task("Working", total=None)
 
     def close(self) -> None:
         if self._bar:

@@ -14,6 +14,7 @@ from emadjust.job.problem import Problem
 from emadjust.job.task import Task
 from emadjust.results.adjustment import TauTest, Tolerance
 from emadjust.results.common import Parameter, Rows
+from emadjust.scan.frame import Spread
 from emadjust.scan.geometry import Geometry, Plane
 
 LARGEST = 10
@@ -66,7 +67,8 @@ def describe(
         plane = Geometry(problem.surface, model, fit.accepted, solution.coefficients).plane(
             fit.root
         )
-        fields |= {"plane": plane, "layout": layout(problem), "sound": _is_a_surface(task, plane)}
+        sound = _is_a_surface(task, plane, problem.surface.bulk)
+        fields |= {"plane": plane, "layout": layout(problem), "sound": sound}
         if limit := task.job.tolerance:
             fields["tolerance"] = Tolerance(limit, plane.flatness <= limit)
         if (frame := problem.surface.frame).turned and problem.surface.degree > 1:
@@ -125,11 +127,13 @@ def _global_test(task: Task, fit: Adjustment) -> GlobalTest | None:
     return test
 
 
-def _is_a_surface(task: Task, plane: Plane) -> bool:
-    if plane.rms > 0.3 * plane.length:
+def _is_a_surface(task: Task, plane: Plane, bulk: Spread) -> bool:
+    length, width, thickness = bulk.sizes.tolist()
+    thickness = min(thickness, plane.rms)
+    if thickness > 0.3 * length:
         task.warn("The points fill a volume: no surface holds most of them. Crop to one surface.")
         return False
-    if plane.rms > 0.2 * plane.width or plane.width < 1e-3 * plane.length:
+    if width < 0.3 * length and (thickness > 0.2 * width or width < 1e-3 * length):
         task.warn(
             "The points form a strip that is thin beside its scatter or length, so the normal is "
             "poorly determined across it. Use a wider patch of one surface."

@@ -59,7 +59,7 @@ def _compose(path: str) -> yaml.Node:
         raise InputError(
             f"{path}, line {_line(error.problem_mark or error.context_mark)}: this is not valid "
             f"YAML ({error.problem}). Write 'key: value', indent with spaces, and put a Windows "
-            "path in single quotes."
+            "path, or a name with {stem}, in single quotes."
         ) from None
     except yaml.YAMLError:
         raise InputError(f"{path}: this is not a YAML job: it holds control characters") from None

@@ -59,7 +59,7 @@ def _scan_problem(task: Task) -> Problem:
             incomplete[records.used],
             values[records.used],
         )
-    surface = Surface(scan, frame, job.degree, incomplete)
+    surface = Surface(scan, frame, job.degree, incomplete, plane)
     model = surface.model(values)
     return Problem(
         model,
@@ -89,7 +89,7 @@ def _frame(task: Task, plane: Spread) -> Frame:
         )
     else:
         frame, why = Frame.along(AXES.index(job.axis), plane.centre), f"{job.axis}, as asked"
-        if abs(normal[frame.axis]) < 0.3:
+        if abs(normal[frame.axis]) < 0.3 and plane.sizes[2] < 0.1 * plane.sizes[1]:
             task.warn(
                 f"The surface runs almost along {job.axis}, so {job.axis} hardly measures it. "
                 f"Use --axis {AXES[nearest]} or --axis normal."

@@ -24,13 +24,19 @@ Entries = Mapping[str, Entry]
 
 
 def merge(
-    command: str, shared: Entries, own: Entries, flags: Entries, notice: Callable[[str], None]
+    command: str,
+    shared: Entries,
+    own: Entries,
+    flags: Entries,
+    notice: Callable[[str], None],
+    one_of_many: bool = False,
 ) -> Job:
     """The job for `command`.
 
     `shared` keys were written for other steps or commands too, and apply only where they fit.
     `own` keys were written for this one: if one is idle there is a notice, and if it contradicts
-    another, an error. A stored key always gives way to a flag.
+    another, an error. A stored key always gives way to a flag. For `one_of_many` steps, a flag
+    that is idle is passed over: it may be meant for another.
     """
     for key, entry in {**own, **flags}.items():
         if key not in (*KEYS[command], "command"):
@@ -54,5 +60,7 @@ def merge(
     job = build(entries)
     for key, entry in flags.items():
         for rule in broken(job, key) if entry.value is not False else ():
-            raise InputError(f"{entry.name} {rule.complaint}")
-    return job
+            if not (rule.idle and one_of_many):
+                raise InputError(f"{entry.name} {rule.complaint}")
+            entries.pop(key, None)
+    return build(entries)

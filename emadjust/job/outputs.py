@@ -1,13 +1,14 @@
 """Where results may be written, and the writing of those that are made of points."""
 
 import os
+import re
 from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import BinaryIO
 
 import numpy as np
 
-from emadjust.arrays import Progress, silent
+from emadjust.arrays import Columns, IntArray, Progress, silent
 from emadjust.errors import InputError
 from emadjust.io.atomic import atomic_write
 from emadjust.io.write import require_writer, write_csv, write_points
@@ -19,6 +20,7 @@ FIGURES = (".png", ".svg", ".pdf")
 CLOUDS = (".ply", ".las", ".laz")
 SUFFIXES = (".html", ".htm", *FIGURES, ".json", ".csv", *CLOUDS)
 IMPUTATION = "{imputation}"
+_PLACEHOLDERS = ("{stem}", "{command}", IMPUTATION)
 
 
 def is_batch(job: Job) -> bool:
@@ -51,8 +53,17 @@ def check_outputs(work: Sequence[tuple[Job, Sequence[Task]]], job_file: str | No
     """Refuse, before any work is done, what could not or must not be written."""
     read = [job_file, *(name for job, _ in work for name in (*job.input, job.neighbours))]
     inputs = identities(Path(name) for name in read if name)
+    if sum(job.format == "csv" for job, _ in work) > 1:
+        raise InputError(
+            "--format csv prints one table, and the job has several steps; use --out {command}.csv"
+        )
     seen: set[str] = set()
     for job, tasks in work:
+        for name in job.out:
+            if unknown := set(re.findall(r"\{\w*\}", Path(name).name)) - set(_PLACEHOLDERS):
+                raise InputError(
+                    f"--out {name}: {min(unknown)} is none of {', '.join(_PLACEHOLDERS)}"
+                )
         for path in (
             *summary_outputs(job),
             *(path for task in tasks for path in own_outputs(task)),
@@ -116,11 +127,24 @@ def write_bytes(path: Path, pieces: Iterable[bytes]) -> None:
 def write_rows(
     path: Path, rows: Rows, unit: str | None = None, progress: Progress = silent
 ) -> None:
+    rows = _with_unit(rows, unit) if path.suffix.lower() == ".csv" else rows
     write_points(path, rows.chunks, len(rows), unit, progress)
 
 
-def print_rows(stream: BinaryIO, rows: Rows) -> None:
-    write_csv(stream, rows.chunks())
+def print_rows(stream: BinaryIO, rows: Rows, unit: str | None = None) -> None:
+    write_csv(stream, _with_unit(rows, unit).chunks())
+
+
+def _with_unit(rows: Rows, unit: str | None) -> Rows:
+    """Points that are not in metres say so in a column, which leaves the headings as they are."""
+    if unit in (None, "m") or "x" not in rows.names:
+        return rows
+
+    def take(some: slice | IntArray) -> Columns:
+        columns = rows.take(some)
+        return columns | {"unit": np.full(len(columns["x"]), unit)}
+
+    return Rows(len(rows), take)
 
 
 def write_result_points(path: Path, result: Result, progress: Progress) -> None:
@@ -131,4 +155,4 @@ def write_result_points(path: Path, result: Result, progress: Progress) -> None:
         return
     paths = numbered(path, result.settings["imputations"])
     for each, rows in zip(paths, np.split(np.arange(len(completed)), len(paths)), strict=True):
-        write_rows(each, completed.subset(rows), progress=progress)
+        write_rows(each, completed.subset(rows), result.unit, progress)

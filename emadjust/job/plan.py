@@ -59,15 +59,15 @@ def _stored_jobs(command: str | None, path: str, flags: Entries, notice: Notice)
         if named is None and command is None:
             raise InputError(f"{path}: a job needs a command; add 'command: fit' or another")
         if named and command in (None, named.value):
-            fitting = {k: e for k, e in flags.items() if command or k in KEYS[named.value]}
-            jobs.append(merge(named.value, shared, step, fitting, notice))
+            fitting = {k: e for k, e in flags.items() if k in KEYS[named.value]}
+            jobs.append(merge(named.value, shared, step, fitting, notice, len(stored.steps) > 1))
     if command and not jobs:
         # The files that a job writes are those of its own command.
         foreign = "command" in shared and not stored.steps
         usable = {key: entry for key, entry in shared.items() if not (foreign and key == "out")}
         jobs.append(merge(command, usable, {}, flags, notice))
     for key, entry in flags.items():
-        if not any(key in KEYS[job.command] for job in jobs):
+        if not any(key in KEYS[job.command] and getattr(job, key) == entry.value for job in jobs):
             raise InputError(f"{entry.name} has no effect on any step of {path}; leave it out")
     return jobs
 
@@ -105,6 +105,8 @@ def _with_files(job: Job, job_file: str | None, notice: Notice) -> Job:
         for name in job.input
         for found in ([] if os.path.exists(name) else sorted(glob.glob(name))) or [name]
     ]
+    if job.repetitions and len(names) < 2:
+        raise InputError("--repetitions needs several files; the scans within one need no flag")
     if names.count("-") and len(names) > 1:
         raise InputError("standard input (-) cannot be one of several files; save it to a file")
     return replace(job, input=tuple(names))
@@ -123,7 +125,8 @@ def carry_out(task: Task) -> Result:
     try:
         result: Result = import_module(f"emadjust.job.steps.{task.job.command}").run(task)
     except EmadjustError as error:
-        if any(name in str(error) for name in (task.source, *task.sources) if name != "-"):
+        named = (str(error).startswith((f"{name}:", f"{name},")) for name in task.sources)
+        if any(named) or task.source in str(error).partition(": ")[0].split(", "):
             raise
         raise type(error)(f"{task.source}: {error}") from None
     except MemoryError:

@@ -57,6 +57,10 @@ def convert(key: str, value: Any, name: str, owner: type = Job) -> Any:
     try:
         if key in PATH_LISTS and isinstance(kind, types.VarTupleType):
             items = value if isinstance(value, list | tuple) else [value]
+            if "" in items:
+                raise InputError(
+                    f"{name}: the name is empty; is a variable of your script not set?"
+                )
             return tuple(_convert(item, kind.item_type) for item in items)
         converted = _convert(value, kind)
         if key == "crop" and any(

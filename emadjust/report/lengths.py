@@ -33,4 +33,6 @@ class Lengths:
         return significant(small, 2) if 1e-5 < abs(small) < 0.005 else fixed(small, 2)
 
     def phrase(self, value: float) -> str:
+        if self.unit and abs(value) * self.factor >= 10_000 and self.unit != "mm":
+            return f"{fixed(value, 2)} {self.unit}"
         return self.number(value) + (" mm" if self.unit else "")

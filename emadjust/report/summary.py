@@ -13,6 +13,7 @@ from emadjust.results.adjustment import AdjustmentResult
 from emadjust.results.common import Result, Rows
 
 _SCALARS = ("n_points", "n_missing", "sigma0", "dof", "loglik")
+_MOST_PARAMETERS = 15
 
 
 @dataclass(frozen=True)
@@ -30,8 +31,11 @@ def line(result: Result, failures: Sequence[str]) -> Line:
         name: getattr(result, name) for name in _SCALARS if getattr(result, name, None) is not None
     }
     sound = True
-    if (outliers := getattr(result, "outliers", None)) is not None:
-        figures["n_outliers"] = len(outliers)
+    for name in ("outliers", "censored", "components"):
+        if (found := getattr(result, name, None)) is not None:
+            figures[f"n_{name}"] = len(found)
+    if len(parameters := getattr(result, "parameters", ())) <= _MOST_PARAMETERS:
+        figures |= {f"parameter_{each.name}": each.value for each in parameters}
     if isinstance(result, AdjustmentResult):
         sound = result.sound
         if plane := result.plane:
@@ -69,6 +73,7 @@ def rows(lines: Sequence[Line]) -> Rows:
 
 def document(lines: Sequence[Line]) -> Document:
     known = {"n_points": "Records", "n_missing": "Missing", "n_outliers": "Outliers"}
+    known |= {"n_censored": "Censored", "n_components": "Components"}
     known |= {
         "rms": "rms\n[mm]",
         "flatness": "Flatness\n[mm]",

@@ -1,9 +1,11 @@
 """A report as rich tables, for a terminal or a pipe."""
 
 import unicodedata
+from collections.abc import Iterator
 from typing import TextIO
 
 from rich import box
+from rich.cells import cell_len
 from rich.console import Console, RenderableType
 from rich.segment import Segment, Segments
 from rich.table import Table
@@ -14,6 +16,8 @@ from emadjust.report.words import printable
 
 _COLOURS = {"good": "bold green", "attention": "bold yellow", "bad": "bold red"}
 _WIDEST = 100
+_LEAST_TEXT = 22
+"""Names and lists may be folded to this width."""
 _PLAIN_RULE = box.Box("    \n" * 2 + " -- \n" + "    \n" * 5, ascii=True)
 _SPELLED = {
     "σ": "sigma",
@@ -48,7 +52,11 @@ def show(stream: TextIO, title: str, document: Document, warnings: tuple[str, ..
     for section in document.sections:
         page.line("")
         page.line(section.title, "bold")
-        page.print(page.facts(section) if isinstance(section, Facts) else page.grid(section))
+        tables = [page.facts(section)] if isinstance(section, Facts) else page.grids(section)
+        for number, table in enumerate(tables):
+            if number:
+                page.line("")
+            page.print(table)
         if section.note:
             page.line(section.note, "dim")
 
@@ -56,6 +64,13 @@ def show(stream: TextIO, title: str, document: Document, warnings: tuple[str, ..
 class _Console(Console):
     def on_broken_pipe(self) -> None:
         raise BrokenPipeError
+
+
+class _Column:
+    def __init__(self, cells: list[Text], left: bool) -> None:
+        self.cells, self.left = cells, left
+        self.width = max(cell_len(line) for cell in cells for line in cell.plain.split("\n"))
+        self.least = min(self.width, _LEAST_TEXT) if left else self.width
 
 
 class _Page:
@@ -95,25 +110,39 @@ class _Page:
             table.add_row(self.text(printable(label)), self.text(printable(value)))
         return table
 
-    def grid(self, grid: Grid) -> Table:
-        """With generous gaps if they fit, since a number must not be broken."""
-        headers = [self.text(header) for header in grid.headers]
-        rows = [[self.text(printable(cell)) for cell in row] for row in grid.rows]
-        widths = [
-            max(line.cell_len for cell in column for line in cell.split(allow_blank=True))
-            for column in zip(headers, *rows, strict=False)
+    def grids(self, grid: Grid) -> Iterator[Table]:
+        """A number must not be broken: a grid that is too wide continues below, in parts."""
+        lines = [grid.headers, *([printable(cell) for cell in row] for row in grid.rows)]
+        columns = [
+            _Column([self.text(cell) for cell in cells], align == "l")
+            for cells, align in zip(
+                zip(*lines, strict=False), grid.align.ljust(len(grid.headers)), strict=False
+            )
         ]
-        gap = int(sum(widths) + 2 * (len(widths) - 1) <= self.console.width)
+        part = columns[:1]
+        for column in columns[1:]:
+            if (
+                len(part) > 1
+                and sum(each.least + 1 for each in part) + column.least > self.console.width
+            ):
+                yield self._table(part)
+                part = columns[:1]
+            part.append(column)
+        yield self._table(part)
+
+    def _table(self, columns: list[_Column]) -> Table:
+        gap = int(sum(column.width + 2 for column in columns) - 2 <= self.console.width)
         rule = box.SIMPLE_HEAD if self.console.encoding.startswith("utf") else _PLAIN_RULE
         table = Table(box=rule, show_edge=False, pad_edge=False, padding=(0, gap, 0, 0))
-        for header, align in zip(headers, grid.align.ljust(len(headers), "r"), strict=False):
+        for column in columns:
             table.add_column(
-                header,
-                justify="left" if align == "l" else "right",
+                column.cells[0],
+                justify="left" if column.left else "right",
                 overflow="fold",
+                no_wrap=column.least == column.width,
                 header_style="cyan",
             )
-        for row in rows:
+        for row in zip(*(column.cells[1:] for column in columns), strict=True):
             table.add_row(*row)
         return table
 

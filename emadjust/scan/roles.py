@@ -96,7 +96,7 @@ def find_roles(table: Table, named: Mapping[str, str], unit: str | None, notes: 
         for role, name in headings.items()
     )
     notes.choose("Columns", ", ".join(shown))
-    return _with_units(Roles(headings, "m", {}), table.source, unit, notes)
+    return _with_units(Roles(headings, "m", {}), table, unit, notes)
 
 
 def is_none(name: str) -> bool:
@@ -175,9 +175,11 @@ def _is_colour(column: AnyArray) -> bool:
     return _is_whole(column) and bool(np.all((column >= 0) & (column <= 255)))
 
 
-def _with_units(roles: Roles, source: str, given: str | None, notes: Notes) -> Roles:
+def _with_units(roles: Roles, table: Table, given: str | None, notes: Notes) -> Roles:
     stated = {role: _unit(roles.headings.get(role, "")) for role in (*AXES, "sigma")}
-    units = [stated[axis] for axis in AXES]
+    if "unit" in table.columns and len(table) and not any(stated.values()):
+        stated |= dict.fromkeys(AXES, _unit(f"x [{table.columns['unit'][0]}]"))
+    source, units = table.source, [stated[axis] for axis in AXES]
     if given is None and (angles := [axis for axis in AXES if stated[axis] in _ANGLES]):
         raise InputError(
             f"{source}: {roles.headings[angles[0]]} is an angle, not a length; project the "

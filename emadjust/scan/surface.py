@@ -6,7 +6,7 @@ import numpy as np
 
 from emadjust.arrays import BoolArray, FloatArray, IntArray
 from emadjust.estimation.model import Basis, LinearModel, make_basis
-from emadjust.scan.frame import Frame, others
+from emadjust.scan.frame import Frame, Spread, others
 from emadjust.scan.scan import AXES, Scan
 
 
@@ -19,6 +19,8 @@ class Surface:
     degree: int
     unmeasured: BoolArray
     """Points whose observed coordinate is not a measurement: blank, or placed from the grid."""
+    bulk: Spread
+    """The principal axes of the points near the dominant plane, which no gross error sways."""
 
     def positions(self, rows: slice | IntArray = slice(None)) -> FloatArray:
         """(n, 2): u and v."""

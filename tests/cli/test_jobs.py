@@ -14,7 +14,7 @@ from emadjust.errors import InputError
 from emadjust.job.file import read_job
 from tests.support import ROOT, SHEET_7X7
 
-JOB = "# Nordwand, geprüft\ncommand: outliers\ninput: scan.csv\nintroduce: [26, 33]\nthreshold: 1e-2\n"
+JOB = "# geprüft\ncommand: outliers\ninput: scan.csv\nintroduce: [26, 33]\nthreshold: 1e-2\n"
 CONFIGS = sorted((ROOT / "configs").glob("*.yaml"))
 
 
@@ -78,13 +78,19 @@ def test_paths_are_relative_to_the_job(cli, job):
 
 
 def test_steps_share_keys_where_they_fit(cli, job):
-    steps = "steps:\n- command: fit\n- {command: outliers, degree: 1}\n- {command: mixture, components: 1}\n"
+    steps = "steps:\n- command: fit\n- {command: outliers, degree: 1}\n- command: mixture\n"
     outcome = cli(
         "run", job("input: scan.csv\ndegree: 2\nout: '{command}.csv'\n" + steps), "--format=json"
     )
     results = [json.loads(line) for line in outcome.out.splitlines()]
     assert [result["settings"].get("degree") for result in results] == [2, 1, None]
     assert all(Path(f"{result['command']}.csv").exists() for result in results)
+
+
+def test_a_flag_must_matter_to_some_step(cli, job):
+    name = job("input: scan.csv\nsteps:\n- command: fit\n- {command: fit, monte_carlo: true}\n")
+    assert '"samples":77' in cli("run", name, "--samples=77", "--format=json").out
+    assert "no effect on any step" in cli("run", name, "--trace").message
 
 
 def test_the_whole_job_is_checked_before_any_work(cli, job):

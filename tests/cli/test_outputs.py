@@ -98,6 +98,15 @@ def test_an_output_is_replaced_only_by_force_and_an_input_never(cli):
     assert Path("scan.csv").read_bytes() == SHEET_5X5.read_bytes()
 
 
+@pytest.mark.parametrize("name", ["a.csv", "a.ply"])
+def test_points_keep_their_unit(cli, name):
+    written = cli(
+        "fit", write_table("mm.csv", 1000 * wall()), "--unit=mm", f"--out={name}", "--format=json"
+    ).json
+    read = cli("fit", name, "--format=json").json
+    assert (read["unit"], read["plane"]) == ("mm", written["plane"])
+
+
 @pytest.fixture
 def batch(cli):
     write_table("b.csv", wall(40))

@@ -4,11 +4,12 @@ import csv
 import json
 import re
 
+import numpy as np
 import pytest
 
 from emadjust.cli.commands import COMMANDS
 from emadjust.job.rules import KEYS
-from tests.support import SHEET_5X5, SHEET_7X7, process, wall, write_table
+from tests.support import ROOT, SHEET_5X5, SHEET_7X7, process, wall, write_table
 
 
 @pytest.mark.parametrize("command", KEYS)
@@ -49,6 +50,23 @@ def test_the_papers_table_fits_80_columns_unbroken(cli):
     )
     assert re.search(r"^26,33,19,40 .* diverged", outcome.out, re.M)
     assert "\x1b" not in outcome.out
+
+
+def test_a_table_that_is_too_wide_breaks_no_number(cli):
+    points = wall(12) + np.array([5e5, 5e6, 300])
+    points[9, 1] += 0.03
+    arguments = ["outliers", write_table("a.csv", points), "--monte-carlo", "--samples=500"]
+    mean = cli(*arguments, "--format=json").json["monte_carlo"]["functions"]["sum_distances"][
+        "mean"
+    ]
+    printed = cli(*arguments).out
+    assert max(len(line.replace("\u0302", "")) for line in printed.splitlines()) <= 80
+    assert re.search(rf"^10 +10 .* confirmed +{int(mean)}\.\d+ ", printed, re.M)
+
+
+def test_too_much_scatter_is_not_called_clean(cli):
+    verdict = cli("outliers", write_table("a.csv", wall()), "--sigma=0.0005").out.splitlines()[1]
+    assert verdict.startswith("No outlier can be singled out")
 
 
 def test_a_large_scan_gets_a_short_report(cli):
@@ -110,6 +128,12 @@ def test_csv_has_every_point(cli):
         (["fit", "--introduce=3"], "--introduce"),
         (["fit", "--demo", "--out=a.docx"], "suffix"),
         (["fit", "--demo", "--out=nowhere/a.csv"], "no folder"),
+        (["fit", "--demo", "--out={stme}.html"], "{stem}"),
+        (["fit", ""], "name is empty"),
+        (["fit", "--force"], "needs --out"),
+        (["fit", SHEET_5X5, "--repetitions"], "several files"),
+        (["design", SHEET_5X5], "--factors"),
+        (["run", ROOT / "configs" / "koch-missing.yaml", "--format=csv"], "several steps"),
         (["run"], "emadjust init"),
         (["simulate", "--outliers=50"], "there are 49"),
         (["simulate", "--grid=100000"], "limit"),

@@ -129,6 +129,28 @@ def test_no_majority_surface_is_not_reported_as_sound(make):
     assert any("o surface holds most" in warning for warning in result.warnings)
 
 
+def test_half_a_cylinder_is_no_plane():
+    angles, heights = np.random.default_rng(0).random((2, 2000))
+    points = np.c_[np.cos(np.pi * angles), np.sin(np.pi * angles), 2 * heights]
+    assert not emadjust.outliers(points).sound
+
+
+@pytest.mark.parametrize("error", [1, 2, 9999])
+def test_one_far_point_does_not_condemn_a_fit(error):
+    points = wall(12)
+    points[70, 1] += error
+    result = emadjust.fit(points)
+    assert (result.sound, result.warnings, result.tau_test.ids.tolist()) == (True, (), [71])
+
+
+def test_the_stepwise_search_says_when_it_gives_up():
+    points = wall(40)
+    spoil(points, 110, low=0.1, high=0.1, signs=[1])
+    result = emadjust.outliers(points, search="stepwise")
+    assert len(result.steps) == 100
+    assert any("gave up" in warning for warning in result.warnings)
+
+
 @pytest.mark.parametrize("step", [0.001, 0.01])
 def test_rounding_is_no_gross_error(step):
     points = wall(30, noise=0.3 * step, slopes=(0, 0))

@@ -17,7 +17,8 @@ from emadjust.estimation.outliers.tails import fit_tails, group
 _MOST_ROUNDS = 12
 _SETTLED = 5e-5
 """The share of points that may still change sides. In a large scan a few always do."""
-_FEW_DEGREES = 20
+_FEW_DEGREES = 21
+"""With fewer degrees of freedom than this, the scale itself may be an accident."""
 _TRUSTED_REPETITIONS = 25
 _RETRACED_POINTS, _RETRACED_OUTLIERS = 200, 12
 
@@ -101,17 +102,26 @@ def _unproven(
 ) -> IntArray:
     """The rejected rows that few good ones cannot convict, smallest first.
 
-    Among a dozen points some always lie on a plane by chance. So the rejected group must pass an
-    F test whose level allows for every group of its size that might have been picked.
+    Among a dozen points some always lie on a plane by chance. So the rejected rows must fit worse
+    than chance allows: all of them, and also those beyond the group that is proven best. To leave
+    the surface without a majority takes stronger evidence still.
     """
     rejected = np.flatnonzero(~accepted)
-    if fit.dof >= _FEW_DEGREES:
+    if fit.dof >= _FEW_DEGREES or not 0 < len(rejected) < 10 * _FEW_DEGREES:
         return rejected[:0]
     rejected = rejected[np.argsort(abs(residuals[rejected]))]
-    whole, kept = model.fit(), accepted.copy()
-    for pardoned, row in enumerate(rejected):
-        fit = model.fit(kept)
-        if fit.dof > 0 and log_chance(fit, whole, least) < math.log(0.05):
-            return rejected[:pardoned]
+    kept, fits = accepted.copy(), [fit]
+    for row in rejected:
         kept[row] = True
-    return rejected
+        fits.append(model.fit(kept))
+
+    def chance(pardoned: int, against: int) -> float:
+        """Its logarithm, over the level: below 0 is proof."""
+        part = fits[pardoned]
+        level = 0.05 if 2 * part.count > len(kept) else 1e-4
+        return log_chance(part, fits[against], least) - math.log(level) if part.dof else math.inf
+
+    best = min(range(len(rejected)), key=lambda pardoned: chance(pardoned, -1))
+    if chance(best, -1) >= 0:
+        return rejected
+    return rejected[: next((k for k in range(best) if chance(k, best) < 0), best)]

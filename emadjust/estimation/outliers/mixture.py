@@ -140,7 +140,8 @@ def fit_mixture(data: Reduced, suspects: Suspects) -> MixtureFit:
     try:
         start = maximise(good, np.array([sizes, np.zeros(extra), scatter]), means)[0]
         units = start[size] / np.sqrt(np.mean(design**2, axis=0))
-        units = np.r_[units, np.full(1 + extra, start[size]), np.ones(extra)]
+        # Components over one cluster creep together long after the surface and σ have settled.
+        units = np.r_[units, start[size], np.full(extra, 1e4 * start[size]), np.full(extra, 100.0)]
         run = iterate(
             step,
             start,

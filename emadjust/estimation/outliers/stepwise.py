@@ -11,7 +11,9 @@ from emadjust.estimation.outliers.mixture import Reduced, Status, Suspects, fit_
 from emadjust.estimation.outliers.search import Search, Trial
 from emadjust.estimation.outliers.start import RobustFit
 
-MOST_STEPS = 100
+_MOST_STEPS = 100
+_MOST_WORK = 300_000_000
+"""Memberships computed: some seconds. The time grows with the square of the steps."""
 
 
 def reduce(model: LinearModel, reference: FloatArray, robust: RobustFit) -> Reduced:
@@ -37,22 +39,24 @@ def search_stepwise(
     robust: RobustFit,
     threshold: float,
     progress: Progress = silent,
-    most_steps: int = MOST_STEPS,
+    most_steps: int = _MOST_STEPS,
 ) -> Search:
     """Introduce by falling residual, until a step is not confirmed (40) or (39) is reached."""
     plain = Adjustment.of(model, model.observed)
     data, order = reduce(model, plain.solution.coefficients, robust), _order(plain)
     most = min((len(order) - 1) // 2, plain.solution.dof - 1)
     trials: list[Trial] = []
-    best = None
-    for count in range(1, min(most, most_steps) + 1):
+    best, work = None, 0
+    for count in range(1, most + 1):
+        if count > most_steps or work > _MOST_WORK:
+            return _verdict(model, trials, best, complete=False)
         progress("Introducing suspects", count - 1, min(most, most_steps))
         trial, good = _trial(data, order[:count], threshold)
         trials.append(trial)
         if trial.status != "confirmed":
-            return _verdict(model, trials, best)
-        best = trial, good
-    return _verdict(model, trials, best, complete=most <= most_steps)
+            break
+        best, work = (trial, good), work + len(order) * (count + 1) * trial.iterations.count
+    return _verdict(model, trials, best)
 
 
 def _order(plain: Adjustment) -> IntArray:

@@ -1,5 +1,7 @@
 """`outliers`: find the gross errors, correct them, and fit the rest."""
 
+from typing import Any
+
 import numpy as np
 
 from emadjust.arrays import AnyArray, BoolArray, Columns, IntArray
@@ -8,7 +10,7 @@ from emadjust.estimation.adjustment import Adjustment
 from emadjust.estimation.outliers.auto import search_auto
 from emadjust.estimation.outliers.search import Search, Trial
 from emadjust.estimation.outliers.start import robust_fit
-from emadjust.estimation.outliers.stepwise import MOST_STEPS, search_stepwise, try_suspects
+from emadjust.estimation.outliers.stepwise import search_stepwise, try_suspects
 from emadjust.job.describe import describe, largest_residuals, parameters, trace
 from emadjust.job.loading import load
 from emadjust.job.points import point_rows
@@ -64,6 +66,7 @@ def run(task: Task) -> OutliersResult:
         return {"outlier_probability": probability, "status": _STATUS[status[rows]]}
 
     fields = describe(task, problem, fit, extra)
+    fields["moran"] = residual_autocorrelation(task, problem, fit.accepted)
     _judge(task, search, fields)
     steps = tuple(_step(task, problem, observed, trial, fit, search) for trial in search.trials)
     final = steps[search.trials.index(search.final)] if search.final else None
@@ -84,7 +87,6 @@ def run(task: Task) -> OutliersResult:
             search.final or not job.introduce or any(s.status != "diverged" for s in steps)
         ),
         trace=trace(task, last.iterations) if last else None,
-        moran=residual_autocorrelation(task, problem, fit.accepted),
         monte_carlo=final.monte_carlo if final else monte_carlo(task, problem, fit),
         **task.head(),
     )
@@ -120,7 +122,7 @@ def _suspects(problem: Problem, observed: _Observed, names: tuple[str, ...]) -> 
     return np.asarray(observed.among(rows))
 
 
-def _judge(task: Task, search: Search, fields: dict[str, object]) -> None:
+def _judge(task: Task, search: Search, fields: dict[str, Any]) -> None:
     """Warn where the verdict cannot be taken at its word."""
     kept, count = int(np.count_nonzero(search.accepted)), len(search.accepted)
     if 2 * len(search.outliers) >= count:
@@ -129,9 +131,17 @@ def _judge(task: Task, search: Search, fields: dict[str, object]) -> None:
             f"No surface holds most of the points: the clearest has {kept:,} of {count:,}. "
             "Crop to one surface."
         )
+    plane, moran = fields.get("plane"), fields["moran"]
+    shaped = moran and moran.strong and moran.row_standardised.I > 0.5
+    if shaped and plane and plane.rms > 0.05 * plane.width:
+        fields["sound"] = False
+        task.warn(
+            "The residuals are the shape of the object, not noise. Crop to one flat surface, or "
+            "raise --degree."
+        )
     if not search.complete:
         task.warn(
-            f"The stepwise search stopped at its limit of {MOST_STEPS} steps. Use --search auto."
+            "The stepwise search gave up: there are too many outliers for it. Use --search auto."
         )
     if fields["dof"] in range(1, 4):
         task.warn("There are so few points that only a very large error could be found.")

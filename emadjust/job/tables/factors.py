@@ -11,9 +11,12 @@ from emadjust.estimation.design.layout import by_appearance
 from emadjust.job.loading import table_unit
 from emadjust.job.tables.common import check_magnitude, find_response, row_ids
 from emadjust.job.task import Task
+from emadjust.scan.cells import number
 from emadjust.scan.table import Table
 
 _MOST_FACTORS = 30
+_MOST_NUMBERED_ROWS = 30
+"""A longer table that starts with a column of numbers is taken for no grid."""
 _LONG = "for a table with one observation to a row, name its --factors"
 
 
@@ -71,9 +74,12 @@ def _from_grid(task: Task, table: Table) -> Observations:
     """A corner cell such as instrument/target names both factors."""
     if len(table.names) < 3:
         raise InputError(f"a grid needs a column of names and two or more of values; {_LONG}")
-    if table.names == tuple(str(number + 1) for number in range(len(table.names))):
+    if table.names == tuple(str(k + 1) for k in range(len(table.names))):
         table = _headed(task, table)
     corner, *headings = table.names
+    numbered = not any(number(cell) is None for cell in table.texts(corner)[:100].tolist())
+    if all(map(table.has, "xyz")) or (numbered and len(table) > _MOST_NUMBERED_ROWS):
+        raise InputError(f"this does not look like a two-way grid; {_LONG}")
     try:
         values = np.column_stack([table.numbers(name) for name in headings]).ravel()
     except InputError as error:

@@ -8,6 +8,7 @@ from emadjust.report.words import (
     MOST_ROWS,
     counted,
     fixed,
+    listed,
     rest_note,
     significant,
     to_precision,
@@ -37,7 +38,11 @@ def _verdict(result: CensoredResult) -> str:
     rows = counted(result.n_points - result.n_missing, "row")
     basis = f"from {rows}, {len(result.censored):,} of them censored"
     if result.mean is None:
-        return f"{counted(len(result.parameters), 'parameter')} estimated {basis}."
+        first = [
+            f"{p.name} {to_precision(p.value, p.sd, 2)} ± {to_precision(p.sd, p.sd, 2)}"
+            for p in result.parameters
+        ]
+        return f"Estimated {basis}: {listed(first, 3)}."
     unit = f" {result.unit}" if result.unit else ""
     mean, se = (to_precision(value, result.mean_se) for value in (result.mean, result.mean_se))
     verdict = f"The mean is {mean} ± {se}{unit}, {basis}."

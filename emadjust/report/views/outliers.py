@@ -22,7 +22,9 @@ def document(result: OutliersResult) -> Document:
         shared.residual_table(result, "Table 1. Largest residuals, with all points in the fit"),
         _steps(result),
         *_corrections(result),
-        *shared.fitted_sections(result, "Parameters of the cleaned fit"),
+        *shared.fitted_sections(
+            result, "Parameters" + " of the cleaned fit" * result.has_outliers()
+        ),
         *shared.monte_carlo_table(result, result.monte_carlo),
     ]
     return Document(*_verdict(result), sections)
@@ -57,6 +59,8 @@ def _verdict(result: OutliersResult) -> tuple[str, Tone]:
             f"The stepwise search confirms no outlier among {counted(observed, noun)}; {fit}",
             tone,
         )
+    if result.global_test and result.global_test.status == "too_high":
+        return f"No outlier can be singled out among {counted(observed, noun)}; {fit}", tone
     return f"Clean: no outliers among {counted(observed, noun)}, and {fit}", tone
 
 
