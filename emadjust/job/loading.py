@@ -1,4 +1,4 @@
-"""From the input to the problem: a scan's frame and holes, or a table's columns."""
+"""From the input to the problem: for a scan, its frame, its holes and its weights."""
 
 from dataclasses import replace
 
@@ -6,23 +6,21 @@ import numpy as np
 
 from emadjust.arrays import BoolArray, FloatArray, thin
 from emadjust.errors import InputError
-from emadjust.estimation.model import LinearModel, make_basis, powers
+from emadjust.estimation.model import LinearModel, powers
 from emadjust.estimation.outliers.start import Resolution
 from emadjust.job import weights
 from emadjust.job.problem import Problem, Records, require_rows
+from emadjust.job.tables.regression import note_unused, table_problem
 from emadjust.job.task import Task
 from emadjust.scan.frame import Frame, Spread, dominant_plane, nearest_axis
 from emadjust.scan.holes import place_holes
 from emadjust.scan.rounding import common_step, count_duplicates
 from emadjust.scan.scan import AXES, METRES_PER_UNIT, Scan
 from emadjust.scan.surface import Surface
-from emadjust.scan.table import Table
-
-MOST_TERMS = 2000
 
 
 def load(task: Task) -> Problem:
-    problem = _scan_problem(task) if task.job.response is None else _table_problem(task)
+    problem = _scan_problem(task) if task.job.response is None else table_problem(task)
     if task.job.weights == "intensity" and problem.law is None:
         problem = weights.by_residuals(task, problem)
     if not problem.testable and task.job.a_priori:
@@ -53,7 +51,7 @@ def _scan_problem(task: Task) -> Problem:
     records = Records(scan.ids, _complete(scan, frame, plane) if incomplete.any() else ~incomplete)
     values = sigmas.padded(len(scan))
     if not records.used.all():
-        _note_unused(task, len(scan) - int(records.used.sum()), "have no position")
+        note_unused(task, len(scan) - int(records.used.sum()), "have no position")
         scan, incomplete, values = (
             _take(scan, records.used),
             incomplete[records.used],
@@ -114,10 +112,6 @@ def _take(scan: Scan, rows: BoolArray) -> Scan:
     return replace(scan, **{n: a[rows] for n in names if (a := getattr(scan, n)) is not None})
 
 
-def _note_unused(task: Task, count: int, reason: str) -> None:
-    task.warn(f"Not adjusted and not predicted, because they {reason}: {count:,} of the records.")
-
-
 def _warn_of_duplicates(task: Task, xyz: FloatArray) -> None:
     if (count := count_duplicates(xyz)) > len(xyz) / 100:
         task.warn(
@@ -138,75 +132,3 @@ def _scan_resolution(
     values = scan.xyz[rows, frame.axis][~np.isnan(model.observations[rows])]
     step = common_step(values, 0.01 / METRES_PER_UNIT[scan.unit])
     return Resolution(max(finest / sigma, float(repeated)), step)
-
-
-def _table_problem(task: Task) -> Problem:
-    job, table = task.job, task.read_table()
-    assert job.response is not None
-    response, ids = table.find(job.response), table.ids()
-    values = table.numbers(response)
-    sigmas = weights.of_table(task, table, ~np.isnan(values), response)
-    model, used = table_model(task, table, values, sigmas.padded(len(table)), response)
-    require_rows(int(model.observed.sum()), model.design.shape[1], "row")
-    known = values[~np.isnan(values)]
-    finest = 8 * float(np.spacing(np.median(abs(known)) + known.std())) / np.median(model.sigmas)
-    intensity = table.numbers("intensity")[used] if _has_intensity(task, table) else None
-    unit = table_unit(task, table, response)
-    resolution = Resolution(max(float(finest), 1e-100), common_step(known, 1.0))
-    return Problem(
-        model,
-        ids[used],
-        Records(ids, used),
-        response,
-        unit,
-        sigmas.known,
-        resolution,
-        intensity,
-        table=table,
-        testable=sigmas.known,
-    )
-
-
-def _has_intensity(task: Task, table: Table) -> bool:
-    wanted = task.job.weights == "intensity" or task.job.max_intensity is not None
-    return wanted or any(
-        table.columns[name].dtype.kind in "fiu" for name in table.matches("intensity")[:1]
-    )
-
-
-def table_unit(task: Task, table: Table, response: str) -> str | None:
-    """The unit of length of a table's response, if the user or its heading gives one."""
-    stated = (table.unit(response) or "").lower()
-    unit = task.job.unit or (stated if stated in METRES_PER_UNIT else None)
-    if unit:
-        task.choose("Unit", f"{unit}, {'as asked' if task.job.unit else 'from the heading'}")
-    return unit
-
-
-def table_model(
-    task: Task, table: Table, values: FloatArray, sigmas: FloatArray, response: str
-) -> tuple[LinearModel, BoolArray]:
-    """The job's predictors as a model of `values`, and the rows that have all predictors."""
-    job = task.job
-    names = [table.find(name) for name in job.predictors]
-    for name in names:
-        if name == response or names.count(name) > 1:
-            raise InputError(f"--predictors: {name} is repeated, or is the response; name it once")
-    if (len(names) + job.degree) ** job.degree > 6 * MOST_TERMS or len(names) > MOST_TERMS:
-        raise InputError(f"the model has too many terms (the limit is {MOST_TERMS:,}); use fewer")
-    columns = [table.numbers(name) for name in names]
-    used = np.ones(len(table), dtype=bool)
-    for name, column in zip(names, columns, strict=True):
-        if (blank := np.isnan(column)).any():
-            first = table.place(int(np.argmax(blank)))
-            _note_unused(task, int(blank.sum()), f"lack {name} (first on {first})")
-            used &= ~blank
-    observed = values[used & ~np.isnan(values)]
-    require_rows(len(observed), len(names) + (not job.no_intercept), "row")
-    basis = make_basis(
-        [c[used] for c in columns], names, int(used.sum()), not job.no_intercept, job.degree
-    )
-    offset = 0.0 if job.no_intercept else float(np.median(observed))
-    basis = replace(basis, shift=np.eye(len(basis.names))[0] * offset)
-    task.choose("Model", f"{response} = {' + '.join(basis.names)}")
-    return LinearModel(basis, values[used] - offset, sigmas[used], offset), used

@@ -47,14 +47,6 @@ def number(cell: str, decimal: str = ".") -> float | None:
     return float(cell.translate(_PLAIN[decimal])) if _NUMBER[decimal].fullmatch(cell) else None
 
 
-def is_blank(cells: AnyArray) -> BoolArray:
-    """Which stripped cells are empty or say that there is no value."""
-    blank = np.zeros(len(cells), dtype=bool)
-    short = np.flatnonzero(np.strings.str_len(cells) <= 9)
-    blank[short] = np.isin(cells[short].astype("U9"), list(BLANKS))
-    return blank
-
-
 def numbers(cells: AnyArray, decimal: str = ".") -> FloatArray:
     """`number` of each stripped cell, with infinity for text: no usable cell holds that."""
     values = np.empty(len(cells))

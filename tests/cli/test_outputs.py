@@ -196,7 +196,9 @@ def test_ctrl_c_leaves_no_half_written_file(cli, files):
     assert os.listdir("out") == []
 
 
-def test_monte_carlo_works_where_nothing_can_be_cached(tmp_path):
+def test_monte_carlo_works_where_nothing_can_be_cached():
+    if not hasattr(pytest.importorskip("numba").config, "CACHE_LOCATOR_CLASSES"):
+        pytest.skip("this numba cannot be told to look for no cache folder")
     uncachable = {"NUMBA_CACHE_LOCATOR_CLASSES": "UserProvidedCacheLocator", "NUMBA_CACHE_DIR": ""}
     arguments = [
         "outliers",

@@ -206,8 +206,9 @@ def test_version():
     assert re.fullmatch(r"emadjust \d+\.\d+\.\d+\n", process("--version").stdout)
 
 
-def test_colour_only_where_wanted():
-    forced = {"FORCE_COLOR": "1", "TERM": "xterm", "NO_COLOR": ""}
+def test_colour_only_where_wanted(monkeypatch):
+    monkeypatch.delenv("NO_COLOR", raising=False)
+    forced = {"FORCE_COLOR": "1", "TERM": "xterm"}
     assert "\x1b[" in process("fit", env=forced).stdout
     assert "\x1b" not in process("fit", env=forced | {"NO_COLOR": "1"}).stdout
 

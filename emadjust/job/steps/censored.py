@@ -13,10 +13,10 @@ from emadjust.estimation.censored.model import CensoredFit, Sample
 from emadjust.estimation.model import Basis
 from emadjust.job import weights
 from emadjust.job.describe import parameters
-from emadjust.job.loading import table_model, table_unit
 from emadjust.job.spec import Job
 from emadjust.job.tables.bounds import Bounds, read_bounds
 from emadjust.job.tables.common import ascent_trace, check_magnitude, row_ids
+from emadjust.job.tables.regression import table_model, table_unit
 from emadjust.job.task import Task
 from emadjust.results.censored import CensoredResult, Estimates
 from emadjust.results.common import Rows

@@ -14,7 +14,6 @@ from emadjust.estimation.mixture import search
 from emadjust.estimation.mixture.families import Family, Normal, Poisson
 from emadjust.estimation.mixture.groups import Groups
 from emadjust.estimation.mixture.search import Mixture
-from emadjust.job.loading import table_unit
 from emadjust.job.spec import Job
 from emadjust.job.tables.common import (
     ascent_trace,
@@ -23,6 +22,7 @@ from emadjust.job.tables.common import (
     find_response,
     row_ids,
 )
+from emadjust.job.tables.regression import table_unit
 from emadjust.job.task import Task
 from emadjust.results.common import Parameter, Rows
 from emadjust.results.mixture import Candidate, Component, Histogram, MixtureResult

@@ -8,8 +8,8 @@ import numpy as np
 from emadjust.arrays import AnyArray, FloatArray, IntArray
 from emadjust.errors import InputError
 from emadjust.estimation.design.layout import by_appearance
-from emadjust.job.loading import table_unit
 from emadjust.job.tables.common import check_magnitude, find_response, row_ids
+from emadjust.job.tables.regression import table_unit
 from emadjust.job.task import Task
 from emadjust.scan.cells import number
 from emadjust.scan.table import Table
