@@ -77,8 +77,9 @@ class Problem:
             return self
         spread = principal_axes(self.surface.scan.xyz, rows / np.square(self.model.sigmas))
         surface = replace(self.surface, frame=Frame.normal_to(spread.axes[2], spread.centre))
-        turned = replace(self, surface=surface, model=surface.model(self.model.sigmas))
-        return turned.hiding(~self.model.observed)
+        model = surface.model(self.model.sigmas)
+        model.observations[~self.model.observed] = np.nan
+        return replace(self, surface=surface, model=model)
 
     def values(self, rows: slice | IntArray, heights: FloatArray) -> FloatArray:
         """The response in the file's terms, for values of the model's observations."""

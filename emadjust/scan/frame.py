@@ -48,7 +48,10 @@ class Frame:
     def coordinate(self, xyz: FloatArray, which: int) -> FloatArray:
         """u, v or w of points (..., 3). A frame that is not turned keeps the file's values."""
         if self.turned:
-            return (xyz - self.origin) @ self.directions[which]
+            found = np.empty(xyz.shape[:-1])
+            for rows in blocks(xyz.shape[-2]):
+                found[..., rows] = (xyz[..., rows, :] - self.origin) @ self.directions[which]
+            return found
         return xyz[..., (*others(self.axis), self.axis)[which]]
 
 

@@ -28,10 +28,11 @@ class Surface:
         return np.column_stack([self.frame.coordinate(xyz, k) for k in (0, 1)])
 
     def model(self, sigmas: FloatArray) -> LinearModel:
-        u, v, w = (self.frame.coordinate(self.scan.xyz, k) for k in range(3))
-        basis = make_basis([u, v], self.frame.names[:2], len(u), degree=self.degree)
+        positions = [self.frame.coordinate(self.scan.xyz, k) for k in (0, 1)]
+        basis = make_basis(positions, self.frame.names[:2], len(self.scan), degree=self.degree)
+        del positions
         offset = 0.0 if self.frame.turned else float(self.frame.origin[self.frame.axis])
-        observations = w - offset
+        observations = self.frame.coordinate(self.scan.xyz, 2) - offset
         observations[self.unmeasured] = np.nan
         if self.frame.turned and self.degree == 1:
             basis = _in_file_coordinates(basis, self.frame)

@@ -36,6 +36,7 @@ def search_auto(
     outlier, yet left out of the fit, which it would bias. `repetitions` is the number of scans
     from which each point's own σ was estimated, if it was.
     """
+    observed = model.observed
     caution = _caution(model.sigmas, repetitions)
     least, size = robust.least_scale, len(robust.coefficients)
     current, accepted, steps = robust, np.zeros(len(model.observations), dtype=bool), 0
@@ -44,7 +45,7 @@ def search_auto(
         residuals = model.weighted_residuals(current.coefficients)
         residuals /= caution
         tails = fit_tails(residuals, current.scale, size, least, threshold)
-        before, accepted = accepted, ~tails.below(residuals, 0.5)
+        before, accepted = accepted, observed & ~tails.below(residuals, 0.5)
         fit, steps = model.fit(accepted), steps + tails.iterations.count
         current = RobustFit.of(fit, least)
         if np.count_nonzero(before != accepted) <= _SETTLED * len(accepted):
@@ -66,7 +67,7 @@ def search_auto(
         return data, Suspects(rows, group(data.values[rows], 3 * current.scale))
 
     trial = Trial(
-        np.flatnonzero(~accepted),
+        np.flatnonzero(observed & ~accepted),
         outliers,
         "confirmed" if len(outliers) else "not_confirmed",
         fit.sigma0_ml,
@@ -90,7 +91,7 @@ def _caution(sigmas: FloatArray, repetitions: int) -> FloatArray | float:
 
 def _retraced(model: LinearModel, robust: RobustFit, threshold: float, found: Search) -> Search:
     """On a small scan, Koch's own steps in place of the summary, if they reach the same verdict."""
-    if len(found.accepted) > _RETRACED_POINTS or len(found.outliers) > _RETRACED_OUTLIERS:
+    if found.solution.count > _RETRACED_POINTS or len(found.outliers) > _RETRACED_OUTLIERS:
         return found
     steps = search_stepwise(model, robust, threshold, most_steps=len(found.outliers) + 1)
     same = np.array_equal(steps.outliers, found.outliers)
@@ -106,7 +107,7 @@ def _unproven(
     than chance allows: all of them, and also those beyond the group that is proven best. To leave
     the surface without a majority takes stronger evidence still.
     """
-    rejected = np.flatnonzero(~accepted)
+    rejected = np.flatnonzero(model.observed & ~accepted)
     if fit.dof >= _FEW_DEGREES or not 0 < len(rejected) < 10 * _FEW_DEGREES:
         return rejected[:0]
     rejected = rejected[np.argsort(abs(residuals[rejected]))]
@@ -118,7 +119,7 @@ def _unproven(
     def chance(pardoned: int, against: int) -> float:
         """Its logarithm, over the level: below 0 is proof."""
         part = fits[pardoned]
-        level = 0.05 if 2 * part.count > len(kept) else 1e-4
+        level = 0.05 if 2 * part.count > fits[-1].count else 1e-4
         return log_chance(part, fits[against], least) - math.log(level) if part.dof else math.inf
 
     best = min(range(len(rejected)), key=lambda pardoned: chance(pardoned, -1))

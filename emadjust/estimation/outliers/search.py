@@ -1,4 +1,4 @@
-"""What a search for outliers finds. Rows count among the observed ones of a model."""
+"""What a search for outliers finds."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -29,9 +29,9 @@ class Search:
     """The trial that gave the verdict; None where there are no outliers."""
     outliers: IntArray
     accepted: BoolArray
-    """The rows of the cleaned fit. A row in neither this nor `outliers` is doubtful."""
+    """The rows of the cleaned fit. An observed row in neither this nor `outliers` is doubtful."""
     solution: Solution
     good: Callable[[slice | IntArray], FloatArray]
-    """p(1|y) of some rows."""
+    """p(1|y) of some rows; NaN for a missing one."""
     complete: bool = True
     """False where the search gave up before its own rule stopped it."""

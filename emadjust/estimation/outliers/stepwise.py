@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from emadjust.arrays import FloatArray, IntArray, Progress, silent
+from emadjust.arrays import BoolArray, FloatArray, IntArray, Progress, silent
 from emadjust.estimation.adjustment import Adjustment
 from emadjust.estimation.model import LinearModel
 from emadjust.estimation.outliers.mixture import Reduced, Status, Suspects, fit_mixture
@@ -17,7 +17,8 @@ _MOST_WORK = 300_000_000
 
 
 def reduce(model: LinearModel, reference: FloatArray, robust: RobustFit) -> Reduced:
-    design, values = model.whitened()
+    """Of the observed rows."""
+    design, values = model.without_missing().whitened()
     robust_values = design @ (robust.coefficients - reference)
     reduced = values - design @ reference
     return Reduced(design, reduced, reference, robust_values, robust.scale, robust.least_scale)
@@ -28,7 +29,7 @@ def try_suspects(
 ) -> Search:
     """One trial for each group. The verdict is the last confirmed, else the last that converged."""
     data = reduce(model, model.fit().coefficients, robust)
-    runs = [_trial(data, rows, threshold) for rows in groups]
+    runs = [_trial(data, model.observed, rows, threshold) for rows in groups]
     usable = [run for run in runs if run[0].status == "confirmed"]
     usable = usable or [run for run in runs if len(run[0].detected)]
     return _verdict(model, [trial for trial, _ in runs], usable[-1] if usable else None)
@@ -51,7 +52,7 @@ def search_stepwise(
         if count > most_steps or work > _MOST_WORK:
             return _verdict(model, trials, best, complete=False)
         progress("Introducing suspects", count - 1, min(most, most_steps))
-        trial, good = _trial(data, order[:count], threshold)
+        trial, good = _trial(data, plain.accepted, order[:count], threshold)
         trials.append(trial)
         if trial.status != "confirmed":
             break
@@ -61,20 +62,27 @@ def search_stepwise(
 
 def _order(plain: Adjustment) -> IntArray:
     """By falling residual, as in Koch's Table 1; studentized where the points are not alike."""
-    checks, sigmas = plain.checks(slice(None)), plain.model.sigmas
+    rows = np.flatnonzero(plain.accepted)
+    checks, sigmas = plain.checks(rows), plain.model.sigmas[rows]
     leverage = 1 - checks["redundancy"]
     alike = leverage.max() <= 4 * leverage.mean() and sigmas.max() <= 3 * sigmas.min()
-    return np.argsort(-abs(np.nan_to_num(checks["residual" if alike else "w"])), kind="stable")
+    return rows[
+        np.argsort(-abs(np.nan_to_num(checks["residual" if alike else "w"])), kind="stable")
+    ]
 
 
-def _trial(data: Reduced, rows: IntArray, threshold: float) -> tuple[Trial, FloatArray]:
-    suspects = Suspects.one_each(rows)
-    fit = fit_mixture(data, suspects)
-    status: Status = "confirmed" if np.all(fit.good[rows] < threshold) else "not_confirmed"
-    detected, sigma = np.flatnonzero(fit.good < threshold), fit.sigma0_ml
+def _trial(
+    data: Reduced, observed: BoolArray, rows: IntArray, threshold: float
+) -> tuple[Trial, FloatArray]:
+    """The trial, and p(1|y) of every row of the model."""
+    suspects = Suspects.one_each(np.cumsum(observed)[rows] - 1)
+    fit, good = fit_mixture(data, suspects), np.full(len(observed), np.nan)
+    good[observed] = fit.good
+    status: Status = "confirmed" if np.all(good[rows] < threshold) else "not_confirmed"
+    detected, sigma = np.flatnonzero(good < threshold), fit.sigma0_ml
     if fit.diverged:
         status, detected, sigma = "diverged", detected[:0], np.nan
-    return Trial(rows, detected, status, sigma, fit.iterations, lambda: (data, suspects)), fit.good
+    return Trial(rows, detected, status, sigma, fit.iterations, lambda: (data, suspects)), good
 
 
 def _verdict(
@@ -83,17 +91,9 @@ def _verdict(
     best: tuple[Trial, FloatArray] | None,
     complete: bool = True,
 ) -> Search:
-    count = len(model.observations)
-    final, good = best or (None, np.ones(count))
+    accepted = model.observed
+    final, good = best or (None, np.where(accepted, 1.0, np.nan))
     outliers = final.detected if final else np.zeros(0, dtype=np.int64)
-    accepted = np.ones(count, dtype=bool)
     accepted[outliers] = False
-    return Search(
-        tuple(trials),
-        final,
-        outliers,
-        accepted,
-        model.fit(accepted),
-        lambda rows: good[rows],
-        complete,
-    )
+    fit = model.fit(accepted)
+    return Search(tuple(trials), final, outliers, accepted, fit, lambda rows: good[rows], complete)

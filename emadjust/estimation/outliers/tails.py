@@ -28,7 +28,7 @@ class Tails:
     def good(self, residuals: FloatArray) -> FloatArray:
         """p(1|y)."""
         near = abs(residuals) < self.reach
-        good = near.astype(float)
+        good = np.where(np.isnan(residuals), np.nan, 0.0)
         values = residuals[near]
         good[near] = memberships(values, values, self.means, self.shares, self.sigma)[0][0]
         return good
@@ -87,7 +87,7 @@ def _condense(residuals: FloatArray, reach: float) -> tuple[FloatArray, FloatArr
     counts = np.zeros(_BINS + 2)
     for rows in blocks(len(residuals)):
         places = np.clip(residuals[rows] * (_BINS / 2 / reach) + (_BINS / 2 + 1), 0, _BINS + 1)
-        counts += np.bincount(places.astype(np.intp), minlength=_BINS + 2)
+        counts += np.bincount(np.fmax(places, 0).astype(np.intp), minlength=_BINS + 2)
     centres: FloatArray = (np.arange(_BINS, dtype=np.float64) + 0.5 - _BINS / 2) * (
         2 * reach / _BINS
     )

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from emadjust.arrays import AnyArray, BoolArray, Columns, IntArray
+from emadjust.arrays import Columns, IntArray
 from emadjust.errors import InputError
 from emadjust.estimation.adjustment import Adjustment
 from emadjust.estimation.outliers.auto import search_auto
@@ -25,76 +25,49 @@ _STATUS = np.array(["accepted", "doubtful", "outlier", "missing"])
 _CORRECTIONS = ("id", "observed", "estimated_error", "corrected", "outlier_probability")
 
 
-class _Observed:
-    """Between the rows of the model and those of the search, which sees no missing ones."""
-
-    def __init__(self, observed: BoolArray) -> None:
-        self.mask = observed
-        self._rows = None if observed.all() else np.flatnonzero(observed)
-
-    def rows(self, among: IntArray) -> IntArray:
-        return among if self._rows is None else self._rows[among]
-
-    def among(self, rows: slice | IntArray) -> slice | IntArray:
-        """For a missing row, that of an observed one near it."""
-        if self._rows is None:
-            return rows
-        wanted = np.arange(*rows.indices(len(self.mask))) if isinstance(rows, slice) else rows
-        return np.minimum(np.searchsorted(self._rows, wanted), len(self._rows) - 1)
-
-    def spread(self, chosen: BoolArray) -> BoolArray:
-        spread = np.zeros(len(self.mask), dtype=bool)
-        spread[self.mask] = chosen
-        return spread
-
-
 def run(task: Task) -> OutliersResult:
     job, problem = task.job, load(task)
-    observed = _Observed(problem.model.observed)
-    search = _search(task, problem, observed)
+    plain, table_1 = _plain_fit(task, problem.aligned(problem.model.observed))
+    search = _search(task, problem)
     for _ in range(2 if job.axis == "normal" else 0):
-        before, problem = search, problem.aligned(observed.spread(search.accepted))
-        search = _search(task, problem, observed)
-        if np.array_equal(before.accepted, search.accepted):
+        before = search.accepted
+        del search  # it holds the old frame's arrays
+        problem = problem.aligned(before)
+        search = _search(task, problem)
+        if np.array_equal(before, search.accepted):
             break
-    fit = Adjustment(problem.model, observed.spread(search.accepted), search.solution, job.a_priori)
-    status = np.where(observed.mask, ~fit.accepted, np.int8(3))
-    status[observed.rows(search.outliers)] = 2
+    fit = Adjustment(problem.model, search.accepted, search.solution, job.a_priori)
+    status = np.where(problem.model.observed, ~fit.accepted, np.int8(3))
+    status[search.outliers] = 2
 
     def extra(rows: slice | IntArray) -> Columns:
-        probability = np.where(observed.mask[rows], 1 - search.good(observed.among(rows)), np.nan)
-        return {"outlier_probability": probability, "status": _STATUS[status[rows]]}
+        return {"outlier_probability": 1 - search.good(rows), "status": _STATUS[status[rows]]}
 
-    fields = describe(task, problem, fit, extra)
+    fields = describe(task, problem, fit, extra) | {"largest_residuals": table_1}
     fields["moran"] = residual_autocorrelation(task, problem, fit.accepted)
     _judge(task, search, fields)
-    steps = tuple(_step(task, problem, observed, trial, fit, search) for trial in search.trials)
+    steps = tuple(_step(task, problem, trial, fit, search) for trial in search.trials)
     final = steps[search.trials.index(search.final)] if search.final else None
     last = search.final or (search.trials[-1] if search.trials else None)
-    flagged = observed.rows(search.outliers)
-    flagged = flagged[np.argsort(problem.ids[flagged], kind="stable")]
-    whole = problem.aligned(observed.mask)
-    plain = Adjustment.of(whole.model, observed.mask, job.a_priori)
+    flagged = search.outliers[np.argsort(problem.ids[search.outliers], kind="stable")]
     return OutliersResult(
-        **fields | {"largest_residuals": largest_residuals(whole, plain)},
-        all_points=_plain_fit(task, whole, plain),
+        **fields,
+        all_points=plain,
         steps=steps,
         outliers=problem.ids[flagged],
         doubtful=np.sort(problem.ids[status == 1]),
         corrections=_corrections(point_rows(problem, fit, extra, only_used=True), flagged),
         iterations=last.iterations.count if last else 0,
-        converged=bool(
-            search.final or not job.introduce or any(s.status != "diverged" for s in steps)
-        ),
+        converged=not job.introduce or any(step.status != "diverged" for step in steps),
         trace=trace(task, last.iterations) if last else None,
         monte_carlo=final.monte_carlo if final else monte_carlo(task, problem, fit),
         **task.head(),
     )
 
 
-def _search(task: Task, problem: Problem, observed: _Observed) -> Search:
-    job, model = task.job, problem.model.without_missing()
-    groups = [_suspects(problem, observed, names) for names in job.introduce]
+def _search(task: Task, problem: Problem) -> Search:
+    job, model = task.job, problem.model
+    groups = [_suspects(problem, names) for names in job.introduce]
     robust = robust_fit(model, problem.resolution, job.seed)
     if groups:
         task.choose("Search", "the points introduced")
@@ -106,25 +79,25 @@ def _search(task: Task, problem: Problem, observed: _Observed) -> Search:
     return search_auto(model, robust, job.threshold, problem.repetitions, task.progress)
 
 
-def _suspects(problem: Problem, observed: _Observed, names: tuple[str, ...]) -> IntArray:
-    rows = problem.rows_of(names, "--introduce")
-    count, size = int(np.count_nonzero(observed.mask)), problem.model.design.shape[1]
+def _suspects(problem: Problem, names: tuple[str, ...]) -> IntArray:
+    rows, observed = problem.rows_of(names, "--introduce"), problem.model.observed
+    count, size = int(np.count_nonzero(observed)), problem.model.design.shape[1]
     if not len(rows):
         raise InputError("--introduce: a step names no point; give at least one id")
-    if not observed.mask[rows].all():
-        name = names[int(np.argmin(observed.mask[rows]))]
+    if not observed[rows].all():
+        name = names[int(np.argmin(observed[rows]))]
         raise InputError(f"--introduce: point {name} has no observation; leave it out")
     if len(rows) > (most := min((count - 1) // 2, count - size - 1)):
         raise InputError(
             f"--introduce: {len(rows)} of {count} points are too many. Fewer than half can be "
             f"outliers, and the rest must check the fit; introduce at most {max(most, 0)}."
         )
-    return np.asarray(observed.among(rows))
+    return rows
 
 
 def _judge(task: Task, search: Search, fields: dict[str, Any]) -> None:
     """Warn where the verdict cannot be taken at its word."""
-    kept, count = int(np.count_nonzero(search.accepted)), len(search.accepted)
+    kept, count = search.solution.count, fields["n_points"] - fields["n_missing"]
     if 2 * len(search.outliers) >= count:
         fields["sound"] = False
         task.warn(
@@ -147,34 +120,29 @@ def _judge(task: Task, search: Search, fields: dict[str, Any]) -> None:
         task.warn("There are so few points that only a very large error could be found.")
 
 
-def _step(
-    task: Task, problem: Problem, observed: _Observed, trial: Trial, fit: Adjustment, search: Search
-) -> Step:
-    def ids(rows: IntArray) -> AnyArray:
-        return problem.ids[observed.rows(rows)]
-
+def _step(task: Task, problem: Problem, trial: Trial, fit: Adjustment, search: Search) -> Step:
     simulated = None
     if task.job.monte_carlo and len(trial.detected):
         if trial is not search.final:
-            kept = observed.mask.copy()
-            kept[observed.rows(trial.detected)] = False
+            kept = problem.model.observed
+            kept[trial.detected] = False
             fit = Adjustment.of(problem.model, kept, task.job.a_priori)
         simulated = monte_carlo(task, problem, fit, trial)
-    detected = np.sort(ids(trial.detected))
+    introduced, detected = problem.ids[trial.introduced], np.sort(problem.ids[trial.detected])
     return Step(
-        ids(trial.introduced),
-        detected,
-        trial.status,
-        trial.iterations.count,
-        trial.sigma0_ml,
-        simulated,
+        introduced, detected, trial.status, trial.iterations.count, trial.sigma0_ml, simulated
     )
 
 
-def _plain_fit(task: Task, problem: Problem, plain: Adjustment) -> PlainFit:
+def _plain_fit(task: Task, problem: Problem) -> tuple[PlainFit, Rows]:
+    """Koch's Tables 2a and 1: the fit with the gross errors included, and its largest residuals."""
+    plain = Adjustment.of(problem.model, problem.model.observed, task.job.a_priori)
     solution, quantile = plain.solution, plain.quantile(task.job.level)
     found = parameters(problem.model.basis, solution.coefficients, plain.root, quantile)
-    return PlainFit(found, solution.sigma0, solution.sigma0_ml, monte_carlo(task, problem, plain))
+    summary = PlainFit(
+        found, solution.sigma0, solution.sigma0_ml, monte_carlo(task, problem, plain)
+    )
+    return summary, largest_residuals(problem, plain)
 
 
 def _corrections(points: Rows, flagged: IntArray) -> Rows:

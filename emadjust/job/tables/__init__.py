@@ -1,1 +1,1 @@
-"""What the steps `censored`, `mixture` and `design` need between a table and their estimators."""
+"""What the steps need between a table and their estimators."""
