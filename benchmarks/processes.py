@@ -14,14 +14,15 @@ ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"), "1")
 class Measured(NamedTuple):
     seconds: float
     megabytes: float
-    """The peak; NaN where the system does not tell."""
+    """The peak, but at least this process's own size; NaN where the system does not tell."""
     output: str
 
 
-def measure(command: list, settings: dict[str, str] = ONE_THREAD) -> Measured:
+def measure(command: list, settings: dict[str, str] = ONE_THREAD, keep: bool = True) -> Measured:
     start, megabytes = time.perf_counter(), float("nan")
-    with subprocess.Popen(command, stdout=subprocess.PIPE, env=os.environ | settings) as child:
-        output = child.stdout.read()
+    sink = subprocess.PIPE if keep else subprocess.DEVNULL
+    with subprocess.Popen(command, stdout=sink, env=os.environ | settings) as child:
+        output = child.stdout.read() if keep else b""
         if hasattr(os, "wait4"):
             _, status, usage = os.wait4(child.pid, 0)
             child.returncode = os.waitstatus_to_exitcode(status)

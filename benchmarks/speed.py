@@ -39,9 +39,12 @@ LMROB = (
 TRUTH = np.array([5.4, 0.02, -0.03])
 
 
-def race(commands: dict[str, list], rounds: int) -> dict[str, Measured]:
+def race(commands: dict[str, list], rounds: int, keep: bool = True) -> dict[str, Measured]:
     """The median run of each command, after one round that warms the caches."""
-    runs = [{name: measure(line, {}) for name, line in commands.items()} for _ in range(rounds + 1)]
+    runs = [
+        {name: measure(line, {}, keep) for name, line in commands.items()}
+        for _ in range(rounds + 1)
+    ]
     return {name: statistics.median_low(run[name] for run in runs[1:]) for name in commands}
 
 
@@ -161,7 +164,7 @@ def large(ten: bool) -> None:
         )
         if ten:
             write_scan(path, 10_000_000)
-            for name, run in race(ours, 3).items():
+            for name, run in race(ours, 3, keep=False).items():
                 ratio = run.seconds / runs[name].seconds
                 print(
                     f"Ten million, {name}: {run.seconds:.1f} s, {run.megabytes:.0f} MB; "

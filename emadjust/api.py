@@ -5,12 +5,15 @@ An option is a keyword, named like its key in a job file and taking the same val
 
 import json
 import os
+import sys
 from collections.abc import Mapping, Sequence
+from functools import cache
 from pathlib import Path
 from typing import Any, Protocol, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
+from threadpoolctl import ThreadpoolController
 
 from emadjust import saving
 from emadjust.errors import InputError
@@ -113,7 +116,15 @@ def _run(command: str, data: Any, options: dict[str, Any]) -> Result:
         c.ndim != 1 for c in columns.values()
     ):
         raise InputError("data: the columns must be one-dimensional and of equal length")
-    return carry_out(Task(job, sources, table=None if named else Table("data", columns)))
+    # As on the command line. Threads of BLAS gain little here, and fight those of Monte Carlo.
+    with _libraries("scipy.linalg" in sys.modules).limit(limits=1, user_api="blas"):
+        return carry_out(Task(job, sources, table=None if named else Table("data", columns)))
+
+
+@cache
+def _libraries(with_scipy: bool) -> ThreadpoolController:
+    """Finding them takes as long as a small fit; SciPy, once loaded, brings a BLAS of its own."""
+    return ThreadpoolController()
 
 
 def _columns(data: Any) -> dict[str, np.ndarray]:
