@@ -1,5 +1,6 @@
 """Type names shared by all layers, and the blocks in which long arrays are worked through."""
 
+import os
 from collections.abc import Callable, Iterator
 from typing import Any
 
@@ -39,3 +40,8 @@ def thin(count: int, most: int) -> IntArray:
     if count <= most:
         return np.arange(count)
     return np.unique((np.arange(most) * 0.6180339887498949 % 1.0 * count).astype(np.int64))
+
+
+def cores() -> int:
+    """The processors that this process may use."""
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1

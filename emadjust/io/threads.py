@@ -1,9 +1,10 @@
 """Blocks worked on side by side, and handed on in their order."""
 
-import os
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from typing import TypeVar
+
+from emadjust.arrays import cores
 
 Item = TypeVar("Item")
 Outcome = TypeVar("Outcome")
@@ -16,7 +17,7 @@ def in_order(work: Callable[[Item], Outcome], items: Iterable[Item]) -> Iterator
     """`map` on a few threads, never more than a few items ahead of the caller."""
     from concurrent.futures import Future, ThreadPoolExecutor
 
-    threads = min(MOST_THREADS, os.cpu_count() or 1)
+    threads = min(MOST_THREADS, cores())
     waiting: deque[Future[Outcome]] = deque()
     with ThreadPoolExecutor(threads) as pool:
         for item in items:

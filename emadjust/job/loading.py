@@ -23,23 +23,21 @@ def load(task: Task) -> Problem:
     problem = _scan_problem(task) if task.job.response is None else table_problem(task)
     if task.job.weights == "intensity" and problem.law is None:
         problem = weights.by_residuals(task, problem)
-    if not problem.testable and task.job.a_priori:
-        raise InputError("--a-priori needs known standard deviations; give them with --sigma")
+    weights.check_a_priori(task, problem.testable)
     if not problem.testable and "global-test" in task.job.fail_on:
         raise InputError("--fail-on global-test needs known standard deviations; give --sigma")
     return problem.aligned(problem.model.observed) if task.job.command != "outliers" else problem
 
 
 def _scan_problem(task: Task) -> Problem:
-    job, scan = task.job, task.read_scan()
-    if job.observation == "mean":
-        scan, single = weights.averaged(task, scan), scan
+    job, read = task.job, task.read_scan()
+    scan = weights.averaged(task, read) if job.observation == "mean" else read
     incomplete = np.isnan(scan.xyz[:, 0] + scan.xyz[:, 1] + scan.xyz[:, 2])
     require_rows(len(scan) - int(incomplete.sum()), len(powers(2, job.degree)))
     plane = dominant_plane(scan.xyz)
     frame = _frame(task, plane)
-    first = single if job.observation == "mean" else scan
-    sigmas = weights.of_scan(task, first, frame)
+    sigmas = weights.of_scan(task, read, frame)
+    del read  # its repetitions are large, and no longer needed
     _warn_of_duplicates(task, scan.xyz[~incomplete] if incomplete.any() else scan.xyz)
 
     scan = replace(scan, repeats=None)

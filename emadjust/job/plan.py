@@ -72,11 +72,15 @@ def _stored_jobs(command: str | None, path: str, flags: Entries, notice: Notice)
     return jobs
 
 
-def _sample_job(command: str, flags: Entries, notice: Notice) -> Job:
-    """The command on its bundled sample. Its own flags replace those that the sample brings."""
+def _sample_entries(command: str) -> Entries:
     from emadjust.job.file import read_job
 
-    stored = read_job(str(SAMPLES / f"{command}.yaml")).shared
+    return read_job(str(SAMPLES / f"{command}.yaml")).shared
+
+
+def _sample_job(command: str, flags: Entries, notice: Notice) -> Job:
+    """The command on its bundled sample. Its own flags replace those that the sample brings."""
+    stored = _sample_entries(command)
     rivals = ("points", "max_intensity"), ("lower", "upper", "censored", "limit", "side")
     for keys in rivals:
         if any(key in flags for key in keys):
@@ -92,10 +96,7 @@ def _with_files(job: Job, job_file: str | None, notice: Notice) -> Job:
     """The job with its sample found, and with wildcards that no shell has expanded."""
     if job.demo:
         if not job.input:
-            from emadjust.job.file import read_job
-
-            sample = read_job(str(SAMPLES / f"{job.command}.yaml")).shared["input"]
-            job = replace(job, input=sample.value)
+            job = replace(job, input=_sample_entries(job.command)["input"].value)
         notice(f"No file given: running on the bundled synthetic sample {Path(job.input[0]).name}.")
         return job
     if not job.input:

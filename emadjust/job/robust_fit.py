@@ -21,7 +21,7 @@ _NAMES = {"huber": "Huber, k = 1.345", "l1": "least absolute values", "student-t
 
 def run_robust(task: Task, problem: Problem) -> FitResult:
     job, observed = task.job, problem.model.observed
-    if problem.model.fit().dof < 1:
+    if np.count_nonzero(observed) <= problem.model.design.shape[1]:
         raise InputError(f"too few points: --estimator {job.estimator} needs more than parameters")
     if "global-test" in job.fail_on:
         raise InputError("--fail-on global-test needs --estimator ls, or the command outliers")

@@ -132,6 +132,11 @@ def of_table(task: Task, table: Table, observed: BoolArray, response: str) -> Si
     return Sigmas(values, True)
 
 
+def check_a_priori(task: Task, known: bool) -> None:
+    if task.job.a_priori and not known:
+        raise InputError("--a-priori needs known standard deviations; give them with --sigma")
+
+
 def by_residuals(task: Task, problem: Problem) -> Problem:
     """The problem with σ as a function of intensity, estimated from its own residuals."""
     observed = problem.model.observed

@@ -1,13 +1,12 @@
 """Draws of the coefficients: from their exact distribution, or through the EM on every draw."""
 
-import os
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 
 import numpy as np
 
-from emadjust.arrays import FloatArray, Progress, blocks, silent
+from emadjust.arrays import FloatArray, Progress, blocks, cores, silent
 from emadjust.estimation.adjustment import Adjustment
 from emadjust.estimation.least_squares import solve
 from emadjust.estimation.outliers.mixture import PATIENCE, Reduced, Suspects
@@ -105,8 +104,3 @@ def _starter(
         return np.column_stack([coefficients, sigmas, means, np.broadcast_to(shares, means.shape)])
 
     return start
-
-
-def cores() -> int:
-    """The processors that this process may use."""
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1

@@ -7,7 +7,7 @@ import numpy as np
 from scipy.special import ndtri
 
 from emadjust.arrays import AnyArray, BoolArray, Columns, FloatArray
-from emadjust.errors import AdjustmentError, InputError
+from emadjust.errors import AdjustmentError
 from emadjust.estimation.censored import exponential, normal
 from emadjust.estimation.censored.model import CensoredFit, Sample
 from emadjust.estimation.model import Basis
@@ -64,8 +64,7 @@ def _model(task: Task, table: Table, bounds: Bounds) -> tuple[Basis, Sample, Boo
     check_magnitude(np.append(lower, bounds.upper))
     bounded = np.isfinite(lower) | np.isfinite(bounds.upper)
     sigmas = weights.of_table(task, table, bounded, bounds.columns[0])
-    if job.a_priori and not sigmas.known:
-        raise InputError("--a-priori needs known standard deviations; give them with --sigma")
+    weights.check_a_priori(task, sigmas.known)
     # Zeros in place of observations leave the model without an offset.
     zeros = np.where(bounded, 0.0, np.nan)
     model, used = table_model(task, table, zeros, sigmas.padded(len(table)), bounds.response)
