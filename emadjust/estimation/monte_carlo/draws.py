@@ -59,8 +59,8 @@ def mixture_draws(
     found, outcomes = np.empty((samples, size)), np.empty(samples, dtype=np.int8)
     # In units of the noise, the kernel's tolerances hold for data of any size.
     values, robust = data.values / scale, data.robust_values / scale
-    least, separation = data.least_scale / scale, data.separation / scale
-    start = _starter(basis, suspects, least)
+    sigma_floor, separation = data.sigma_floor / scale, data.separation / scale
+    start = _starter(basis, suspects, sigma_floor)
     parts = draw_blocks(samples, count)
 
     def work(block: int) -> int:
@@ -68,7 +68,9 @@ def mixture_draws(
         drawn = noise(seed, block, (rows.stop - rows.start, count))
         drawn += values
         states = start(drawn)
-        kernel.run_draws(basis, drawn, robust, least, separation, PATIENCE, states, outcomes[rows])
+        kernel.run_draws(
+            basis, drawn, robust, sigma_floor, separation, PATIENCE, states, outcomes[rows]
+        )
         found[rows] = data.reference + scale * states[:, :size] @ root.T
         return rows.stop
 
@@ -84,7 +86,7 @@ def mixture_draws(
 
 
 def _starter(
-    basis: FloatArray, suspects: Suspects, least: float
+    basis: FloatArray, suspects: Suspects, sigma_floor: float
 ) -> Callable[[FloatArray], FloatArray]:
     """The kernel's states after the first M step from (37), which is linear in the draws."""
     count = len(basis)
@@ -99,7 +101,9 @@ def _starter(
     def start(drawn: FloatArray) -> FloatArray:
         fitted = drawn @ estimator
         residuals = fitted @ design.T - drawn
-        sigmas = np.maximum(least, np.sqrt(np.einsum("ij,ij->i", residuals, residuals) / count))
+        sigmas = np.maximum(
+            sigma_floor, np.sqrt(np.einsum("ij,ij->i", residuals, residuals) / count)
+        )
         coefficients, means = np.hsplit(fitted, [basis.shape[1]])
         return np.column_stack([coefficients, sigmas, means, np.broadcast_to(shares, means.shape)])
 

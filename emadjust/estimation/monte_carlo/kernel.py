@@ -142,7 +142,7 @@ def _maximise(
     right: FloatArray,
     sums: FloatArray,
     count: int,
-    least: float,
+    sigma_floor: float,
     state: FloatArray,
     change: FloatArray,
 ) -> None:
@@ -179,7 +179,7 @@ def _maximise(
             state[size + j, lane] += move
             shift += sums[0, j, lane] - count * state[size + parts - 1 + j, lane]
             state[size + parts - 1 + j, lane] = sums[0, j, lane] / count
-        sigma = max(least, math.sqrt(max(omega[lane], 1e-100) / count))
+        sigma = max(sigma_floor, math.sqrt(max(omega[lane], 1e-100) / count))
         change[lane] = max(change[lane], abs(sigma - state[size, lane]), abs(shift))
         state[size, lane] = sigma
 
@@ -189,7 +189,7 @@ def run_draws(
     basis: FloatArray,
     drawn: FloatArray,
     robust: FloatArray,
-    least: float,
+    sigma_floor: float,
     separation: float,
     patience: int,
     states: FloatArray,
@@ -218,7 +218,7 @@ def run_draws(
         errors = basis @ state[:size]
         _expect(errors, values, robust, state, good, sums)
         normal = (products @ good).reshape(size, size, LANES)
-        _maximise(normal, basis.T @ errors, sums, count, least, state, change)
+        _maximise(normal, basis.T @ errors, sums, count, sigma_floor, state, change)
         for lane in range(LANES):
             steps[lane] += 1
             settled = change[lane] <= TOLERANCE

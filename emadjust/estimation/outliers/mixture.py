@@ -11,7 +11,7 @@ from emadjust.errors import AdjustmentError
 from emadjust.estimation.em import Iterations, iterate
 from emadjust.estimation.least_squares import solve
 
-LEAST_SEPARATION = 3.5
+MIN_SEPARATION = 3.5
 """A component nearer to the surface than this many σ splits the good data, and proves nothing."""
 PATIENCE = 50
 """Steps after which such a component is given up: it would creep on for thousands."""
@@ -49,11 +49,11 @@ class Reduced:
     robust_values: FloatArray
     """The robust fit, reduced likewise; against it a component is judged to have drifted."""
     robust_scale: float
-    least_scale: float
+    sigma_floor: float
 
     @property
     def separation(self) -> float:
-        return LEAST_SEPARATION * self.robust_scale
+        return MIN_SEPARATION * self.robust_scale
 
 
 @dataclass(frozen=True)
@@ -94,13 +94,13 @@ def fit_mixture(data: Reduced, suspects: Suspects) -> MixtureFit:
     """
     design, values = data.design, data.values
     count, size = design.shape
-    extra = suspects.count
+    components = suspects.count
 
     def expect(state: FloatArray) -> tuple[FloatArray, FloatArray, float]:
         """p(1|y); each outlier component's sums of 1, d, d² (d from its mean) and drift; loglik."""
-        sigma, (means, shares) = float(state[size]), state[size + 1 :].reshape(2, extra)
-        good, sums, loglik = np.empty(count), np.zeros((4, extra)), 0.0
-        for rows in blocks(count, max(256, (1 << 17) // extra)):
+        sigma, (means, shares) = float(state[size]), state[size + 1 :].reshape(2, components)
+        good, sums, loglik = np.empty(count), np.zeros((4, components)), 0.0
+        for rows in blocks(count, max(256, (1 << 17) // components)):
             errors = values[rows] - design[rows] @ state[:size]
             found, logs = memberships(
                 errors, values[rows], means, np.r_[1 - shares.sum(), shares], sigma
@@ -115,15 +115,15 @@ def fit_mixture(data: Reduced, suspects: Suspects) -> MixtureFit:
         fit = solve(design, values, good)
         moves = sums[1] / np.maximum(sums[0], 1e-300)
         sigma = math.sqrt((fit.omega + max(0.0, float(np.sum(sums[2] - moves * sums[1])))) / count)
-        floored = max(sigma, data.least_scale)
+        floored = max(sigma, data.sigma_floor)
         return np.r_[fit.coefficients, floored, means + moves, sums[0] / count], sigma
 
     def step(state: FloatArray) -> tuple[FloatArray, float]:
-        shares = state[size + 1 + extra :]
-        if state[size] < data.least_scale or shares.min() < 0 or shares.sum() >= 1:
+        shares = state[size + 1 + components :]
+        if state[size] < data.sigma_floor or shares.min() < 0 or shares.sum() >= 1:
             return state, -math.inf
         good, sums, loglik = expect(state)
-        return maximise(good, sums, state[size + 1 : size + 1 + extra])[0], loglik
+        return maximise(good, sums, state[size + 1 : size + 1 + components])[0], loglik
 
     good = np.ones(count)
     good[suspects.rows] = 0
@@ -138,10 +138,12 @@ def fit_mixture(data: Reduced, suspects: Suspects) -> MixtureFit:
         return bool(np.any((abs(drift) < data.separation * members) & (members > 1e-6)))
 
     try:
-        start = maximise(good, np.array([sizes, np.zeros(extra), scatter]), means)[0]
+        start = maximise(good, np.array([sizes, np.zeros(components), scatter]), means)[0]
         units = start[size] / np.sqrt(np.mean(design**2, axis=0))
         # Components over one cluster creep together long after the surface and σ have settled.
-        units = np.r_[units, start[size], np.full(extra, 1e4 * start[size]), np.full(extra, 100.0)]
+        units = np.r_[
+            units, start[size], np.full(components, 1e4 * start[size]), np.full(components, 100.0)
+        ]
         run = iterate(
             step,
             start,
@@ -153,7 +155,7 @@ def fit_mixture(data: Reduced, suspects: Suspects) -> MixtureFit:
             hopeless=drifted,
         )
         good, sums, _ = expect(run.state)
-        sigma = maximise(good, sums, run.state[size + 1 : size + 1 + extra])[1]
+        sigma = maximise(good, sums, run.state[size + 1 : size + 1 + components])[1]
     except AdjustmentError:
         failed = Iterations(np.zeros(size), False, 0, np.array([math.nan]), np.array([math.nan]))
         return MixtureFit(data.reference, np.ones(count), math.nan, True, failed)

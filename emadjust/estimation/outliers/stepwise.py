@@ -21,7 +21,7 @@ def reduce(model: LinearModel, reference: FloatArray, robust: RobustFit) -> Redu
     design, values = model.without_missing().whitened()
     robust_values = design @ (robust.coefficients - reference)
     reduced = values - design @ reference
-    return Reduced(design, reduced, reference, robust_values, robust.scale, robust.least_scale)
+    return Reduced(design, reduced, reference, robust_values, robust.scale, robust.sigma_floor)
 
 
 def try_suspects(

@@ -1,4 +1,4 @@
-"""Koch's mixture on the residuals about a fixed surface, with components that points share."""
+"""Step 4: Koch's mixture on residuals about a fixed surface, with components that points share."""
 
 import math
 from dataclasses import dataclass
@@ -7,7 +7,7 @@ import numpy as np
 
 from emadjust.arrays import BoolArray, FloatArray, IntArray, blocks
 from emadjust.estimation.em import Iterations, iterate
-from emadjust.estimation.outliers.mixture import LEAST_SEPARATION, memberships
+from emadjust.estimation.outliers.mixture import MIN_SEPARATION, memberships
 
 FAR = 12.0
 """Beyond this many σ a point is clutter for certain, and needs no component."""
@@ -39,24 +39,24 @@ class Tails:
         for rows in blocks(len(residuals)):
             distances = abs(residuals[rows])
             found[rows] = distances >= self.reach
-            open_ = np.flatnonzero((distances > 1.5 * self.sigma) & ~found[rows]) + rows.start
-            found[open_] = self.good(residuals[open_]) < limit
+            undecided = np.flatnonzero((distances > 1.5 * self.sigma) & ~found[rows]) + rows.start
+            found[undecided] = self.good(residuals[undecided]) < limit
         return found
 
 
 def fit_tails(
-    residuals: FloatArray, scale: float, size: int, least: float, threshold: float
+    residuals: FloatArray, scale: float, size: int, sigma_floor: float, threshold: float
 ) -> Tails:
     """Give the residuals beyond 3.5 σ components, and keep those that confirm an outlier."""
     reach = FAR * scale
     values, counts = _condense(residuals, reach)
-    beyond = abs(values) > LEAST_SEPARATION * scale
+    beyond = abs(values) > MIN_SEPARATION * scale
     groups = group(values[beyond], scale)
     sizes = np.bincount(groups, counts[beyond])
     means = np.bincount(groups, (values * counts)[beyond]) / sizes
     shares = np.r_[counts[~beyond].sum(), sizes] / counts.sum()
     while True:
-        run = _em(values, counts, np.r_[scale, means, shares], size, least)
+        run = _em(values, counts, np.r_[scale, means, shares], size, sigma_floor)
         scale, (means, shares) = float(run.state[0]), np.split(run.state[1:], [len(means)])
         found = memberships(values, values, means, shares, scale)[0]
         # A component without a confirmed member holds the normal tail, which must stay in the fit.
@@ -95,25 +95,25 @@ def _condense(residuals: FloatArray, reach: float) -> tuple[FloatArray, FloatArr
 
 
 def _em(
-    values: FloatArray, counts: FloatArray, start: FloatArray, size: int, least: float
+    values: FloatArray, counts: FloatArray, start: FloatArray, size: int, sigma_floor: float
 ) -> Iterations:
     """The state is σ, the means and the shares. σ comes from the surface's component alone."""
-    extra, total = len(start) // 2 - 1, counts.sum()
+    components, total = len(start) // 2 - 1, counts.sum()
 
     def step(state: FloatArray) -> tuple[FloatArray, float]:
-        sigma, means, shares = state[0], state[1 : 1 + extra], state[1 + extra :]
+        sigma, means, shares = state[0], state[1 : 1 + components], state[1 + components :]
         found, logs = memberships(values, values, means, shares, sigma)
         found *= counts
         sizes = np.maximum(found.sum(axis=1), 1e-300)
         if sizes[0] >= size + 1:
             # A point outside the fit also bears the surface's own error, on average p/n of σ².
             variance = found[0] @ values**2 / (sizes[0] - size) * (1 + size / sizes[0])
-            sigma = max(least, math.sqrt(variance))
+            sigma = max(sigma_floor, math.sqrt(variance))
         sides = np.sign(means)
-        distances = np.maximum(sides * (found[1:] @ values) / sizes[1:], LEAST_SEPARATION * sigma)
+        distances = np.maximum(sides * (found[1:] @ values) / sizes[1:], MIN_SEPARATION * sigma)
         return np.r_[sigma, sides * distances, sizes / total], float(logs @ counts)
 
     # Neighbouring components trade members for long without changing any p(1|y): watch σ and
     # the surface's share closely, and the rest loosely.
-    units = np.r_[start[0], np.full(extra, 100 * start[0]), 0.1, np.full(extra, 10.0)]
+    units = np.r_[start[0], np.full(components, 100 * start[0]), 0.1, np.full(components, 10.0)]
     return iterate(step, start, scale=units, tolerance=1e-4, max_steps=300)

@@ -1,4 +1,4 @@
-"""Least trimmed squares from many random starts, all concentrated at once."""
+"""Step 1: least trimmed squares from many random starts, all concentrated at once."""
 
 from collections.abc import Callable
 
@@ -82,8 +82,8 @@ def _subsets(count: int, size: int, rng: np.random.Generator, starts: int = _STA
 
 def _closest(squares: FloatArray, coverage: int) -> tuple[BoolArray, FloatArray]:
     """For each fit, the rows that it covers and their sum of squares."""
-    least = np.partition(squares, coverage - 1, axis=1)[:, :coverage]
-    return squares <= least[:, -1:], least.sum(axis=1)
+    smallest = np.partition(squares, coverage - 1, axis=1)[:, :coverage]
+    return squares <= smallest[:, -1:], smallest.sum(axis=1)
 
 
 def _concentrate(

@@ -1,0 +1,79 @@
+"""Step 2: EM with a normal component for the surface and a uniform background for the rest."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from emadjust.arrays import BoolArray, FloatArray
+from emadjust.errors import AdjustmentError
+from emadjust.estimation.em import iterate
+from emadjust.estimation.least_squares import solve
+
+_BACKGROUND_REACH = 20.0
+"""The background is uniform over this many σ on either side, however far the clutter lies."""
+_MOST_RESTARTS = 8
+
+
+@dataclass(frozen=True)
+class Foreground:
+    """The normal component."""
+
+    coefficients: FloatArray
+    sigma: float
+    members: BoolArray
+    loglik: float
+
+
+def fit_foreground(
+    design: FloatArray,
+    values: FloatArray,
+    starts: FloatArray,
+    sigma: float,
+    sigma_floor: float,
+    sigma_ceiling: float = math.inf,
+) -> Foreground:
+    """The likeliest fit from the `starts` (k, p). The rows are already divided by their σ.
+
+    The background's width follows σ, so the EM is restarted while σ halves or doubles. It is given
+    up once σ passes `sigma_ceiling`.
+    """
+    for _ in range(_MOST_RESTARTS):
+        runs = [_em(design, values, start, sigma, sigma_floor) for start in starts]
+        best = max(runs, key=lambda run: run.loglik)
+        if best.sigma > sigma_ceiling or 0.5 < best.sigma / sigma < 2:
+            break
+        starts, sigma = best.coefficients[None], best.sigma
+    return best
+
+
+def _em(
+    design: FloatArray, values: FloatArray, start: FloatArray, scale: float, sigma_floor: float
+) -> Foreground:
+    """The state is the coefficients, σ and the surface's share."""
+    count, size = design.shape
+    background = 1 / (2 * _BACKGROUND_REACH * scale)
+
+    def expect(state: FloatArray) -> tuple[FloatArray, float]:
+        sigma, share = state[-2:]
+        distances = np.minimum(abs(values - design @ state[:size]) / sigma, 35.0)
+        normal = share / (sigma * math.sqrt(2 * math.pi)) * np.exp(-0.5 * distances**2)
+        density = normal + (1 - share) * background
+        return normal / density, float(np.log(density).sum())
+
+    def step(state: FloatArray) -> tuple[FloatArray, float]:
+        good, loglik = expect(state)
+        total = good.sum()
+        if total < size + 1:
+            return state, loglik
+        try:
+            fit = solve(design, values, good)
+        except AdjustmentError:
+            return state, loglik
+        sigma = max(sigma_floor, math.sqrt(fit.omega / (total - size)))
+        return np.r_[fit.coefficients, sigma, total / (count + 1)], loglik
+
+    units = np.r_[scale / np.sqrt(np.mean(design**2, axis=0)), scale, 1.0]
+    run = iterate(step, np.r_[start, scale, 0.5], scale=units, tolerance=2e-3, max_steps=40)
+    members = expect(run.state)[0] >= 0.5
+    return Foreground(run.state[:size], float(run.state[size]), members, run.loglik)

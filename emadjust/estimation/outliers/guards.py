@@ -1,0 +1,119 @@
+"""What keeps the automatic search from seeing outliers in chance, in rounding or in noisy σ."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from emadjust.arrays import BoolArray, FloatArray, IntArray
+from emadjust.errors import AdjustmentError
+from emadjust.estimation.distributions import log_f_tail
+from emadjust.estimation.least_squares import Solution, solve
+from emadjust.estimation.model import LinearModel
+
+_FEW_DEGREES = 21
+"""With fewer degrees of freedom than this, the scale itself may be an accident."""
+_GROUP_LEVEL = 0.05
+"""The share of small clean sets in which a group of points may be rejected."""
+_MINORITY_LEVEL = 1e-4
+"""The same for a group that leaves the surface without a majority."""
+_SLIDE_LEVEL = 1e-3
+"""Lower keeps more masked errors in the robust start; higher keeps chance fits of few points."""
+_TRUSTED_REPETITIONS = 25
+LAYER_CONTRAST = 6
+"""A layer of few points must be this many times thinner than the fit of most, to replace it."""
+
+
+def full_rank(design: FloatArray) -> bool:
+    """Whether these rows determine the coefficients."""
+    try:
+        solve(design, np.zeros(len(design)))
+    except AdjustmentError:
+        return False
+    return True
+
+
+def log_p_subset(part: Solution, whole: Solution, sigma_floor: float) -> float:
+    """The log probability that clean data hold a part that fits so much better than the whole.
+
+    An F test, times the number of parts of that size that might have been picked (Bonferroni).
+    """
+    count = whole.count - part.count
+    ratio = max(whole.omega - part.omega, 0.0) / count / max(part.sigma0, sigma_floor) ** 2
+    picks = math.lgamma(whole.count + 1) - math.lgamma(count + 1) - math.lgamma(part.count + 1)
+    return picks + log_f_tail(count, part.dof, ratio)
+
+
+def before_scale_slid(fits: Sequence[Solution], sigma_floor: float) -> Solution:
+    """Of fits to ever more points the last, or one of half its scale that is too good for chance.
+
+    An error that is taken back widens the limit for the next, until all are in.
+    """
+    last = fits[-1]
+    tighter = [fit for fit in fits if 2 * max(fit.sigma0, sigma_floor) < last.sigma0]
+    best = min(tighter, key=lambda fit: log_p_subset(fit, last, sigma_floor), default=last)
+    significant = tighter and log_p_subset(best, last, sigma_floor) < math.log(_SLIDE_LEVEL)
+    return best if significant else last
+
+
+def insignificant_rejections(
+    model: LinearModel,
+    fit: Solution,
+    accepted: BoolArray,
+    residuals: FloatArray,
+    sigma_floor: float,
+) -> IntArray:
+    """The rejected rows of a small set that pass a test as a group, smallest residual first.
+
+    Among a dozen points some always lie on a plane by chance. So the rejected rows must fit worse
+    than chance allows: all of them, and also those beyond the most significant group.
+    """
+    rejected = np.flatnonzero(model.observed & ~accepted)
+    if fit.dof >= _FEW_DEGREES or not 0 < len(rejected) < 10 * _FEW_DEGREES:
+        return rejected[:0]
+    rejected = rejected[np.argsort(abs(residuals[rejected]))]
+    kept, fits = accepted.copy(), [fit]
+    for row in rejected:
+        kept[row] = True
+        fits.append(model.fit(kept))
+
+    def log_p_over_level(reaccepted: int, against: int) -> float:
+        """Below 0 is significant."""
+        part = fits[reaccepted]
+        if not part.dof:
+            return math.inf
+        level = _GROUP_LEVEL if 2 * part.count > fits[-1].count else _MINORITY_LEVEL
+        return log_p_subset(part, fits[against], sigma_floor) - math.log(level)
+
+    best = min(range(len(rejected)), key=lambda reaccepted: log_p_over_level(reaccepted, -1))
+    if log_p_over_level(best, -1) >= 0:
+        return rejected
+    return rejected[: next((k for k in range(best) if log_p_over_level(k, best) < 0), best)]
+
+
+def is_distinct_layer(residuals: FloatArray, scale: float, wider: float, size: int) -> bool:
+    """Whether a thin layer is a surface of its own, and not a slice through something thicker."""
+    distances = abs(residuals) / scale
+    core = int(np.count_nonzero(distances < 2.5))
+    beside = int(np.count_nonzero((distances > 3) & (distances < 8)))
+    populous = core >= max(4 * size + 1, 0.12 * len(residuals), 4 * beside)
+    return LAYER_CONTRAST * scale < wider and populous
+
+
+def exact_by_rounding(model: LinearModel, coefficients: FloatArray, step: float) -> bool:
+    """Whether rounding makes a fit look exact: many observations alike, and several a step off."""
+    distances = abs(model.residuals(coefficients))
+    if np.count_nonzero((distances > 0.5 * step) & (distances < 1.25 * step)) < 5:
+        return False
+    return bool(np.unique(model.observations, return_counts=True)[1].max() > 0.2 * len(distances))
+
+
+def sigma_inflation(sigmas: FloatArray, repetitions: int) -> FloatArray | float:
+    """The factor that raises a small σ towards the usual one, as if from 25 repetitions.
+
+    From a dozen, some σ come out at half their size, and would make a good point an outlier.
+    """
+    if not 0 < repetitions < _TRUSTED_REPETITIONS:
+        return 1.0
+    own = (repetitions - 1) / (_TRUSTED_REPETITIONS - 1)
+    return np.sqrt(np.maximum(1, own + (1 - own) * (np.median(sigmas) / sigmas) ** 2))
