@@ -5,10 +5,11 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from emadjust.arrays import AnyArray, FloatArray, IntArray
+from emadjust.scan import units
 from emadjust.scan.grid import Grid
 
 AXES = ("x", "y", "z")
-METRES_PER_UNIT = {"m": 1.0, "cm": 0.01, "mm": 0.001, "ft": 0.3048}
+METRES_PER_UNIT = {unit: units.METRES_PER_UNIT[unit] for unit in ("m", "cm", "mm", "ft")}
 
 
 @dataclass(frozen=True)
