@@ -9,6 +9,7 @@ from emadjust.arrays import BoolArray, Columns, FloatArray
 from emadjust.errors import InputError
 from emadjust.io import limits
 from emadjust.io.extras import guarded, require
+from emadjust.io.point_records import rotation_of
 from emadjust.io.source import Source
 from emadjust.scan.cloud import Cloud
 from emadjust.scan.table import Table
@@ -45,7 +46,7 @@ def _cloud(library: Any, file: Any, scan: Any, source: Source, size: int) -> Clo
     limits.check_claim(source.name, points.childCount(), 1 / 8, size)
 
     translation = _numbers(scan, "pose/translation", "xyz")
-    rotation = _rotation(_numbers(scan, "pose/rotation", "wxyz"))
+    rotation = rotation_of(_numbers(scan, "pose/rotation", "wxyz"))
     first = prototype[kind[0]]
     raw = _records(library, file, points, fields, source)
     return Cloud(
@@ -73,13 +74,6 @@ def _numbers(scan: Any, path: str, names: str) -> FloatArray:
     if not np.all(abs(values) < 1e15):
         raise ValueError(f"{path} is not a number")
     return values
-
-
-def _rotation(quaternion: FloatArray) -> FloatArray:
-    """The matrix R of world = R p + t. A quaternion of zeros, which occurs, is no rotation."""
-    w, x, y, z = quaternion / (np.linalg.norm(quaternion) or 1.0)
-    cross = np.array([[0, -z, y], [z, 0, -x], [-y, x, 0]])
-    return np.eye(3) + 2 * w * cross + 2 * cross @ cross
 
 
 def _records(

@@ -8,6 +8,9 @@ from typing import Any
 from emadjust.errors import InputError
 from emadjust.io.limits import damaged
 
+_PACKAGES = {"lzf": "python-lzf"}
+"""Where a package is not called as its module is."""
+
 
 def require(module: str, kind: str) -> Any:
     """The imported module, or an error with the line that installs it."""
@@ -15,6 +18,7 @@ def require(module: str, kind: str) -> Any:
         return importlib.import_module(module)
     except ImportError as error:
         package = module.partition(".")[0]
+        package = _PACKAGES.get(package, package)
         if not isinstance(error, ModuleNotFoundError):
             raise InputError(f"{kind} files need {package}, which fails to load: {error}") from None
         raise InputError(

@@ -7,6 +7,7 @@ from emadjust.errors import InputError
 from emadjust.io import limits
 from emadjust.io.delimited import read_delimited
 from emadjust.io.options import ReadOptions
+from emadjust.io.pcd import is_pcd, read_pcd
 from emadjust.io.ptx import is_ptx, read_ptx
 from emadjust.io.source import Source
 from emadjust.io.text import text_blocks
@@ -18,7 +19,14 @@ _SIGNATURES = {
     "PLY": (b"ply\n", b"ply\r"),
     "xlsx": (b"PK\x03\x04",),
 }
-_SUFFIXES = {".las": "LAS", ".laz": "LAS", ".e57": "E57", ".ply": "PLY", ".xlsx": "xlsx"}
+_SUFFIXES = {
+    ".las": "LAS",
+    ".laz": "LAS",
+    ".e57": "E57",
+    ".ply": "PLY",
+    ".pcd": "PCD",
+    ".xlsx": "xlsx",
+}
 _FOREIGN = {
     b"\xd0\xcf\x11\xe0": "an old or encrypted Office file; save it as .xlsx or CSV",
     b"%PDF": "a PDF document; export the table as CSV",
@@ -29,6 +37,7 @@ _FOREIGN = {
 _OPTIONS = {
     "LAS": (),
     "PLY": (),
+    "PCD": (),
     "E57": ("scan",),
     "PTX": ("scan", "encoding"),
     "xlsx": ("sheet", "decimal"),
@@ -60,6 +69,8 @@ def read_clouds(
         from emadjust.io.las import read_las
 
         return read_las(source, notes)
+    if kind == "PCD":
+        return read_pcd(source, notes)
     if kind == "PLY":
         from emadjust.io.ply import read_ply
 
@@ -75,6 +86,8 @@ def _binary_kind(source: Source) -> str | None:
     for kind, signatures in _SIGNATURES.items():
         if source.head.startswith(signatures):
             return kind
+    if is_pcd(source.head):
+        return "PCD"
     for signature, words in _FOREIGN.items():
         if source.head.startswith(signature):
             raise InputError(f"{source.name}: it is {words}")

@@ -17,6 +17,9 @@ HARMLESS_BYTES = 64_000_000
 
 MOST_WORKBOOK_BYTES = 1_000_000_000
 
+MOST_LZF_PACKING = 88
+"""The format's own bound: three bytes repeat at most 264."""
+
 
 def check_claim(source: str, records: int, least_bytes: float, size: int | None) -> None:
     """Refuse a header's count if `size` bytes cannot hold it at `least_bytes` a record."""

@@ -9,7 +9,6 @@ from typing import Any, BinaryIO
 
 import numpy as np
 
-from emadjust.arrays import AnyArray, blocks
 from emadjust.errors import InputError
 from emadjust.io import limits
 from emadjust.io.cloud_fields import (
@@ -21,9 +20,8 @@ from emadjust.io.cloud_fields import (
     without_predictions,
 )
 from emadjust.io.extras import guarded, require
-from emadjust.io.records import Lines, parse_spaced
-from emadjust.io.source import BLOCK_BYTES, Source
-from emadjust.io.text import text_blocks
+from emadjust.io.point_records import binary_records, record_table, text_records
+from emadjust.io.source import Source
 from emadjust.scan.cloud import Cloud, Notes
 from emadjust.scan.table import Table
 
@@ -61,34 +59,11 @@ def read_ply(source: Source, notes: Notes) -> list[Cloud]:
         source.read(end.end())
         below = text.count(b"\n")
         tables = (
-            _text(source, kind, count, below, notes)
+            text_records(source, kind.names, count, below, notes)
             if header.text
-            else _binary(source, kind, count)
+            else binary_records(source, kind, count)
         )
     return [Cloud(source.name, _described(tables, header.comments, notes), count)]
-
-
-def _table(vertices: AnyArray, before: int, source: str) -> Table:
-    names = [name for name in vertices.dtype.names or () if vertices[name].dtype.kind != "O"]
-    columns = {
-        name: vertices[name].astype(vertices[name].dtype.newbyteorder("=")) for name in names
-    }
-    return Table(source, columns, lines=np.arange(len(vertices)) + before + 1, line_word="point")
-
-
-def _binary(source: Source, kind: np.dtype, count: int) -> Iterator[Table]:
-    for block in blocks(count, max(1, 2 * BLOCK_BYTES // kind.itemsize)):
-        wanted = (block.stop - block.start) * kind.itemsize
-        if len(data := source.read(wanted)) < wanted:
-            there = block.start + len(data) // kind.itemsize
-            raise limits.damaged(source.name, f"{there:,} of its {count:,} points are there")
-        yield _table(np.frombuffer(data, kind), block.start, source.name)
-
-
-def _text(source: Source, kind: np.dtype, count: int, below: int, notes: Notes) -> Iterator[Table]:
-    decoded = text_blocks(source.blocks(), source.name, None, notes)
-    lines = Lines(replace(block, first_line=block.first_line + below) for block in decoded)
-    return parse_spaced(lines.exactly(count, source.name), kind.names or (), source.name, notes)
 
 
 def _whole(plyfile: Any, source: Source, records: int) -> Iterator[Table]:
@@ -97,7 +72,7 @@ def _whole(plyfile: Any, source: Source, records: int) -> Iterator[Table]:
     limits.check_claim(source.name, records, 1, path.stat().st_size)
     with guarded(source.name):
         vertices = plyfile.PlyData.read(path, mmap=False)["vertex"].data
-    yield _table(vertices, 0, source.name)
+    yield record_table(vertices, 0, source.name)
 
 
 def _described(tables: Iterator[Table], comments: list[str], notes: Notes) -> Iterator[Table]:

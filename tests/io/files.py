@@ -149,3 +149,31 @@ def write_xlsx(path, **sheets):
             sheet.append(row)
     book.save(path)
     return path
+
+
+def write_pcd(path, fields, storage="binary", height=1, viewpoint="0 0 0 1 0 0 0"):
+    """`fields` by name, each (n,) or (n, count). A name that starts with _ is padding."""
+    arrays = [np.reshape(values, (len(values), -1)) for values in fields.values()]
+    names, count = ["_" if name[0] == "_" else name for name in fields], len(arrays[0])
+    head = (
+        f"# .PCD v0.7 - Point Cloud Data file format\nVERSION 0.7\nFIELDS {' '.join(names)}\n"
+        f"SIZE {' '.join(str(a.itemsize) for a in arrays)}\n"
+        f"TYPE {' '.join(a.dtype.kind.upper() for a in arrays)}\n"
+        f"COUNT {' '.join(str(a.shape[1]) for a in arrays)}\nWIDTH {count // height}\n"
+        f"HEIGHT {height}\nVIEWPOINT {viewpoint}\nPOINTS {count}\nDATA {storage}\n"
+    )
+    real = [a for name, a in zip(names, arrays, strict=True) if name != "_"]
+    if storage == "ascii":
+        rows = (" ".join(repr(v) for a in real for v in a[n].tolist()) for n in range(count))
+        body = "".join(row + "\n" for row in rows).encode()
+    elif storage == "binary":
+        body = b"".join(a[n].tobytes() for n in range(count) for a in arrays)
+    else:
+        plain = b"".join(a.tobytes() for a in real)
+        packed = pytest.importorskip("lzf").compress(plain, 2 * len(plain) + 16)
+        body = np.array([len(packed), len(plain)], "<u4").tobytes() + packed
+    return saved(path, head.encode() + body)
+
+
+def named_axes(xyz, kind="f8"):
+    return dict(zip("xyz", np.transpose(xyz).astype(kind, order="C"), strict=True))

@@ -32,6 +32,9 @@ MAKERS = {
     "a.laz": lambda path: files.write_las(path, XYZ),
     "binary.ply": lambda path: files.write_ply(path, XYZ),
     "text.ply": lambda path: files.write_ply(path, XYZ, text=True),
+    "text.pcd": lambda path: files.write_pcd(path, files.named_axes(XYZ), "ascii"),
+    "binary.pcd": lambda path: files.write_pcd(path, files.named_axes(XYZ), height=5),
+    "packed.pcd": lambda path: files.write_pcd(path, files.named_axes(XYZ), "binary_compressed"),
     "a.xlsx": lambda path: files.write_xlsx(path, Wall=XYZ.tolist()),
 }
 
