@@ -52,13 +52,17 @@ __all__ = [
 ]
 
 
-def __getattr__(name: str) -> Any:
+def _load(name: str) -> Any:
     """Load the API on first use: the command line must set itself up before NumPy loads."""
     if name not in __all__:
         raise AttributeError(f"module 'emadjust' has no attribute {name!r}")
     from emadjust import api
 
     return getattr(api, name)
+
+
+if not TYPE_CHECKING:  # to a type checker, it would make any misspelt name valid
+    __getattr__ = _load
 
 
 def __dir__() -> list[str]:

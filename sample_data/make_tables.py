@@ -1,7 +1,7 @@
 """Write the synthetic samples of `censored`, `mixture` and `design`.
 
 Usage: python sample_data/make_tables.py [FOLDER ...]
-Without a folder, it writes here and into the package's samples.
+Without a folder, it writes here.
 """
 
 import sys
@@ -50,4 +50,4 @@ def main(folders):
 
 
 if __name__ == "__main__":
-    main(sys.argv[1:] or [HERE, HERE.parent / "emadjust" / "samples"])
+    main(sys.argv[1:] or [HERE])

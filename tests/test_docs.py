@@ -9,7 +9,8 @@ from pathlib import Path
 
 import pytest
 
-from emadjust.job.rules import KEYS
+from emadjust.commands.table import JOBS
+from emadjust.job.keys import keys
 from emadjust.job.values import flag
 from tests.support import ROOT, SHEET_7X7
 
@@ -61,5 +62,5 @@ def test_links(page):
 
 def test_every_flag_is_in_the_manual():
     manual = "".join(page.read_text(encoding="utf-8") for page in PAGES)
-    flags = {flag(key) for keys in KEYS.values() for key in keys} - {"--input"}
+    flags = {flag(key) for kind in JOBS for key in keys(kind)} - {"--input"}
     assert [name for name in flags if name not in manual] == []

@@ -1,48 +1,119 @@
 """Data flows one way: which part of the package may import which."""
 
 import ast
+from graphlib import TopologicalSorter
 
 import pytest
 
-from tests.support import ROOT
+from emadjust.commands.table import COMMANDS, JOBS
+from emadjust.job.declare import Subject, declared
+from emadjust.job.keys import keys
+from emadjust.job.spec import Job
+from tests.support import ROOT, process
 
-ANYONE = {"arrays", "errors", "version"}
+PACKAGE = ROOT / "emadjust"
+ANYONE = ("arrays", "errors", "version")
+BELOW_COMMANDS = ("estimation", "scan", "io", "job", "analysis", "report")
 MAY_IMPORT = {
-    "estimation": set(),
-    "scan": {"estimation"},
-    "io": {"scan"},
-    "results": {"estimation", "scan"},
-    "job": {"estimation", "scan", "io", "results"},
-    "report": {"results"},
-    "saving.py": {"job", "report", "results"},
-    "cli": {"job", "report", "results", "saving"},
+    "estimation": (),
+    "scan": ("estimation",),
+    "io": ("scan",),
+    "job": ("scan.units",),
+    "analysis": ("estimation", "scan", "io", "job"),
+    "analysis/results": ("estimation", "scan"),
+    "report": ("analysis.results", "scan.units"),
+    "commands": BELOW_COMMANDS,
+    "workflow": ("io", "job", "analysis", "report", "commands"),
+    "cli": ("job", "analysis", "report", "commands", "workflow"),
+    "api": ("scan.table", "job", "analysis", "report", "commands", "workflow"),
+}
+MODULES = {
+    ".".join(path.relative_to(PACKAGE).with_suffix("").parts): path
+    for path in PACKAGE.rglob("*.py")
 }
 
 
-def imports(part):
-    home = ROOT / "emadjust" / part
-    for path in home.rglob("*.py") if home.is_dir() else [home]:
-        for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
-            if isinstance(node, ast.Import | ast.ImportFrom):
-                assert not getattr(node, "level", 0), f"{path}: imports are absolute"
-                prefix = f"{node.module}." if isinstance(node, ast.ImportFrom) else ""
-                yield from ((prefix + alias.name).split(".") for alias in node.names)
+def imports(path):
+    """Every name that a file imports, wherever it does, as a.b.c."""
+    for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+        if isinstance(node, ast.Import | ast.ImportFrom):
+            assert not getattr(node, "level", 0), f"{path}: imports are absolute"
+            prefix = f"{node.module}." if isinstance(node, ast.ImportFrom) else ""
+            yield from (prefix + alias.name for alias in node.names)
+
+
+def own_imports(path):
+    return {n.removeprefix("emadjust.") for n in imports(path) if n.startswith("emadjust.")}
+
+
+def beyond(paths, allowed):
+    """The imports of these files that start with none of the allowed names."""
+    assert paths
+    starts = tuple(f"{name}." for name in (*allowed, *ANYONE))
+    return [
+        (str(path.relative_to(PACKAGE)), name)
+        for path in paths
+        for name in own_imports(path)
+        if not f"{name}.".startswith(starts)
+    ]
 
 
 @pytest.mark.parametrize("part", MAY_IMPORT)
 def test_imports_go_one_way(part):
-    used = {names[1] for names in imports(part) if names[0] == "emadjust"}
-    assert used
-    assert used <= MAY_IMPORT[part] | ANYONE | {part}
+    allowed = (*MAY_IMPORT[part], part.replace("/", "."))
+    assert beyond(list((PACKAGE / part).rglob("*.py")), allowed) == []
+
+
+@pytest.mark.parametrize("name", [*COMMANDS, "simulate"])
+def test_a_command_uses_no_other(name):
+    allowed = (*BELOW_COMMANDS, "commands.base", f"commands.{name}")
+    assert beyond(list((PACKAGE / "commands" / name).rglob("*.py")), allowed) == []
+
+
+@pytest.mark.parametrize("name", COMMANDS)
+def test_a_view_knows_only_results(name):
+    kinds = ("view", "plots", "page")
+    home = {m: p for m, p in MODULES.items() if m.startswith(f"commands.{name}.")}
+    shown = {m: p for m, p in home.items() if any(part.endswith(kinds) for part in m.split("."))}
+    results = [module for module in home if module.endswith(".result")]
+    packages = [module.removesuffix(".__init__") for module in shown]
+    allowed = (*MAY_IMPORT["report"], "report", *results, *packages)
+    assert beyond(list(shown.values()), allowed) == []
+
+
+def test_no_modules_import_each_other():
+    graph = {
+        module: {n if n in MODULES else n.rpartition(".")[0] for n in own_imports(path)}
+        for module, path in MODULES.items()
+    }
+    TopologicalSorter(graph).prepare()
+
+
+def test_no_module_is_found_by_a_computed_name():
+    found = [m for m, path in MODULES.items() if "importlib.import_module" in imports(path)]
+    assert [module for module in found if not module.startswith("io.")] == []
 
 
 def test_estimation_knows_no_files_or_terminals():
-    used = {names[0] for names in imports("estimation")}
+    paths = (PACKAGE / "estimation").rglob("*.py")
+    used = {name.partition(".")[0] for path in paths for name in imports(path)}
     assert not used & {"rich", "typer", "yaml", "matplotlib", "pyarrow", "pathlib", "msgspec"}
 
 
-def test_the_samples_in_the_package_are_those_of_sample_data():
-    copies = list((ROOT / "emadjust" / "samples").glob("*.csv"))
-    assert len(copies) >= 2
-    for path in copies:
-        assert path.read_bytes() == (ROOT / "sample_data" / path.name).read_bytes()
+def test_the_table_of_commands_loads_no_numpy():
+    loaded = process("fit", "--help", env={"PYTHONPROFILEIMPORTTIME": "1"}).stderr
+    assert "emadjust.commands.table" in loaded
+    assert "numpy" not in loaded
+
+
+def test_each_option_is_declared_once():
+    own = [key for kind in JOBS for key in kind.__annotations__ if key in kind.__struct_fields__]
+    twice = [key for key in own if own.count(key) > 1 or key in declared(Job)]
+    assert twice == [], "declare an option of several commands in job/spec.py"
+
+
+@pytest.mark.parametrize("kind", JOBS, ids=lambda kind: kind.command)
+def test_a_command_names_only_options_that_it_has(kind):
+    single = [each for each in kind.takes if not isinstance(each, Subject)]
+    ruled = [key for rule in kind().rules() for key in rule.keys]
+    assert {*single, *kind.common, *kind.choices, *ruled} <= set(keys(kind))

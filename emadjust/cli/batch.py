@@ -10,14 +10,16 @@ from concurrent.futures.process import BrokenProcessPool
 from contextlib import closing
 from dataclasses import dataclass
 
-from emadjust.cli.execute import CHECK_FAILED, adjust, worst
+from emadjust.analysis.task import Task
 from emadjust.cli.messages import Messages, complain
+from emadjust.cli.outcome import CHECK_FAILED, adjust, worst
+from emadjust.commands.table import COMMANDS
 from emadjust.errors import EmadjustError, InputError
-from emadjust.job.outputs import print_rows, summary_outputs, write_bytes, write_rows
 from emadjust.job.spec import Job
-from emadjust.job.task import Task
 from emadjust.report import summary, terminal
 from emadjust.report.json import json_line
+from emadjust.workflow.files import print_rows, write_bytes, write_rows
+from emadjust.workflow.outputs import summary_outputs
 
 
 @dataclass(frozen=True)
@@ -29,7 +31,7 @@ class _Outcome:
     code: int
 
 
-def run_batch(job: Job, tasks: Sequence[Task]) -> int:
+def run_batch(job: Job, tasks: Sequence[Task[Job]]) -> int:
     outcomes = []
     with closing(Messages(job.quiet)) as messages, closing(_outcomes(job, tasks)) as coming:
         for outcome in coming:
@@ -56,11 +58,12 @@ def run_batch(job: Job, tasks: Sequence[Task]) -> int:
     if job.format == "csv":
         print_rows(sys.stdout.buffer, summary.rows(lines))
     elif job.format == "table" and not job.quiet:
-        terminal.show(sys.stdout, f"emadjust {job.command}", summary.document(lines))
+        document = summary.document(lines, COMMANDS[job.command].batch_columns())
+        terminal.show(sys.stdout, f"emadjust {job.command}", document)
     return worst([outcome.code for outcome in outcomes])
 
 
-def _outcome(task: Task) -> _Outcome:
+def _outcome(task: Task[Job]) -> _Outcome:
     try:
         result, failures = adjust(task)
     except EmadjustError as error:
@@ -71,14 +74,14 @@ def _outcome(task: Task) -> _Outcome:
     return _Outcome(summary.line(result, failures), json, CHECK_FAILED if failures else 0)
 
 
-def _failure(task: Task, error: EmadjustError) -> _Outcome:
+def _failure(task: Task[Job], error: EmadjustError) -> _Outcome:
     json = b"".join(
         json_line({"command": task.job.command, "source": task.source, "error": str(error)})
     )
     return _Outcome(summary.Line(task.source, "error", str(error)), json, error.exit_code)
 
 
-def _outcomes(job: Job, tasks: Sequence[Task]) -> Generator[_Outcome, None, None]:
+def _outcomes(job: Job, tasks: Sequence[Task[Job]]) -> Generator[_Outcome, None, None]:
     if (job.jobs or 1) == 1:
         yield from map(_outcome, tasks)
         return
@@ -103,7 +106,7 @@ def _outcomes(job: Job, tasks: Sequence[Task]) -> Generator[_Outcome, None, None
         pool.shutdown(cancel_futures=True)
 
 
-def _work(task: Task) -> _Outcome:
+def _work(task: Task[Job]) -> _Outcome:
     try:
         return _outcome(task)
     except SystemExit:  # the pool would take it for the task's result, and hand out the next one

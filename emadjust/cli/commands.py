@@ -1,4 +1,4 @@
-"""The commands, each with its help and its examples."""
+"""The commands of the command line: those of the table, and those that handle files."""
 
 from collections.abc import Callable
 from functools import partial
@@ -6,50 +6,12 @@ from typing import Annotated, Any
 
 import typer
 
-from emadjust.cli.options import command, entries, options, parameter
-from emadjust.job.rules import KEYS
+from emadjust.cli.options import Built, build, entries, parameter
+from emadjust.commands import table
+from emadjust.commands.base import Command
+from emadjust.job.keys import keys
+from emadjust.job.spec import Job
 
-_HELP = {
-    "fit": """Fit a plane or a linear model by weighted least squares.
-
-\b
-Examples:
-  emadjust fit scan.csv
-  emadjust fit wall.e57 --axis normal --sigma 0.002 --out report.html
-  emadjust fit table.csv --response height --predictors east,north""",
-    "outliers": """Find and correct gross errors by the mixture EM.
-
-\b
-Examples:
-  emadjust outliers scan.csv
-  emadjust outliers --introduce 26,33 --monte-carlo
-  emadjust outliers scans/*.ptx --tolerance 0.01 --fail-on flatness""",
-    "missing": """Predict missing observations by EM or from their neighbours.
-
-\b
-Examples:
-  emadjust missing scan.csv --max-intensity 700
-  emadjust missing --points 13,18 --start measured,neighbours,6.4
-  emadjust missing floor.e57 --spatial kriging --out filled.ply""",
-    "censored": """Fit a response that is known only by a bound in some rows.
-
-\b
-Examples:
-  emadjust censored readings.csv --response range --limit 15
-  emadjust censored readings.csv --lower from --upper to""",
-    "mixture": """Separate values into normal or Poisson components.
-
-\b
-Examples:
-  emadjust mixture scan.csv --components 2
-  emadjust mixture counts.csv --response count --family poisson""",
-    "design": """Fit an additive design with empty cells (REM).
-
-\b
-Examples:
-  emadjust design long.csv --response error --factors instrument,target
-  emadjust design grid.csv""",
-}
 _INPUTS = """
 
 FILE is a scan or a table; - is standard input, and several make a batch. Without one,
@@ -95,7 +57,7 @@ _SCHEMA = """Print the job file's JSON Schema, for editors.
 Example:
   emadjust schema > emadjust.schema.json"""
 
-Builder = Callable[[], Callable[..., None]]
+Builder = Callable[[], Built]
 
 
 def _argument(name: str, metavar: str, kind: Any = str) -> Any:
@@ -104,47 +66,54 @@ def _argument(name: str, metavar: str, kind: Any = str) -> Any:
     )
 
 
-def _adjust(name: str | None, job: str | None, **values: Any) -> None:
-    flags = entries(values)
+def _adjust(name: str | None, kind: type[Job], job: str | None, **values: Any) -> None:
+    flags = entries(values, kind)
     from emadjust.cli.execute import execute
 
     raise typer.Exit(execute(name, job, flags))
 
 
-def _adjusting(name: str) -> Callable[..., None]:
+def _adjusting(command: Command[Any, Any]) -> Built:
     job = Annotated[
         str | None, typer.Option("--job", metavar="FILE", help="A YAML job; flags beat it.")
     ]
-    keys = [key for key in KEYS[name] if key != "input"]
-    parameters = [_argument("input", "FILE", list[str]), parameter("job", job)]
-    return command(
-        partial(_adjust, name), _HELP[name] + _INPUTS, parameters + options(keys, command=name)
+    return build(
+        partial(_adjust, command.name, command.job),
+        command.help + _INPUTS,
+        [_argument("input", "FILE", list[str]), parameter("job", job)],
+        command.job,
+        [key for key in keys(command.job) if key != "input"],
     )
 
 
-def _run() -> Callable[..., None]:
-    return command(partial(_adjust, None), _RUN, [_argument("job", "[JOB]"), *options(_RUN_KEYS)])
+def _run() -> Built:
+    return build(partial(_adjust, None, Job), _RUN, [_argument("job", "[JOB]")], Job, _RUN_KEYS)
 
 
-def _init() -> Callable[..., None]:
+def _init() -> Built:
     from emadjust.cli.files import init
 
-    return command(init, _INIT, [_argument("folder", "[FOLDER]"), *options(["force", "quiet"])])
+    return build(init, _INIT, [_argument("folder", "[FOLDER]")], Job, ["force", "quiet"])
 
 
-def _simulate() -> Callable[..., None]:
+def _simulate() -> Built:
     from emadjust.cli.files import simulate
-    from emadjust.job.simulate import Simulation
+    from emadjust.commands.simulate.options import Simulation
 
-    flags = options(Simulation.__struct_fields__, Simulation)
-    return command(simulate, _SIMULATE, [_argument("source", "[FILE]"), *flags])
+    source = _argument("source", "[FILE]")
+    return build(simulate, _SIMULATE, [source], Simulation, Simulation.__struct_fields__)
 
 
-def _schema() -> Callable[..., None]:
+def _schema() -> Built:
     from emadjust.cli.files import schema
 
-    return command(schema, _SCHEMA, [])
+    return build(schema, _SCHEMA, [], Job, [])
 
 
-COMMANDS: dict[str, Builder] = {name: partial(_adjusting, name) for name in _HELP}
-COMMANDS |= {"run": _run, "init": _init, "simulate": _simulate, "schema": _schema}
+COMMANDS: dict[str, Builder] = {
+    **{name: partial(_adjusting, command) for name, command in table.COMMANDS.items()},
+    "run": _run,
+    "init": _init,
+    "simulate": _simulate,
+    "schema": _schema,
+}

@@ -72,7 +72,6 @@ def _dispatch(arguments: list[str]) -> None:
     import typer
 
     from emadjust.cli.commands import COMMANDS
-    from emadjust.cli.options import SectionedCommand
 
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
@@ -99,5 +98,6 @@ def _dispatch(arguments: list[str]) -> None:
     # Building the options of every command would slow the start of the one that is wanted.
     wanted = [name for name in COMMANDS if arguments[:1] == [name]] or COMMANDS
     for name in wanted:
-        app.command(name, cls=SectionedCommand)(COMMANDS[name]())
+        built = COMMANDS[name]()
+        app.command(name, cls=built.cls)(built.function)
     typer.main.get_command(app).main(arguments, "emadjust")

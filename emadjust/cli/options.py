@@ -1,47 +1,71 @@
 """Flags, made from the fields of a job so that each option is declared once."""
 
 import inspect
-from collections.abc import Callable, Iterable
-from typing import Annotated, Any
+from collections.abc import Callable, Sequence
+from typing import Annotated, Any, NamedTuple
 
 import typer
 from msgspec import inspect as types
 from typer.core import TyperCommand
 
 from emadjust.errors import InputError
+from emadjust.job.declare import declared
 from emadjust.job.merge import Entry
-from emadjust.job.rules import FAMILIES
-from emadjust.job.spec import Job
+from emadjust.job.spec import INPUT, OUTPUT
 from emadjust.job.values import Groups, bare, convert, default, fields, flag
 
-_SECTIONS = {
-    "Input": "job demo columns unit crop scan repetitions sheet separator decimal encoding",
-    "Model": "axis degree response predictors no_intercept neighbours coordinates",
-    "Weights": "sigma weights observation a_priori",
-    "Uncertainty": "monte_carlo samples seed level",
-    "Output": "format out force quiet trace jobs tolerance fail_on",
-}
+_COMMON = "Most used"
 
 
-class SectionedCommand(TyperCommand):
-    """Lists its options by subject, the command's own first."""
+class Built(NamedTuple):
+    """What typer makes a command from."""
 
-    def format_options(self, ctx: Any, formatter: Any) -> None:
-        sections: dict[str, list[tuple[str, str]]] = {name: [] for name in ("Options", *_SECTIONS)}
-        for option in self.get_params(ctx):
-            if option.param_type_name == "option" and (record := option.get_help_record(ctx)):
-                homes = (name for name, keys in _SECTIONS.items() if option.name in keys.split())
-                home = next(homes, "Output" if option.name == "help" else "Options")
-                sections[home].append((record[0].partition(" / ")[0], record[1]))
-        for name, records in sections.items():
-            if records:
-                with formatter.section(name):
-                    formatter.write_dl(records, col_max=24)
+    function: Callable[..., None]
+    cls: type[TyperCommand]
 
 
-def options(keys: Iterable[str], owner: type = Job, command: str = "") -> list[inspect.Parameter]:
-    """Parameters for typer. Values arrive as typed, and are None where a flag is absent."""
-    return [parameter(key, _annotation(key, owner, command)) for key in keys]
+def build(
+    callback: Callable[..., None],
+    help_: str,
+    arguments: list[inspect.Parameter],
+    owner: type,
+    keys: Sequence[str],
+) -> Built:
+    """A command with flags for `keys`. Values arrive as typed, and as None for an absent flag."""
+    parameters = [*arguments, *(parameter(key, _annotation(key, owner)) for key in keys)]
+
+    def call(**values: Any) -> None:
+        callback(**values)
+
+    call.__doc__ = help_
+    call.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
+    call.__annotations__ = {each.name: each.annotation for each in parameters}
+
+    class Sectioned(TyperCommand):
+        def format_options(self, ctx: Any, formatter: Any) -> None:
+            records = {
+                option.name: (record[0].partition(" / ")[0], record[1])
+                for option in self.get_params(ctx)
+                if option.param_type_name == "option" and (record := option.get_help_record(ctx))
+            }
+            for title, names in _sections(owner, keys).items():
+                if listed := [records[name] for name in names if name in records]:
+                    with formatter.section(title):
+                        formatter.write_dl(listed, col_max=24)
+
+    return Built(call, Sectioned)
+
+
+def _sections(owner: type, keys: Sequence[str]) -> dict[str, list[str]]:
+    """The keys under each heading of `--help`: the most used first, input and output last."""
+    common = getattr(owner, "common", ())
+    sections: dict[str, list[str]] = {_COMMON: list(common)}
+    for key in keys:
+        if key not in common:
+            sections.setdefault(declared(owner)[key].subject.title, []).append(key)
+    sections[INPUT.title] = ["job", *sections.pop(INPUT.title, [])]
+    sections[OUTPUT.title] = [*sections.pop(OUTPUT.title, []), "help"]
+    return sections
 
 
 def parameter(name: str, annotation: Any) -> inspect.Parameter:
@@ -50,21 +74,7 @@ def parameter(name: str, annotation: Any) -> inspect.Parameter:
     )
 
 
-def command(
-    callback: Callable[..., None], help_: str, parameters: list[inspect.Parameter]
-) -> Callable[..., None]:
-    """A function from which typer builds a command."""
-
-    def call(**values: Any) -> None:
-        callback(**values)
-
-    call.__doc__ = help_
-    call.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
-    call.__annotations__ = {each.name: each.annotation for each in parameters}
-    return call
-
-
-def entries(values: dict[str, Any], owner: type = Job) -> dict[str, Entry]:
+def entries(values: dict[str, Any], owner: type) -> dict[str, Entry]:
     """The flags that were given, with their values checked."""
     given = {}
     for key, value in values.items():
@@ -80,10 +90,9 @@ def entries(values: dict[str, Any], owner: type = Job) -> dict[str, Entry]:
     return given
 
 
-def _annotation(key: str, owner: type, command: str) -> Any:
-    described = fields(owner)[key].type
-    assert isinstance(described, types.Metadata)
-    words, kind = (described.extra_json_schema or {})["description"], bare(described)
+def _annotation(key: str, owner: type) -> Any:
+    described = declared(owner)[key]
+    words, kind = described.description, bare(fields(owner)[key].type)
     if isinstance(kind, types.BoolType):
         opposite = flag(key[3:] if key.startswith("no_") else f"no_{key}")
         return Annotated[
@@ -91,15 +100,14 @@ def _annotation(key: str, owner: type, command: str) -> Any:
         ]
     item = bare(kind.item_type) if isinstance(kind, types.VarTupleType) else kind
     choices = [str(value) for value in item.values] if isinstance(item, types.LiteralType) else []
-    choices = list(FAMILIES.get(command, choices)) if key == "family" else choices
+    choices = list(getattr(owner, "choices", {}).get(key, choices))
     usual = default(key, owner)
     if usual not in (None, ()) and "Default" not in words:
         words += f" Default: {','.join(map(str, usual)) if isinstance(usual, tuple) else usual}."
     option = typer.Option(
         flag(key),
         help=words,
-        metavar=(described.extra or {})["metavar"]
-        or "|".join(sorted(choices, key=lambda c: c != usual)),
+        metavar=described.metavar or "|".join(sorted(choices, key=lambda c: c != usual)),
         show_default=False,
         autocompletion=(lambda: choices) if choices else None,
     )

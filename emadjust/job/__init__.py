@@ -1,1 +1,1 @@
-"""The typed job and the steps that carry it out."""
+"""What the user asked for: options, their rules, the job file and its schema."""

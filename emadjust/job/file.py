@@ -9,9 +9,10 @@ from typing import Any
 import yaml
 
 from emadjust.errors import InputError
-from emadjust.io.text import read_text
+from emadjust.job.declare import declared
+from emadjust.job.keys import Kinds, every_option
 from emadjust.job.merge import Entry
-from emadjust.job.values import convert, fields, suggestion
+from emadjust.job.values import PATH_LISTS, convert, fields, suggestion
 from emadjust.version import FORMAT_VERSION
 
 MOST_BYTES = 1 << 20
@@ -30,9 +31,9 @@ class JobFile:
     """Empty for a job of one step."""
 
 
-def read_job(path: str) -> JobFile:
+def parse_job(text: str, path: str, kinds: Kinds) -> JobFile:
     """Check every key and value, and make the paths in it relative to the file."""
-    nodes = _mapping(_compose(path), path)
+    nodes, options = _mapping(_compose(text, path), path), every_option(kinds)
     if version := nodes.pop("format_version", None):
         _check_version(version, path)
     steps = nodes.pop("steps", None)
@@ -41,12 +42,14 @@ def read_job(path: str) -> JobFile:
             f"{_place(path, steps)}: steps must be a list of 1 to {MOST_STEPS:,} jobs, each "
             "starting with '- command: ...'"
         )
-    listed = [_entries(_mapping(step, path), path) for step in steps.value] if steps else []
-    return JobFile(_entries(nodes, path, ("format_version", "steps")), listed)
+    listed = (
+        [_entries(_mapping(step, path), path, options) for step in steps.value] if steps else []
+    )
+    return JobFile(_entries(nodes, path, options, ("format_version", "steps")), listed)
 
 
-def _compose(path: str) -> yaml.Node:
-    text = read_text(path, MOST_BYTES).replace("\u00a0", " ")
+def _compose(text: str, path: str) -> yaml.Node:
+    text = text.replace("\u00a0", " ")
     # Word processors curl the quotes around a value.
     text = re.sub(r"(?<=[\s\[,{])[“„‘]([^\"“”’\n]*)[”“’](?=[\s\],}]|$)", r'"\1"', text)
     text = re.sub(
@@ -120,17 +123,21 @@ def _mapping(node: yaml.Node, path: str) -> dict[str, yaml.Node]:
 
 
 def _entries(
-    nodes: dict[str, yaml.Node], path: str, also: tuple[str, ...] = ()
+    nodes: dict[str, yaml.Node], path: str, options: type, also: tuple[str, ...] = ()
 ) -> dict[str, Entry]:
     entries = {}
     for key, node in nodes.items():
         place = _place(path, node)
-        if key not in fields():
-            hint = suggestion(key, [*fields(), *also]) or "; the keys are the flags of --help"
+        if key not in fields(options):
+            hint = (
+                suggestion(key, [*fields(options), *also]) or "; the keys are the flags of --help"
+            )
             raise InputError(f"{place}: unknown key {key[:60]!r}{hint}")
         if node.tag != _NULL:
-            value = convert(key, _plain(node, place), f"{place}: {key}")
-            entries[key] = Entry(_located(key, value, Path(path).parent), f"{place}: {key}", True)
+            value = convert(key, _plain(node, place), f"{place}: {key}", options)
+            if key in PATH_LISTS or declared(options)[key].file:
+                value = _located(key, value, Path(path).parent)
+            entries[key] = Entry(value, f"{place}: {key}", True)
     return entries
 
 
@@ -149,11 +156,11 @@ def _located(key: str, value: Any, folder: Path) -> Any:
     def locate(name: str) -> str:
         return name if name == "-" else str(folder / os.path.expanduser(name.replace("\\", "/")))
 
-    if key in ("input", "out"):
+    if key in PATH_LISTS:
         return tuple(locate(name) for name in value)
-    if key == "neighbours" and not re.fullmatch(r"rook|queen|knn(:.*)?", value.lower()):
-        return locate(value)
-    return value
+    if key == "neighbours" and re.fullmatch(r"rook|queen|knn(:.*)?", value.lower()):
+        return value
+    return locate(value)
 
 
 def _place(path: str, node: yaml.Node) -> str:

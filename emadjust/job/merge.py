@@ -2,12 +2,15 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, TypeVar
 
 from emadjust.errors import InputError
-from emadjust.job.rules import KEYS, broken
+from emadjust.job.keys import Kinds, keys
+from emadjust.job.rules import broken
 from emadjust.job.spec import Job
 from emadjust.job.values import default
+
+J = TypeVar("J", bound=Job)
 
 
 @dataclass(frozen=True)
@@ -23,44 +26,56 @@ class Entry:
 Entries = Mapping[str, Entry]
 
 
+def refuse_foreign(kind: type[Job], entries: Entries, kinds: Kinds) -> None:
+    """Refuse an option of another command, and say whose it is."""
+    for key, entry in entries.items():
+        if key not in (*keys(kind), "command"):
+            takers = " and ".join(other.command for other in kinds if key in keys(other))
+            raise InputError(f"{entry.name} is for {takers}, not for {kind.command}; leave it out")
+
+
 def merge(
-    command: str,
+    kind: type[J],
     shared: Entries,
     own: Entries,
     flags: Entries,
     notice: Callable[[str], None],
     one_of_many: bool = False,
-) -> Job:
-    """The job for `command`.
+) -> J:
+    """The job of one command.
 
     `shared` keys were written for other steps or commands too, and apply only where they fit.
     `own` keys were written for this one: if one is idle there is a notice, and if it contradicts
     another, an error. A stored key always gives way to a flag. For `one_of_many` steps, a flag
     that is idle is passed over: it may be meant for another.
     """
-    for key, entry in {**own, **flags}.items():
-        if key not in (*KEYS[command], "command"):
-            takers = " and ".join(name for name, keys in KEYS.items() if key in keys)
-            raise InputError(f"{entry.name} is for {takers}, not for {command}; leave it out")
-    entries = {k: e for k, e in {**shared, **own, **flags}.items() if k in KEYS[command]}
 
-    def build(chosen: Entries) -> Job:
-        values = {key: entry.value for key, entry in chosen.items() if key != "command"}
-        return Job(command=command, **values)  # type: ignore[arg-type]
+    known = keys(kind)
 
+    def taken(given: Entries) -> dict[str, Entry]:
+        return {key: entry for key, entry in given.items() if key in known}
+
+    def build(chosen: Entries) -> J:
+        return kind(**{key: entry.value for key, entry in chosen.items()})
+
+    entries = taken({**shared, **own, **flags})
     for key, entry in list(entries.items()):
-        if not entry.stored or entry.value == default(key) or not any(broken(build(entries), key)):
+        if (
+            not entry.stored
+            or entry.value == default(key, kind)
+            or key not in broken(build(entries))
+        ):
             continue
-        rule = next(broken(build({**shared, **own}), key), None)
+        rule = broken(build(taken({**shared, **own}))).get(key)
         if rule and not rule.idle and (key in own or key not in ("family", "monte_carlo")):
             raise InputError(f"{entry.name} {rule.complaint}")
         if rule and key in own:
             notice(f"{entry.name} is ignored: it {rule.complaint}.")
         del entries[key]
-    job = build(entries)
+    faults = broken(build(entries))
     for key, entry in flags.items():
-        for rule in broken(job, key) if entry.value is not False else ():
+        if (rule := faults.get(key)) and entry.value is not False:
             if not (rule.idle and one_of_many):
                 raise InputError(f"{entry.name} {rule.complaint}")
-            entries.pop(key, None)
+            del entries[key]
     return build(entries)

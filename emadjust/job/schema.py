@@ -4,14 +4,14 @@ from typing import Any
 
 import msgspec
 
-from emadjust.job.spec import Job
+from emadjust.job.keys import Kinds, every_option
 from emadjust.version import FORMAT_VERSION
 
 _ID = {"type": ["string", "integer"]}
 
 
-def job_schema() -> dict[str, Any]:
-    declared = msgspec.json.schema(Job)["$defs"]["Job"]["properties"]
+def job_schema(kinds: Kinds) -> dict[str, Any]:
+    declared = msgspec.json.schema(every_option(kinds))["$defs"]["Job"]["properties"]
     keys = {key: _as_typed(schema) for key, schema in declared.items()}
     step = {"type": "object", "properties": keys, "additionalProperties": False}
     own = {

@@ -1,183 +1,162 @@
-"""The job: every option, declared once. Flags, YAML keys and the JSON Schema come from here."""
+"""The options that several commands share, each declared once.
 
-from typing import Annotated, Literal
+Flags, YAML keys, the schema and the API's keywords come from these declarations and from those in
+each command's `options.py`. After a change, run `python -m emadjust.api.generate`.
+"""
+
+from collections.abc import Iterable, Mapping
+from typing import Annotated, ClassVar, Literal
 
 from msgspec import Meta, Struct
 
+from emadjust.job.declare import Count, Positive, Rule, Share, Subject
+
 MAX_SAMPLES = 10_000_000
-
-Command = Literal["fit", "outliers", "missing", "censored", "mixture", "design"]
 Crop = tuple[float, float, float, float, float, float]
-Positive = Annotated[float, Meta(gt=0)]
-Share = Annotated[float, Meta(gt=0, lt=1)]
-Count = Annotated[int, Meta(ge=1)]
 
+INPUT = Subject("Input")
+SCAN = Subject("Part of a scan")
+SURFACE = Subject("Surface")
+TABLE = Subject("Table")
+MODEL = Subject("Model")
+WEIGHTS = Subject("Weights")
+NEIGHBOURS = Subject("Neighbours")
+SEARCH = Subject("Outlier search")
+UNCERTAINTY = Subject("Uncertainty")
+CHECKS = Subject("Checks")
+OUTPUT = Subject("Output")
 
-def doc(description: str, example: str = "") -> Meta:
-    """An option's help text, and what `--help` shows in place of its value."""
-    return Meta(description=description, extra={"metavar": example})
+Taken = tuple[Subject | str, ...]
+EVERY_COMMAND: Taken = (INPUT, "seed", OUTPUT)
+ADJUSTMENT: Taken = (SCAN, SURFACE, TABLE, WEIGHTS, NEIGHBOURS, UNCERTAINTY, CHECKS)
+"""What `fit`, `outliers` and `missing` all take."""
+ADJUSTMENT_CHECKS = ("outliers", "global-test", "flatness")
 
 
 class Job(Struct, frozen=True, kw_only=True):
-    """One command on one input. A key is its flag, with underscores for hyphens."""
+    """One command on one input. A key is its flag, with underscores for hyphens.
 
-    command: Annotated[Command, doc("The command to carry out.")] = "fit"
+    A command's subclass adds its own options. A shared one that it does not take keeps its default.
+    """
 
-    # Input
-    input: Annotated[tuple[str, ...], doc("Files to read; - is standard input.")] = ()
-    demo: Annotated[bool, doc("Run on the bundled sample.")] = False
+    command: ClassVar[str]
+    takes: ClassVar[Taken] = ()
+    """The shared options that it takes beside `EVERY_COMMAND`: whole subjects, or single keys."""
+    common: ClassVar[tuple[str, ...]] = ()
+    """The few options that most users need, which `--help` lists first."""
+    choices: ClassVar[Mapping[str, tuple[str, ...]]] = {}
+    """The values that it allows of a shared option, where they are not all."""
+    joint_inputs: ClassVar[bool] = False
+    """Whether several files make one result, and not a batch."""
+
+    input: Annotated[tuple[str, ...], INPUT("Files to read; - is standard input.")] = ()
+    demo: Annotated[bool, INPUT("Run on the bundled sample.")] = False
     columns: Annotated[
-        dict[str, str] | None, doc("Which column is which, by name or number.", "x=East,y=2")
+        dict[str, str] | None, INPUT("Which column is which, by name or number.", "x=East,y=2")
     ] = None
     unit: Annotated[
-        Literal["m", "cm", "mm", "ft"] | None, doc("The file's unit. Default: its own, else m.")
+        Literal["m", "cm", "mm", "ft"] | None, INPUT("The file's unit. Default: its own, else m.")
     ] = None
-    crop: Annotated[Crop | None, doc("Keep the box xmin,xmax,ymin,ymax,zmin,zmax.", "BOX")] = None
-    scan: Annotated[Count | None, doc("Which scan of a PTX or E57 file, from 1.", "N")] = None
-    repetitions: Annotated[bool, doc("The files are repeated scans of one grid.")] = False
-    sheet: Annotated[str | None, doc("The workbook's sheet, by name or number.", "NAME")] = None
+    sheet: Annotated[str | None, INPUT("The workbook's sheet, by name or number.", "NAME")] = None
     separator: Annotated[
-        str | None, doc("Between cells: a character, tab or space. Default: detected.", "CHAR")
+        str | None, INPUT("Between cells: a character, tab or space. Default: detected.", "CHAR")
     ] = None
     decimal: Annotated[
-        Literal["point", "comma"] | None, doc("The decimal mark. Default: detected.")
+        Literal["point", "comma"] | None, INPUT("The decimal mark. Default: detected.")
     ] = None
     encoding: Annotated[
-        str | None, doc("The text encoding, such as cp1250. Default: detected.", "NAME")
+        str | None, INPUT("The text encoding, such as cp1250. Default: detected.", "NAME")
     ] = None
 
-    # Model
+    crop: Annotated[Crop | None, SCAN("Keep the box xmin,xmax,ymin,ymax,zmin,zmax.", "BOX")] = None
+    scan: Annotated[Count | None, SCAN("Which scan of a PTX or E57 file, from 1.", "N")] = None
+
     axis: Annotated[
         Literal["auto", "x", "y", "z", "normal"],
-        doc("The observed coordinate; normal minimises perpendicular distances."),
+        SURFACE("The observed coordinate; normal minimises perpendicular distances."),
     ] = "auto"
-    degree: Annotated[int, Meta(ge=1, le=3), doc("1 is a plane; 2 and 3 are curved.", "1..3")] = 1
-    response: Annotated[str | None, doc("The observed column of a table.", "COL")] = None
-    predictors: Annotated[tuple[str, ...], doc("The columns that explain it.", "A,B")] = ()
-    no_intercept: Annotated[bool, doc("Leave the constant term out of a table's model.")] = False
+    degree: Annotated[
+        int, Meta(ge=1, le=3), SURFACE("1 is a plane; 2 and 3 are curved.", "1..3")
+    ] = 1
 
-    # Weights
+    response: Annotated[str | None, TABLE("The observed column of a table.", "COL")] = None
+    predictors: Annotated[tuple[str, ...], TABLE("The columns that explain it.", "A,B")] = ()
+    no_intercept: Annotated[bool, TABLE("Leave the constant term out of a table's model.")] = False
+
+    family: Annotated[
+        Literal["normal", "binomial", "poisson", "exponential"],
+        MODEL("The response's distribution."),
+    ] = "normal"
+
     sigma: Annotated[
-        Positive | str | None, doc("Standard deviations, in the file's unit.", "COL|NUMBER")
+        Positive | str | None, WEIGHTS("Standard deviations, in the file's unit.", "COL|NUMBER")
     ] = None
     weights: Annotated[
         Literal["repetitions", "intensity", "equal"] | None,
-        doc("Default: a sigma column, else repetitions, else equal."),
+        WEIGHTS("Default: a sigma column, else repetitions, else equal."),
     ] = None
+    repetitions: Annotated[bool, WEIGHTS("The files are repeated scans of one grid.")] = False
     observation: Annotated[
-        Literal["first", "mean"], doc("Adjust the first repetition, or the mean of all.")
+        Literal["first", "mean"], WEIGHTS("Adjust the first repetition, or the mean of all.")
     ] = "first"
-    a_priori: Annotated[bool, doc("Trust the standard deviations: take sigma0 as 1.")] = False
+    a_priori: Annotated[bool, WEIGHTS("Trust the standard deviations: take sigma0 as 1.")] = False
 
-    # fit
-    estimator: Annotated[
-        Literal["ls", "huber", "l1", "student-t"], doc("Least squares, or a robust rival.")
-    ] = "ls"
-    df: Annotated[
-        Positive | None, doc("Degrees of freedom of student-t. Default: estimated.", "NUMBER")
+    neighbours: Annotated[
+        str | None, NEIGHBOURS("A GAL file, rook, queen or knn:K.", "KIND", file=True)
     ] = None
+    coordinates: Annotated[tuple[str, ...], NEIGHBOURS("A table's position columns.", "A,B")] = ()
 
-    # outliers
     introduce: Annotated[
-        tuple[tuple[str, ...], ...], doc("Suspected points; repeat it for more steps.", "26,33")
+        tuple[tuple[str, ...], ...], SEARCH("Suspected points; repeat it for more steps.", "26,33")
     ] = ()
     search: Annotated[
-        Literal["auto", "stepwise"], doc("The robust search, or Koch's one point at a time.")
+        Literal["auto", "stepwise"], SEARCH("The robust search, or Koch's one point at a time.")
     ] = "auto"
     threshold: Annotated[
         float,
         Meta(gt=0, le=0.5),
-        doc("An outlier's probability of being good is below this.", "P"),
+        SEARCH("An outlier's probability of being good is below this.", "P"),
     ] = 0.005
 
-    # missing
-    points: Annotated[tuple[str, ...], doc("Treat these points as missing.", "13,18")] = ()
-    max_intensity: Annotated[
-        float | None, doc("Treat points with a higher intensity as missing.", "NUMBER")
-    ] = None
-    start: Annotated[
-        tuple[Literal["measured", "neighbours"] | float, ...],
-        doc("Start from measured, neighbours or a number; several give a row each.", "KIND"),
-    ] = ()
-    spatial: Annotated[
-        Literal["kriging", "sar", "car", "esf"] | None, doc("Predict from the neighbours too.")
-    ] = None
-    neighbours: Annotated[str | None, doc("A GAL file, rook, queen or knn:K.", "KIND")] = None
-    coordinates: Annotated[tuple[str, ...], doc("A table's position columns.", "A,B")] = ()
-    covariance: Annotated[
-        Literal["exponential", "spherical", "matern"], doc("Kriging's covariance function.")
-    ] = "exponential"
-    nugget: Annotated[
-        Annotated[float, Meta(ge=0)] | None, doc("Fix kriging's nugget, a variance.", "NUMBER")
-    ] = None
-    partial_sill: Annotated[
-        Positive | None, doc("Fix kriging's partial sill, a variance.", "NUMBER")
-    ] = None
-    range: Annotated[Positive | None, doc("Fix kriging's range, a distance.", "NUMBER")] = None
-    smoothness: Annotated[
-        float, Meta(ge=0.1, le=10), doc("The Matérn covariance's ν.", "NUMBER")
-    ] = 1.5
-    eigenvectors: Annotated[
-        Count | None, doc("Filter with the first K. Default: chosen stepwise.", "K")
-    ] = None
-    family: Annotated[
-        Literal["normal", "binomial", "poisson", "exponential"],
-        doc("The response's distribution."),
-    ] = "normal"
-    trials: Annotated[str | None, doc("A binomial response's trials.", "COL")] = None
-    exposure: Annotated[str | None, doc("A Poisson response's exposure.", "COL")] = None
-    imputations: Annotated[
-        Annotated[int, Meta(ge=2, le=1000)] | None,
-        doc("Draw M completed data sets and pool them by Rubin's rules.", "M"),
-    ] = None
-    cross_validate: Annotated[
-        bool, doc("Hide some observed points and compare the models on them.")
-    ] = False
-    holdout: Annotated[
-        float, Meta(gt=0, le=0.5), doc("The share that cross-validation hides.", "SHARE")
-    ] = 0.05
+    monte_carlo: Annotated[bool, UNCERTAINTY("State the uncertainty by simulation.")] = False
+    samples: Annotated[int, Meta(ge=2, le=MAX_SAMPLES), UNCERTAINTY("Monte Carlo draws.", "N")] = (
+        100_000
+    )
+    seed: Annotated[int, Meta(ge=0), UNCERTAINTY("Seed of all random numbers.", "N")] = 0
+    level: Annotated[Share, UNCERTAINTY("The probability of every interval.", "P")] = 0.95
 
-    # censored
-    lower: Annotated[str | None, doc("Lower bounds; blank means none.", "COL")] = None
-    upper: Annotated[str | None, doc("Upper bounds; blank means none.", "COL")] = None
-    censored: Annotated[str | None, doc("Flags: 1 where the response is a bound.", "COL")] = None
-    limit: Annotated[float | None, doc("Blank responses lie beyond this.", "NUMBER")] = None
-    side: Annotated[
-        Literal["left", "right"] | None, doc("Whether censored values lie below or above.")
-    ] = None
-
-    # mixture
-    components: Annotated[
-        Annotated[int, Meta(ge=1, le=50)] | None, doc("How many. Default: chosen by BIC.", "K")
-    ] = None
-    common_variance: Annotated[bool, doc("One variance for all normal components.")] = False
-
-    # design
-    factors: Annotated[tuple[str, ...], doc("The factor columns.", "A,B[,C]")] = ()
-
-    # Uncertainty
-    monte_carlo: Annotated[bool, doc("State the uncertainty by simulation.")] = False
-    samples: Annotated[int, Meta(ge=2, le=MAX_SAMPLES), doc("Monte Carlo draws.", "N")] = 100_000
-    seed: Annotated[int, Meta(ge=0), doc("Seed of all random numbers.", "N")] = 0
-    level: Annotated[Share, doc("The probability of every interval.", "P")] = 0.95
-
-    # Output
-    format: Annotated[Literal["table", "json", "csv"], doc("What standard output gets.")] = "table"
-    out: Annotated[
-        tuple[str, ...],
-        doc("Write .html .png .svg .pdf .json .csv .ply .las or .laz; repeatable.", "FILE"),
-    ] = ()
-    force: Annotated[bool, doc("Replace outputs that exist.")] = False
-    quiet: Annotated[bool, doc("No tables, notices or progress.")] = False
-    trace: Annotated[bool, doc("Show the EM's iterations.")] = False
-    jobs: Annotated[
-        Annotated[int, Meta(ge=1, le=256)] | None,
-        doc("Files at a time; for one file, Monte Carlo threads.", "N"),
-    ] = None
     tolerance: Annotated[
-        Positive | None, doc("The largest flatness allowed, in the file's unit.", "LENGTH")
+        Positive | None, CHECKS("The largest flatness allowed, in the file's unit.", "LENGTH")
     ] = None
     fail_on: Annotated[
         tuple[Literal["outliers", "global-test", "flatness"], ...],
-        doc("Exit with 3 on outliers, global-test or flatness; repeatable.", "CHECK"),
+        CHECKS("Exit with 3 if this check fails; repeatable."),
     ] = ()
+
+    format: Annotated[Literal["table", "json", "csv"], OUTPUT("What standard output gets.")] = (
+        "table"
+    )
+    out: Annotated[
+        tuple[str, ...],
+        OUTPUT("Write .html .png .svg .pdf .json .csv .ply .las or .laz; repeatable.", "FILE"),
+    ] = ()
+    force: Annotated[bool, OUTPUT("Replace outputs that exist.")] = False
+    quiet: Annotated[bool, OUTPUT("No tables, notices or progress.")] = False
+    trace: Annotated[bool, OUTPUT("Show the EM's iterations.")] = False
+    jobs: Annotated[
+        Annotated[int, Meta(ge=1, le=256)] | None,
+        OUTPUT("Files at a time; for one file, Monte Carlo threads.", "N"),
+    ] = None
+
+    def rules(self) -> Iterable[Rule]:
+        """The command's own rules. Those that hold for all are in `job/rules.py`."""
+        return ()
+
+    @property
+    def is_batch(self) -> bool:
+        return len(self.input) > 1 and not (self.repetitions or self.joint_inputs)
+
+    @property
+    def data_sets(self) -> int:
+        """How many completed data sets the result will hold."""
+        return 0

@@ -12,7 +12,6 @@ import msgspec
 from msgspec import inspect as types
 
 from emadjust.errors import InputError
-from emadjust.job.spec import Job
 
 PATH_LISTS = ("input", "out")
 """Lists whose items may hold commas."""
@@ -25,7 +24,7 @@ class _Unfit(Exception):
 
 
 @cache
-def fields(owner: type = Job) -> dict[str, types.Field]:
+def fields(owner: type) -> dict[str, types.Field]:
     described = types.type_info(owner)
     assert isinstance(described, types.StructType)
     return {field.name: field for field in described.fields}
@@ -51,7 +50,7 @@ def bare(kind: types.Type) -> types.Type:
     return kind
 
 
-def convert(key: str, value: Any, name: str, owner: type = Job) -> Any:
+def convert(key: str, value: Any, name: str, owner: type) -> Any:
     """The value of an option, from text, lists of text or Python values. `name` is for messages."""
     kind = bare(fields(owner)[key].type)
     try:
@@ -219,6 +218,6 @@ def _number(value: Any, kind: types.IntType | types.FloatType) -> int | float:
     return number
 
 
-def default(key: str, owner: type = Job) -> Any:
+def default(key: str, owner: type) -> Any:
     value = fields(owner)[key].default
     return () if value is msgspec.NODEFAULT else value

@@ -3,7 +3,7 @@
 import io
 import math
 import warnings
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from textwrap import fill
 from typing import Any
@@ -12,10 +12,8 @@ import matplotlib
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from emadjust.report import compose
 from emadjust.report.document import Plot
 from emadjust.report.words import printable
-from emadjust.results.common import Result
 
 _WIDTH, _HEIGHT = 4.4, 3.5
 _MOST_VECTORS = 1500
@@ -46,16 +44,14 @@ def picture(plot: Plot) -> bytes:
         return _save(canvas, "svg")
 
 
-def figure(result: Result, kind: str) -> bytes:
+def figure(title: str, verdict: str, plots: Sequence[Plot], kind: str) -> bytes:
     """All plots under the verdict, as png, svg or pdf."""
-    plots = compose.plots(result)
     columns = 1 if len(plots) < 2 else 2 if len(plots) < 5 else 3
     rows = max(1, math.ceil(len(plots) / columns))
     with _style():
         canvas = Figure(figsize=(_WIDTH * columns, _HEIGHT * rows + 0.7), layout="constrained")
-        lines = compose.title(result), compose.document(result).verdict
         canvas.suptitle(
-            "\n".join(fill(printable(line), 58 * columns) for line in lines), fontsize=10
+            "\n".join(fill(printable(line), 58 * columns) for line in (title, verdict)), fontsize=10
         )
         for number, plot in enumerate(plots, 1):
             axes = canvas.add_subplot(rows, columns, number)

@@ -6,28 +6,25 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
+from emadjust.analysis.results.common import Result
 from emadjust.report import compose
-from emadjust.report.document import Facts, Grid, Plot
+from emadjust.report.document import Document, Facts, Grid, Plot
 from emadjust.report.figure import picture
 from emadjust.report.words import printable
-from emadjust.results.common import Result
 
 _POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
-_HEADINGS = {
-    "fit": "Adjustment report",
-    "outliers": "Adjustment report: gross errors",
-    "missing": "Adjustment report: missing observations",
-    "censored": "Adjustment report: censored observations",
-    "mixture": "Mixture report",
-    "design": "Design report",
-}
 
 
-def page(result: Result, checksums: Sequence[tuple[str, str]]) -> str:
+def page(
+    result: Result,
+    heading: str,
+    document: Document,
+    plots: Sequence[Plot],
+    checksums: Sequence[tuple[str, str]],
+) -> str:
     """`checksums` pairs each input's name with its SHA-256."""
-    document = compose.document(result)
     style = (Path(__file__).parent / "page.css").read_text(encoding="utf-8")
-    plots = [_figure(plot) for plot in compose.plots(result)]
+    figures = [_figure(plot) for plot in plots]
     settings = [(key, _setting(value)) for key, value in result.settings.items()]
     sums = checksums or [(result.source, "none: the input was not a file")]
     parts = [
@@ -35,12 +32,12 @@ def page(result: Result, checksums: Sequence[tuple[str, str]]) -> str:
         f'<meta http-equiv="Content-Security-Policy" content="{_POLICY}">',
         '<meta name="viewport" content="width=device-width, initial-scale=1">',
         f"<title>{_text(compose.title(result))}</title><style>\n{style}</style></head><body>",
-        f"<header><h1>{_HEADINGS[result.command]}</h1><p>{_text(result.source)}</p></header>",
+        f"<header><h1>{_text(heading)}</h1><p>{_text(result.source)}</p></header>",
         f'<p class="verdict {document.tone}">{_text(document.verdict)}</p>',
         *(f'<p class="warning"><b>Warning.</b> {_text(each)}</p>' for each in result.warnings),
-        f'<div class="plots">{"".join(plots[:2])}</div>',
+        f'<div class="plots">{"".join(figures[:2])}</div>',
         *map(_section, document.sections),
-        f'<div class="plots">{"".join(plots[2:])}</div>',
+        f'<div class="plots">{"".join(figures[2:])}</div>',
         _section(Facts("Settings", settings), "settings"),
         _section(Facts("Input checksum (SHA-256)", sums), "sums"),
         '<div class="sign"><span>Place and date</span><span>Name</span>',

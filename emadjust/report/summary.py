@@ -6,14 +6,35 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from emadjust.analysis.results.common import Result, Rows
 from emadjust.report.document import Document, Grid
 from emadjust.report.lengths import Lengths
 from emadjust.report.words import ABSENT, counted, significant
-from emadjust.results.adjustment import AdjustmentResult
-from emadjust.results.common import Result, Rows
 
-_SCALARS = ("n_points", "n_missing", "sigma0", "dof", "loglik")
-_MOST_PARAMETERS = 15
+
+@dataclass(frozen=True)
+class Column:
+    """One of a result's figures, as the terminal shows it."""
+
+    key: str
+    heading: str
+    length: bool = False
+    """A small length, shown in millimetres."""
+    even_if_zero: bool = False
+    """Otherwise a column of nothing but zeros is left out."""
+
+
+COLUMNS = (
+    Column("n_points", "Records"),
+    Column("n_missing", "Missing"),
+    Column("n_outliers", "Outliers", even_if_zero=True),
+    Column("n_censored", "Censored"),
+    Column("n_components", "Components"),
+    Column("rms", "rms", length=True),
+    Column("flatness", "Flatness", length=True),
+    Column("sigma0", "sigma0"),
+    Column("tolerance", "Tolerance"),
+)
 
 
 @dataclass(frozen=True)
@@ -27,32 +48,13 @@ class Line:
 
 
 def line(result: Result, failures: Sequence[str]) -> Line:
-    figures = {
-        name: getattr(result, name) for name in _SCALARS if getattr(result, name, None) is not None
-    }
-    sound = True
-    for name in ("outliers", "censored", "components"):
-        if (found := getattr(result, name, None)) is not None:
-            figures[f"n_{name}"] = len(found)
-    if len(parameters := getattr(result, "parameters", ())) <= _MOST_PARAMETERS:
-        figures |= {f"parameter_{each.name}": each.value for each in parameters}
-    if isinstance(result, AdjustmentResult):
-        sound = result.sound
-        if plane := result.plane:
-            figures |= {
-                "rms": plane.rms,
-                "flatness": plane.flatness,
-                "tilt": plane.tilt,
-                "distance": plane.distance,
-            }
-            figures |= {f"normal_{k}": value for k, value in zip("xyz", plane.normal, strict=True)}
-        if result.global_test:
-            figures["global_test"] = result.global_test.status
-        if result.tolerance:
-            figures["tolerance"] = "met" if result.tolerance.passed else "exceeded"
-    status = "ok" if sound and not failures else "failed"
+    status = "ok" if result.is_sound() and not failures else "failed"
     return Line(
-        result.source, status, "; ".join([*failures, *result.warnings]), result.unit, figures
+        result.source,
+        status,
+        "; ".join([*failures, *result.warnings]),
+        result.unit,
+        result.figures(),
     )
 
 
@@ -71,21 +73,10 @@ def rows(lines: Sequence[Line]) -> Rows:
     return Rows.of(columns | {"message": np.array([each.message for each in lines])})
 
 
-def document(lines: Sequence[Line]) -> Document:
-    known = {"n_points": "Records", "n_missing": "Missing", "n_outliers": "Outliers"}
-    known |= {"n_censored": "Censored", "n_components": "Components"}
-    known |= {
-        "rms": "rms\n[mm]",
-        "flatness": "Flatness\n[mm]",
-        "sigma0": "sigma0",
-        "tolerance": "Tolerance",
-    }
-    shown = [
-        n
-        for n in known
-        if any(each.figures.get(n) or (n == "n_outliers" and n in each.figures) for each in lines)
-    ]
-    table = [[each.source, each.status, *(_cell(each, name) for name in shown)] for each in lines]
+def document(lines: Sequence[Line], columns: Sequence[Column]) -> Document:
+    shown = [column for column in columns if any(_has(each, column) for each in lines)]
+    headings = [column.heading + "\n[mm]" * column.length for column in shown]
+    table = [[each.source, each.status, *(_cell(each, c) for c in shown)] for each in lines]
     tally = {
         status: sum(each.status == status for each in lines) for status in ("ok", "failed", "error")
     }
@@ -95,16 +86,16 @@ def document(lines: Sequence[Line]) -> Document:
         + ", ".join(f"{n:,} {words[s]}" for s, n in tally.items() if n)
         + "."
     )
-    grid = Grid("Summary", ["File", "Status", *(known[name] for name in shown)], table, "ll")
+    grid = Grid("Summary", ["File", "Status", *headings], table, "ll")
     return Document(verdict, "good" if tally["ok"] == len(lines) else "bad", [grid])
 
 
-def _cell(each: Line, name: str) -> str:
-    value = each.figures.get(name, math.nan)
+def _has(each: Line, column: Column) -> bool:
+    return column.key in each.figures and bool(each.figures[column.key] or column.even_if_zero)
+
+
+def _cell(each: Line, column: Column) -> str:
+    value = each.figures.get(column.key, math.nan)
     if isinstance(value, float):
-        return (
-            Lengths(each.unit).number(value)
-            if name in ("rms", "flatness")
-            else significant(value, 4)
-        )
+        return Lengths(each.unit).number(value) if column.length else significant(value, 4)
     return f"{value:,}" if isinstance(value, int) else value or ABSENT

@@ -8,11 +8,11 @@ import numpy as np
 import pytest
 
 from emadjust.cli.commands import COMMANDS
-from emadjust.job.rules import KEYS
+from emadjust.commands import table as commands
 from tests.support import ROOT, SHEET_5X5, SHEET_7X7, process, wall, write_table
 
 
-@pytest.mark.parametrize("command", KEYS)
+@pytest.mark.parametrize("command", commands.COMMANDS)
 def test_a_command_without_a_file_runs_on_its_sample_and_says_so(cli, command):
     outcome = cli(command)
     assert outcome.code == 0
@@ -130,7 +130,6 @@ def test_csv_has_every_point(cli):
         (["fit", "--demo", "--out=nowhere/a.csv"], "no folder"),
         (["fit", "--demo", "--out={stme}.html"], "{stem}"),
         (["fit", ""], "name is empty"),
-        (["fit", "--force"], "needs --out"),
         (["fit", SHEET_5X5, "--repetitions"], "several files"),
         (["design", SHEET_5X5], "--factors"),
         (["run", ROOT / "configs" / "koch-missing.yaml", "--format=csv"], "several steps"),

@@ -1,6 +1,17 @@
-"""What programs and stored files rely on. Names may be added to the pins, never removed."""
+"""What programs and stored files rely on. Names may be added to the pins, never removed.
+
+`pins.json` holds those of version 0.1, and `pins/SUBJECT.json` those added since. Each may have:
+
+    "flags": {COMMAND: "--flag --flag=choice"}
+    "api": "function function.keyword Class Class.field"
+    "runs": [{"arguments": "COMMAND --demo ...", "json": "key key.inner", "csv": "column"}]
+
+In `arguments`, {samples} is the folder of the sample data. "before" may give a command line that
+makes the input.
+"""
 
 import dataclasses
+import importlib
 import inspect
 import json
 import re
@@ -14,6 +25,12 @@ from tests.support import ROOT
 
 HERE = Path(__file__).parent
 PINS = json.loads((HERE / "pins.json").read_text(encoding="utf-8"))
+SUBJECTS = {
+    path.stem: json.loads(path.read_text(encoding="utf-8"))
+    for path in (HERE / "pins.json", *sorted(HERE.glob("pins/*.json")))
+}
+FLAGS = [(name, command) for name, pins in SUBJECTS.items() for command in pins.get("flags", ())]
+RUNS = [run for pins in SUBJECTS.values() for run in pins.get("runs", ())]
 
 
 def paths(value, prefix=""):
@@ -29,7 +46,7 @@ def flags(cli, command):
     """Each flag, and each flag with each of its choices."""
     found = set()
     for name, choices in re.findall(
-        r"^  (--[a-z-]+)(?: ([a-z|1-]+\|[a-z|1-]+))?", cli(command, "--help").out, re.M
+        r"^  (--[a-z-]+)(?: ([\w|-]+\|[\w|-]+))?", cli(command, "--help").out, re.M
     ):
         found |= {name, *(f"{name}={choice}" for choice in choices.split("|") if choice)}
     return found
@@ -68,14 +85,43 @@ def csv_columns(cli, command):
     return set(cli(command, "--demo", "--format=csv").out.splitlines()[0].split(","))
 
 
-@pytest.mark.parametrize("command", PINS["flags"])
-def test_commands_and_flags(cli, command):
+@pytest.mark.parametrize(("subject", "command"), FLAGS)
+def test_commands_and_flags(cli, subject, command):
     assert command in COMMANDS
-    assert set(PINS["flags"][command].split()) <= flags(cli, command)
+    assert set(SUBJECTS[subject]["flags"][command].split()) <= flags(cli, command)
 
 
-def test_the_api():
-    assert set(PINS["api"].split()) <= api()
+@pytest.mark.parametrize("subject", SUBJECTS)
+def test_the_api(subject):
+    assert set(SUBJECTS[subject].get("api", "").split()) <= api()
+
+
+def test_no_pin_is_passed_over():
+    for name, pins in SUBJECTS.items():
+        assert name == "pins" or set(pins) <= {"flags", "api", "runs"}
+    assert all(set(run) <= {"before", "arguments", "json", "csv"} for run in RUNS)
+
+
+@pytest.mark.parametrize("run", RUNS, ids=lambda run: run["arguments"])
+def test_keys_and_columns_of_a_run(cli, run):
+    def words(line):
+        return [word.replace("{samples}", str(ROOT / "sample_data")) for word in line.split()]
+
+    if "before" in run:
+        assert cli(*words(run["before"])).code == 0
+    outcome = cli(*words(run["arguments"]), "--format=json", "--out=rows.csv")
+    assert set(run.get("json", "").split()) <= paths(outcome.json)
+    columns = Path("rows.csv").read_text(encoding="utf-8").splitlines()[0].split(",")
+    assert set(run.get("csv", "").split()) <= set(columns)
+
+
+@pytest.mark.parametrize(
+    "module", ["fit", "outliers", "missing", "spatial", "censored", "mixture", "design", "common"]
+)
+def test_the_result_classes_are_where_version_0_1_had_them(module):
+    name = "Result" if module == "common" else f"{module.title()}Result"
+    old = importlib.import_module(f"emadjust.results.{module}")
+    assert getattr(old, name) is getattr(emadjust, name)
 
 
 @pytest.mark.parametrize("command", PINS["csv"])

@@ -8,11 +8,11 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.patheffects import withStroke
 
+from emadjust.analysis.results.adjustment import AdjustmentResult, MonteCarlo
 from emadjust.arrays import AnyArray, Columns, FloatArray, thin
 from emadjust.report.document import Plot
 from emadjust.report.lengths import Lengths
 from emadjust.report.words import percent, printable
-from emadjust.results.adjustment import AdjustmentResult, MonteCarlo
 
 BLUE, RED, AMBER, INK = "#3b6ea5", "#c0271d", "#d98e04", "#1c2430"
 _MOST_POINTS, _MOST_MARKED, _MOST_LABELLED = 60_000, 3000, 25

@@ -3,6 +3,8 @@
 import math
 from collections.abc import Sequence
 
+from emadjust.analysis.results.adjustment import AdjustmentResult, MonteCarlo
+from emadjust.analysis.results.common import Parameter
 from emadjust.report.document import Facts, Grid, Tone
 from emadjust.report.lengths import Lengths
 from emadjust.report.words import (
@@ -17,8 +19,6 @@ from emadjust.report.words import (
     significant,
     to_precision,
 )
-from emadjust.results.adjustment import AdjustmentResult, MonteCarlo
-from emadjust.results.common import Parameter
 
 _GLOBAL = {"passed": "passed", "too_low": "too low (a warning)", "too_high": "FAILED: too high"}
 _MOST_CORRELATED = 6

@@ -1,0 +1,135 @@
+"""From an adjustment to the fields that `fit`, `outliers` and `missing` all report."""
+
+import math
+from typing import TypedDict
+
+import numpy as np
+
+from emadjust.analysis.points import layout, point_rows
+from emadjust.analysis.problem import Problem
+from emadjust.analysis.results.adjustment import Layout, TauTest
+from emadjust.analysis.results.common import Parameter, Rows
+from emadjust.analysis.task import Task
+from emadjust.arrays import FloatArray, blocks
+from emadjust.estimation.adjustment import Adjustment, GlobalTest
+from emadjust.estimation.em import Iterations
+from emadjust.estimation.model import Basis
+from emadjust.job.spec import Job
+
+LARGEST = 10
+_TABLE_1 = (
+    "id",
+    "residual",
+    "sigma",
+    "intensity",
+    "redundancy",
+    "w",
+    "tau",
+    "estimated_error",
+    "mdb",
+)
+
+
+class ProblemFields(TypedDict):
+    """The fields of an `AdjustmentResult` that say what was adjusted."""
+
+    unit: str | None
+    response: str
+    n_points: int
+    n_missing: int
+    weighted: bool
+    intensity_law: Rows | None
+    layout: Layout | None
+
+
+class FitFields(TypedDict):
+    """The fields of an `AdjustmentResult` that give the estimate and its precision."""
+
+    parameters: tuple[Parameter, ...]
+    covariance: FloatArray
+    sigma0: float
+    sigma0_ml: float
+    dof: int
+    loglik: float | None
+    global_test: GlobalTest | None
+
+
+def describe_problem(problem: Problem, table_layout: Layout | None = None) -> ProblemFields:
+    count, law = len(problem.records.ids), problem.law
+    return ProblemFields(
+        unit=problem.unit,
+        response=problem.response,
+        n_points=count,
+        n_missing=count - int(np.count_nonzero(problem.model.observed)),
+        weighted=problem.weighted,
+        intensity_law=Rows.of({"intensity": law.knots, "sigma": law.sigmas}) if law else None,
+        layout=layout(problem) or table_layout,
+    )
+
+
+def describe_fit(task: Task[Job], problem: Problem, fit: Adjustment) -> FitFields:
+    """Of least squares."""
+    model, solution = problem.model, fit.solution
+    if solution.dof == 0:
+        task.warn(
+            "There are just enough points: nothing checks them, and there are no precision figures."
+        )
+    quantile = fit.quantile(task.job.level)
+    return FitFields(
+        parameters=parameters(model.basis, solution.coefficients, fit.root, quantile),
+        covariance=model.basis.covariance(fit.root),
+        sigma0=solution.sigma0,
+        sigma0_ml=solution.sigma0_ml,
+        dof=solution.dof,
+        loglik=model.loglik(solution, fit.accepted),
+        global_test=_global_test(task, fit) if problem.testable else None,
+    )
+
+
+def parameters(
+    basis: Basis, coefficients: FloatArray, root: FloatArray, quantile: float
+) -> tuple[Parameter, ...]:
+    """`root @ root.T` is the coefficients' covariance; the intervals span ±quantile·sd."""
+    values = basis.parameters(coefficients).tolist()
+    sds = np.linalg.norm(basis.transform @ root, axis=1).tolist()
+    return tuple(
+        Parameter(name, value, sd, value - quantile * sd, value + quantile * sd)
+        for name, value, sd in zip(basis.names, values, sds, strict=True)
+    )
+
+
+def largest_residuals(problem: Problem, fit: Adjustment) -> Rows:
+    """Koch's Table 1."""
+    rows, sizes = np.zeros(0, dtype=np.int64), np.zeros(0)
+    for block in blocks(len(fit.accepted)):
+        found = abs(fit.model.take(block).residuals(fit.solution.coefficients))
+        larger = np.flatnonzero(found > (sizes[-1] if len(sizes) == LARGEST else -1))
+        rows, sizes = np.r_[rows, larger + block.start], np.r_[sizes, found[larger]]
+        order = np.argsort(-sizes, kind="stable")[:LARGEST]
+        rows, sizes = rows[order], sizes[order]
+    columns = point_rows(problem, fit, only_used=True).take(rows)
+    return Rows.of({name: columns[name] for name in _TABLE_1 if name in columns})
+
+
+def tau_test(problem: Problem, fit: Adjustment) -> TauTest | None:
+    if math.isinf(limit := fit.tau_limit()):
+        return None
+    rows = fit.suspects(problem.resolution.least_scale)
+    return TauTest(limit, len(rows), np.sort(problem.ids[rows])[:1000])
+
+
+def trace(task: Task[Job], run: Iterations) -> Rows | None:
+    """An EM's iterations, if the job asks for them."""
+    if not task.job.trace:
+        return None
+    numbers = np.arange(1, len(run.logliks) + 1)
+    return Rows.of({"iteration": numbers, "loglik": run.logliks, "change": run.changes})
+
+
+def _global_test(task: Task[Job], fit: Adjustment) -> GlobalTest | None:
+    test = fit.global_test()
+    if test and test.status == "too_low":
+        task.warn(
+            "The global test is too low: the points scatter less than their σ say they should."
+        )
+    return test

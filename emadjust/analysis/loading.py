@@ -1,0 +1,157 @@
+"""From the input to the problem: for a scan, its frame, its holes and its weights."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from emadjust.analysis import weights
+from emadjust.analysis.problem import Problem, Records, require_rows
+from emadjust.analysis.regression import note_unused, table_problem
+from emadjust.analysis.task import Task
+from emadjust.arrays import BoolArray, FloatArray, thin
+from emadjust.errors import InputError
+from emadjust.estimation.model import LinearModel, powers
+from emadjust.estimation.outliers.start import Resolution
+from emadjust.job.spec import Job
+from emadjust.scan.frame import Frame, Spread, dominant_plane, nearest_axis
+from emadjust.scan.holes import place_holes
+from emadjust.scan.rounding import common_step, count_duplicates
+from emadjust.scan.scan import AXES, METRES_PER_UNIT, Scan
+from emadjust.scan.surface import Surface
+
+
+@dataclass(frozen=True)
+class Needs:
+    """What a command wants of its input, beyond what the shared options say."""
+
+    holes: bool = False
+    """A row for each empty cell of a scan's grid, to predict it."""
+    uneven: bool = False
+    """The surface may depart from a plane, which bears on where those rows are placed."""
+    intensity: bool = False
+    """A table's intensities, even if they are typed as text."""
+
+
+_USUAL = Needs()
+
+
+def load(task: Task[Job], needs: Needs = _USUAL) -> Problem:
+    """The input as a model, with `--axis normal` turned to the plane of all observed points."""
+    problem = load_unaligned(task, needs)
+    return problem.aligned(problem.model.observed)
+
+
+def load_unaligned(task: Task[Job], needs: Needs = _USUAL) -> Problem:
+    """The input as a model, in the frame of its dominant plane: what a search starts from."""
+    if task.job.response is None:
+        problem = _scan_problem(task, needs)
+    else:
+        problem = table_problem(task, needs.intensity)
+    if task.job.weights == "intensity" and problem.law is None:
+        problem = weights.by_residuals(task, problem)
+    weights.check_a_priori(task, problem.testable)
+    if not problem.testable and "global-test" in task.job.fail_on:
+        raise InputError("--fail-on global-test needs known standard deviations; give --sigma")
+    return problem
+
+
+def _scan_problem(task: Task[Job], needs: Needs) -> Problem:
+    job, read = task.job, task.read_scan()
+    scan = weights.averaged(task, read) if job.observation == "mean" else read
+    incomplete = np.isnan(scan.xyz[:, 0] + scan.xyz[:, 1] + scan.xyz[:, 2])
+    require_rows(len(scan) - int(incomplete.sum()), len(powers(2, job.degree)))
+    plane = dominant_plane(scan.xyz)
+    frame = _frame(task, plane)
+    sigmas = weights.of_scan(task, read, frame)
+    del read  # its repetitions are large, and no longer needed
+    _warn_of_duplicates(task, scan.xyz[~incomplete] if incomplete.any() else scan.xyz)
+
+    scan = replace(scan, repeats=None)
+    if needs.holes or (scan.row is not None and incomplete.any()):
+        uneven = needs.uneven or job.degree > 1
+        scan, placed = place_holes(scan, plane.axes[2], plane.centre, job.crop, needs.holes, uneven)
+        incomplete = np.r_[incomplete, np.ones(len(scan) - len(incomplete), dtype=bool)] | placed
+    records = Records(scan.ids, _complete(scan, frame, plane) if incomplete.any() else ~incomplete)
+    values = sigmas.padded(len(scan))
+    if not records.used.all():
+        note_unused(task, len(scan) - int(records.used.sum()), "have no position")
+        scan, incomplete, values = (
+            _take(scan, records.used),
+            incomplete[records.used],
+            values[records.used],
+        )
+    surface = Surface(scan, frame, job.degree, incomplete, plane)
+    model = surface.model(values)
+    return Problem(
+        model,
+        scan.ids,
+        records,
+        AXES[frame.axis],
+        scan.unit,
+        sigmas.known,
+        _scan_resolution(scan, frame, plane, model, sigmas.repetitions > 0),
+        scan.intensity,
+        surface,
+        law=sigmas.law,
+        repetitions=0 if sigmas.law else sigmas.repetitions,
+        testable=sigmas.known,
+    )
+
+
+def _frame(task: Task[Job], plane: Spread) -> Frame:
+    job, normal = task.job, plane.axes[2]
+    nearest = nearest_axis(normal)
+    if job.axis == "normal":
+        frame, why = Frame.normal_to(normal, plane.centre), "distances along the normal"
+    elif job.axis == "auto":
+        frame, why = (
+            Frame.along(nearest, plane.centre),
+            f"{AXES[nearest]}, the nearest to the normal",
+        )
+    else:
+        frame, why = Frame.along(AXES.index(job.axis), plane.centre), f"{job.axis}, as asked"
+        if abs(normal[frame.axis]) < 0.3 and plane.sizes[2] < 0.1 * plane.sizes[1]:
+            task.warn(
+                f"The surface runs almost along {job.axis}, so {job.axis} hardly measures it. "
+                f"Use --axis {AXES[nearest]} or --axis normal."
+            )
+    task.choose("Axis", why)
+    task.choose("Model", "a plane" if job.degree == 1 else f"a surface of degree {job.degree}")
+    return frame
+
+
+def _complete(scan: Scan, frame: Frame, plane: Spread) -> BoolArray:
+    """Put a point that lacks only its observed coordinate on the plane; say which have a place."""
+    blank = np.isnan(scan.xyz)
+    rows = np.flatnonzero(blank[:, frame.axis] & (blank.sum(axis=1) == 1))
+    normal, axis = plane.axes[2], frame.axis
+    height = np.nansum((scan.xyz[rows] - plane.centre) * normal, axis=1)
+    scan.xyz[rows, axis] = plane.centre[axis] - (height / normal[axis] if frame.turned else 0)
+    return ~np.isnan(scan.xyz.sum(axis=1))
+
+
+def _take(scan: Scan, rows: BoolArray) -> Scan:
+    names = ("xyz", "ids", "intensity", "sigma", "row", "column")
+    return replace(scan, **{n: a[rows] for n in names if (a := getattr(scan, n)) is not None})
+
+
+def _warn_of_duplicates(task: Task[Job], xyz: FloatArray) -> None:
+    if (count := count_duplicates(xyz)) > len(xyz) / 100:
+        task.warn(
+            f"{count:,} of the points are exact duplicates of others. If they were not measured "
+            "independently, the standard deviations overstate the precision."
+        )
+
+
+def _scan_resolution(
+    scan: Scan, frame: Frame, plane: Spread, model: LinearModel, repeated: bool
+) -> Resolution:
+    # Single precision, in which many scans were once stored, resolves 1e-7 of their extent.
+    finest = max(
+        8 * float(np.spacing(abs(plane.centre).max())), 2e-7 * plane.sizes[0], scan.step / 2
+    )
+    sigma = float(np.median(model.sigmas[thin(len(model.sigmas), 2000)]))
+    rows = thin(len(scan), 4000)
+    values = scan.xyz[rows, frame.axis][~np.isnan(model.observations[rows])]
+    step = common_step(values, 0.01 / METRES_PER_UNIT[scan.unit])
+    return Resolution(max(finest / sigma, float(repeated)), step)

@@ -1,0 +1,120 @@
+"""What `fit`, `outliers` and `missing` all report."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+
+from emadjust.analysis.results.autocorrelation import Autocorrelation
+from emadjust.analysis.results.common import (
+    INTERNAL,
+    Figures,
+    Parameter,
+    Result,
+    Rows,
+    model_figures,
+)
+from emadjust.arrays import AnyArray, FloatArray
+from emadjust.estimation.adjustment import GlobalTest
+from emadjust.estimation.monte_carlo.summary import Spread
+from emadjust.scan.geometry import Plane
+
+
+@dataclass(frozen=True, eq=False)
+class MonteCarlo:
+    samples: int
+    seed: int
+    level: float
+    method: str
+    """"em": the EM ran on every draw. "linear": the coefficients came from their distribution."""
+    diverged: int
+    not_converged: int
+    functions: Mapping[str, Spread]
+    covariance: FloatArray
+    """Of the `functions`, in their order."""
+
+
+@dataclass(frozen=True)
+class TauTest:
+    """Pope's test of every accepted point, at 5 % for all of them together."""
+
+    limit: float
+    count: int
+    ids: AnyArray
+    """Those that fail; the first thousand."""
+
+
+@dataclass(frozen=True)
+class Tolerance:
+    limit: float
+    passed: bool
+
+
+@dataclass(frozen=True, eq=False)
+class Layout:
+    """Where the rows lie, for maps."""
+
+    names: tuple[str, str]
+    positions: Rows
+    """The columns u and v, parallel to the result's `points`."""
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class AdjustmentResult(Result):
+    response: str
+    parameters: tuple[Parameter, ...]
+    covariance: FloatArray
+    """Of the parameters."""
+    sigma0: float
+    sigma0_ml: float
+    dof: int
+    loglik: float | None = None
+    iterations: int | None = None
+    converged: bool | None = None
+    sound: bool = True
+    """False where no surface holds most of the points. The figures then describe none."""
+    global_test: GlobalTest | None = None
+    tau_test: TauTest | None = None
+    plane: Plane | None = None
+    frame: Mapping[str, FloatArray] | None = None
+    """The origin and the directions u, v and w, where the parameters are given in those."""
+    tolerance: Tolerance | None = None
+    largest_residuals: Rows
+    intensity_law: Rows | None = None
+    moran: Autocorrelation | None = None
+    monte_carlo: MonteCarlo | None = None
+    weighted: bool = field(metadata=INTERNAL)
+    """False for equal weights: sigma0 is then in the response's unit."""
+    layout: Layout | None = field(default=None, metadata=INTERNAL)
+
+    def failed(self, check: str) -> str | None:
+        if not self.sound:
+            return "no surface holds most of the points"
+        if check == "global-test" and self.global_test and self.global_test.status == "too_high":
+            return "the global test failed"
+        if check == "flatness" and self.tolerance and not self.tolerance.passed:
+            return "the flatness exceeds the tolerance"
+        if check == "outliers" and self.has_outliers():
+            return "there are outliers"
+        return None
+
+    def has_outliers(self) -> bool:
+        return bool(self.tau_test and self.tau_test.count)
+
+    def is_sound(self) -> bool:
+        return self.sound
+
+    def figures(self) -> Figures:
+        figures = super().figures() | model_figures(
+            self.parameters, sigma0=self.sigma0, dof=self.dof, loglik=self.loglik, **self._counts()
+        )
+        if plane := self.plane:
+            figures |= {"rms": plane.rms, "flatness": plane.flatness}
+            figures |= {"tilt": plane.tilt, "distance": plane.distance}
+            figures |= {f"normal_{k}": value for k, value in zip("xyz", plane.normal, strict=True)}
+        if self.global_test:
+            figures["global_test"] = self.global_test.status
+        if self.tolerance:
+            figures["tolerance"] = "met" if self.tolerance.passed else "exceeded"
+        return figures
+
+    def _counts(self) -> dict[str, int]:
+        return {}

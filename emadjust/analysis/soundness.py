@@ -1,0 +1,48 @@
+"""Whether an adjustment describes one surface at all. Each test warns where it fails."""
+
+import numpy as np
+
+from emadjust.analysis.problem import Problem
+from emadjust.analysis.results.autocorrelation import Autocorrelation
+from emadjust.analysis.task import Task
+from emadjust.estimation.outliers.search import Search
+from emadjust.job.spec import Job
+from emadjust.scan.geometry import Plane
+
+
+def is_a_surface(task: Task[Job], problem: Problem, plane: Plane | None) -> bool:
+    if problem.surface is None or plane is None:
+        return True
+    length, width, thickness = problem.surface.bulk.sizes.tolist()
+    thickness = min(thickness, plane.rms)
+    if thickness > 0.3 * length:
+        task.warn("The points fill a volume: no surface holds most of them. Crop to one surface.")
+        return False
+    if width < 0.3 * length and (thickness > 0.2 * width or width < 1e-3 * length):
+        task.warn(
+            "The points form a strip that is thin beside its scatter or length, so the normal is "
+            "poorly determined across it. Use a wider patch of one surface."
+        )
+    return True
+
+
+def holds_most_points(task: Task[Job], problem: Problem, search: Search) -> bool:
+    count = int(np.count_nonzero(problem.model.observed))
+    if 2 * len(search.outliers) < count:
+        return True
+    task.warn(
+        f"No surface holds most of the points: the clearest has {search.solution.count:,} of "
+        f"{count:,}. Crop to one surface."
+    )
+    return False
+
+
+def leaves_noise(task: Task[Job], plane: Plane | None, moran: Autocorrelation | None) -> bool:
+    shaped = moran and moran.strong and moran.row_standardised.I > 0.5
+    if not (shaped and plane and plane.rms > 0.05 * plane.width):
+        return True
+    task.warn(
+        "The residuals are the shape of the object, not noise. Crop to one flat surface, or "
+        "raise --degree."
+    )
+    return False

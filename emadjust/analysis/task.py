@@ -1,0 +1,104 @@
+"""One job on one input, and the notes that it gathers on the way."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import Generic, TypeVar
+
+from emadjust.analysis.results.common import Head
+from emadjust.arrays import Progress, silent
+from emadjust.io.options import ReadOptions
+from emadjust.io.read import read_scan, read_table, scan_from_table
+from emadjust.job.rules import settings
+from emadjust.job.spec import Job
+from emadjust.scan.scan import Scan
+from emadjust.scan.table import Table
+
+J_co = TypeVar("J_co", bound=Job, covariant=True)
+
+
+@dataclass
+class Task(Generic[J_co]):
+    job: J_co
+    sources: tuple[str, ...]
+    """One file, or several that belong together: repetitions of one scan, or epochs."""
+    progress: Progress = silent
+    table: Table | None = None
+    """Columns handed over in Python, in place of files."""
+    scan: Scan | None = None
+    """The scan, if it has been read already."""
+    label: str | None = None
+    """What the report calls the input, if not by its path."""
+    choices: dict[str, str] = field(default_factory=dict)
+    warnings: list[str] = field(default_factory=list)
+
+    @property
+    def source(self) -> str:
+        return self.label or (
+            self.table.source if self.table is not None else ", ".join(self.sources)
+        )
+
+    def choose(self, subject: str, choice: str) -> None:
+        """State a choice that was made for the user in the report's head."""
+        self.choices[subject] = choice
+
+    def warn(self, warning: str) -> None:
+        if warning not in self.warnings:
+            self.warnings.append(warning)
+
+    def read_scan(self) -> Scan:
+        if self.scan is not None:
+            scan = replace(self.scan, xyz=self.scan.xyz.copy())
+        elif self.table is not None:
+            scan = scan_from_table(self.table, self._read_options())
+        else:
+            scan = read_scan(self.sources, self._read_options(), self.progress)
+        self._note(scan.choices, scan.warnings)
+        return scan
+
+    def read_table(self, text: Sequence[str] = ()) -> Table:
+        """`text` names the columns that must not be read as numbers."""
+        table = self.table
+        if table is None:
+            table = read_table(
+                self.sources[0], self._read_options(tabular=True), self.progress, text
+            )
+        self._note(table.choices, table.warnings)
+        return table
+
+    def part(self, source: str) -> "Task[J_co]":
+        """The task for one of its sources. Its choices and warnings are noted in this one."""
+        return replace(self, sources=(source,), label=None)
+
+    def head(self) -> Head:
+        """The fields of a `Result` that say what ran. Call it last: it closes the notes."""
+        return Head(
+            command=self.job.command,
+            source=self.source,
+            settings=settings(self.job),
+            choices=dict(self.choices),
+            warnings=tuple(self.warnings),
+            files=tuple(Path(source) for source in self.sources if source != "-"),
+        )
+
+    def _note(self, choices: Iterable[tuple[str, str]], warnings: Iterable[str]) -> None:
+        self.choices.update(choices)
+        for warning in warnings:
+            self.warn(warning)
+
+    def _read_options(self, tabular: bool = False) -> ReadOptions:
+        job = self.job
+        # A sigma column that the weights do not use must not be able to stop the work.
+        unused = job.weights is not None or isinstance(job.sigma, float)
+        sigma = job.sigma if isinstance(job.sigma, str) else "none" if unused else None
+        return ReadOptions(
+            columns=job.columns,
+            unit=None if tabular else job.unit,
+            crop=job.crop,
+            scan=job.scan,
+            sheet=job.sheet,
+            separator=job.separator,
+            decimal=job.decimal,
+            encoding=job.encoding,
+            sigma=None if tabular else sigma,
+        )

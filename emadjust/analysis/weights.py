@@ -1,0 +1,181 @@
+"""The choice of each observation's standard deviation, and the words that state it."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from emadjust.analysis.problem import Problem
+from emadjust.analysis.task import Task
+from emadjust.arrays import BoolArray, FloatArray
+from emadjust.errors import InputError
+from emadjust.estimation.outliers.start import robust_fit
+from emadjust.estimation.variance_law import VarianceLaw, law_from_residuals, law_from_variances
+from emadjust.job.spec import Job
+from emadjust.scan.frame import Frame
+from emadjust.scan.repeatability import ENOUGH_REPETITIONS, Repeatability, repeatability
+from emadjust.scan.scan import METRES_PER_UNIT, Scan
+from emadjust.scan.table import Table
+
+_LEAST_FOR_LAW = 20
+
+
+@dataclass(frozen=True)
+class Sigmas:
+    values: FloatArray | float = 1.0
+    """NaN where a missing observation has none."""
+    known: bool = False
+    repetitions: int = 0
+    """From how many scans they come, if they do. No error is then smaller than they are."""
+    law: VarianceLaw | None = None
+
+    def padded(self, count: int) -> FloatArray:
+        """One for each of `count` rows; the median stands in where there is none."""
+        if not isinstance(self.values, np.ndarray):
+            return np.broadcast_to(self.values, count)
+        if len(self.values) == count and not np.isnan(self.values).any():
+            return self.values
+        padded = np.r_[self.values, np.full(count - len(self.values), np.nan)]
+        known = padded[~np.isnan(padded)]
+        return np.where(np.isnan(padded), np.median(known) if len(known) else 1.0, padded)
+
+
+def of_scan(task: Task[Job], scan: Scan, frame: Frame) -> Sigmas:
+    """Those of the observation: of the mean of the repetitions, where that is adjusted."""
+    sigmas = _of_one_measurement(task, scan, frame)
+    if task.job.observation == "first" or scan.repeats is None or not sigmas.known:
+        return sigmas
+    counts = np.maximum(_measured(scan).sum(axis=0), 1)
+    return replace(sigmas, values=sigmas.values / np.sqrt(counts))
+
+
+def _of_one_measurement(task: Task[Job], scan: Scan, frame: Frame) -> Sigmas:
+    job = task.job
+    if scan.repeats is not None and job.observation == "first":
+        task.choose("Observation", f"the first of {len(scan.repeats) + 1} repetitions")
+    if isinstance(job.sigma, float):
+        return _constant(task, job.sigma, scan.unit)
+    if scan.sigma is not None and not job.weights:
+        task.choose("Weights", f"σ from the column {job.sigma or 'sigma'}")
+        return Sigmas(scan.sigma, True)
+    spread = _repeatability(task, scan, frame) if job.weights != "equal" else None
+    if spread is None:
+        if job.weights == "repetitions":
+            raise InputError("--weights repetitions needs repeated scans that differ; give --sigma")
+        return _equal(task)
+    sigmas = np.sqrt(spread.variances)
+    if job.weights == "intensity":
+        measured = _measured(scan).sum(axis=0) > 0
+        intensity = _intensity(scan.intensity, measured)
+        law = law_from_variances(intensity[measured], spread.variances[measured])
+        task.choose("Weights", f"σ by intensity, from {spread.repetitions} repetitions")
+        return Sigmas(law(intensity), True, spread.repetitions, law)
+    task.choose("Weights", f"σ of each point from {spread.repetitions} repetitions")
+    if spread.shrunk:
+        task.warn(
+            f"{spread.shrunk:,} of the points have fewer than {ENOUGH_REPETITIONS} repetitions, "
+            "so their variances were shrunk towards the pooled value."
+        )
+    if spread.constant:
+        task.warn(
+            f"{spread.constant:,} of the points never vary; they were given the pooled variance."
+        )
+    return Sigmas(sigmas, True, spread.repetitions)
+
+
+def _repeatability(task: Task[Job], scan: Scan, frame: Frame) -> Repeatability | None:
+    if scan.repeats is None:
+        return None
+    values = frame.coordinate(scan.repeats, 2)
+    if task.job.observation == "mean" or len(values) < 2:
+        values = np.vstack([frame.coordinate(scan.xyz, 2), values])
+    spread = repeatability(values)
+    if spread is None:
+        task.warn("The repetitions are identical, so they give no standard deviations.")
+    return spread
+
+
+def _measured(scan: Scan) -> BoolArray:
+    """(repetitions, n): which have all three coordinates."""
+    assert scan.repeats is not None
+    return ~np.isnan(np.vstack([scan.xyz.sum(axis=1), scan.repeats.sum(axis=2)]))
+
+
+def averaged(task: Task[Job], scan: Scan) -> Scan:
+    """The scan with each point at the mean of its repetitions."""
+    if scan.repeats is None:
+        raise InputError("--observation mean needs repeated scans, and this input has one")
+    measured = _measured(scan)
+    sums = np.where(measured[0, :, None], scan.xyz, 0) + scan.repeats.sum(
+        axis=0, where=measured[1:, :, None]
+    )
+    counts = measured.sum(axis=0)[:, None]
+    task.choose("Observation", f"the mean of {len(measured)} repetitions")
+    return replace(scan, xyz=np.divide(sums, counts, out=scan.xyz.copy(), where=counts > 0))
+
+
+def of_table(task: Task[Job], table: Table, observed: BoolArray, response: str) -> Sigmas:
+    """From `--sigma`, else from a column called sigma that the model does not use otherwise."""
+    job = task.job
+    if isinstance(job.sigma, float):
+        return _constant(task, job.sigma, "")
+    if job.sigma is None:
+        taken = [response, *map(table.find, job.predictors)]
+        if job.weights or job.family != "normal" or not set(table.matches("sigma")) - set(taken):
+            return _equal(task)
+    name = table.find(job.sigma or "sigma")
+    values = table.numbers(name)
+    if (unusable := (values <= 0) | (np.isnan(values) & observed)).any():
+        table.refuse(name, unusable, "is no standard deviation; each must be a number above zero")
+    own, wanted = table.unit(name) or "", job.unit or table.unit(response) or ""
+    if own in METRES_PER_UNIT and wanted in METRES_PER_UNIT:
+        values = values * (METRES_PER_UNIT[own] / METRES_PER_UNIT[wanted])
+    task.choose("Weights", f"σ from the column {name}")
+    return Sigmas(values, True)
+
+
+def check_a_priori(task: Task[Job], known: bool) -> None:
+    if task.job.a_priori and not known:
+        raise InputError("--a-priori needs known standard deviations; give them with --sigma")
+
+
+def by_residuals(task: Task[Job], problem: Problem) -> Problem:
+    """The problem with σ as a function of intensity, estimated from its own residuals."""
+    observed = problem.model.observed
+    intensity = _intensity(problem.intensity, observed)
+    if np.count_nonzero(observed) < _LEAST_FOR_LAW:
+        raise InputError(
+            f"--weights intensity needs at least {_LEAST_FOR_LAW} points; give --sigma"
+        )
+    model = problem.model.without_missing()
+    law = law_from_residuals(
+        model, intensity[observed], robust_fit(model, problem.resolution, task.job.seed)
+    )
+    sigmas = Sigmas(law(intensity)).padded(len(intensity))
+    least = problem.resolution.least_scale / float(np.median(sigmas))
+    task.choose("Weights", "σ by intensity, estimated from the residuals")
+    return replace(
+        problem,
+        model=replace(problem.model, sigmas=sigmas),
+        resolution=replace(problem.resolution, least_scale=least),
+        weighted=True,
+        law=law,
+    )
+
+
+def _intensity(intensity: FloatArray | None, observed: BoolArray) -> FloatArray:
+    if intensity is None or np.isnan(intensity[observed]).any():
+        raise InputError(
+            "--weights intensity needs an intensity at every point; name its column with "
+            "--columns intensity=NAME"
+        )
+    return intensity
+
+
+def _constant(task: Task[Job], sigma: float, unit: str) -> Sigmas:
+    task.choose("Weights", f"σ = {sigma:g} {unit}".strip() + " for all")
+    return Sigmas(sigma, True)
+
+
+def _equal(task: Task[Job]) -> Sigmas:
+    task.choose("Weights", "equal")
+    return Sigmas()

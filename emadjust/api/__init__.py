@@ -1,0 +1,119 @@
+"""The Python API: the commands as functions of a file or of arrays.
+
+An option is a keyword, named like its key in a job file and taking the same values.
+"""
+
+import json
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, Unpack, cast
+
+from emadjust.analysis.results.common import Result
+from emadjust.api.calling import call
+from emadjust.api.data import Data, File
+from emadjust.api.describing import with_keywords
+from emadjust.commands.censored.command import Censored
+from emadjust.commands.censored.result import CensoredResult
+from emadjust.commands.design.command import Design
+from emadjust.commands.design.result import DesignResult
+from emadjust.commands.fit.command import Fit
+from emadjust.commands.fit.result import FitResult
+from emadjust.commands.missing.command import Missing
+from emadjust.commands.missing.result import MissingResult
+from emadjust.commands.missing.spatial.result import SpatialResult
+from emadjust.commands.mixture.command import Mixture
+from emadjust.commands.mixture.result import MixtureResult
+from emadjust.commands.outliers.command import Outliers
+from emadjust.commands.outliers.result import OutliersResult
+from emadjust.report.json import json_line
+from emadjust.workflow import files, outputs, saving
+
+if TYPE_CHECKING:
+    from emadjust.api import keywords
+
+
+@with_keywords(Fit.job)
+def fit(data: Data, **options: "Unpack[keywords.FitOptions]") -> FitResult:
+    """Fit a plane or a linear model by weighted least squares.
+
+    `data` is a file, a list of files that repeat one scan, (n, 3) points, or named columns.
+
+    >>> result = emadjust.fit("scan.csv", sigma=0.002)
+    >>> result.plane.normal, result.sigma0
+    """
+    return call(Fit(), data, options)
+
+
+@with_keywords(Outliers.job)
+def outliers(data: Data, **options: "Unpack[keywords.OutliersOptions]") -> OutliersResult:
+    """Find and correct gross errors, and fit the rest.
+
+    `data` is a file, a list of files that repeat one scan, (n, 3) points, or named columns.
+
+    >>> result = emadjust.outliers("scan.csv", tolerance=0.01)
+    >>> result.outliers, result.tolerance.passed
+    """
+    return call(Outliers(), data, options)
+
+
+@with_keywords(Missing.job)
+def missing(
+    data: Data, **options: "Unpack[keywords.MissingOptions]"
+) -> MissingResult | SpatialResult:
+    """Predict missing observations. NaN marks one.
+
+    `data` is a file, a list of files that repeat one scan, (n, 3) points, or named columns.
+
+    >>> result = emadjust.missing("scan.csv", points=[13, 18])
+    >>> result.missing["prediction"], result.missing["se"]
+    """
+    return call(Missing(), data, options)
+
+
+@with_keywords(Censored.job)
+def censored(data: Data, **options: "Unpack[keywords.CensoredOptions]") -> CensoredResult:
+    """Fit a response that is known only by a bound in some rows.
+
+    `data` is a file, (n,) values, or named columns.
+
+    >>> result = emadjust.censored({"gap": [11.2, 13.9, 14.1, 15.0]}, limit=15)
+    >>> result.mean, result.mean_se
+    """
+    return call(Censored(), data, options)
+
+
+@with_keywords(Mixture.job)
+def mixture(data: Data, **options: "Unpack[keywords.MixtureOptions]") -> MixtureResult:
+    """Separate values into normal or Poisson components.
+
+    `data` is a file, (n,) values, or named columns.
+
+    >>> result = emadjust.mixture("scan.csv", components=2)
+    >>> [component.mean for component in result.components]
+    """
+    return call(Mixture(), data, options)
+
+
+@with_keywords(Design.job)
+def design(data: Data, **options: "Unpack[keywords.DesignOptions]") -> DesignResult:
+    """Fit an additive design with empty cells.
+
+    `data` is a file or named columns.
+
+    >>> result = emadjust.design("calibration.csv", factors=["instrument", "target"])
+    >>> result.anova, result.missing["prediction"]
+    """
+    return call(Design(), data, options)
+
+
+def to_dict(result: Result) -> dict[str, Any]:
+    """What `--format json` prints."""
+    return cast(dict[str, Any], json.loads(b"".join(json_line(result))))
+
+
+def save(result: Result, path: File, *, force: bool = False) -> None:
+    """Write what `--out` would: the suffix picks the kind."""
+    target = Path(path)
+    outputs.check_kind(target, "x" in result.points.names)
+    for each in outputs.numbered(target, result.settings.get("imputations", 0)):
+        files.check_target(each, files.identities(result.files), force)
+    saving.write(result, target)

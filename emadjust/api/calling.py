@@ -1,0 +1,54 @@
+"""From a function's data and keywords to its command's result."""
+
+import sys
+from collections.abc import Mapping
+from functools import cache
+from typing import Any
+
+import numpy as np
+from threadpoolctl import ThreadpoolController
+
+from emadjust.analysis.task import Task
+from emadjust.api.data import Data, as_table, file_names
+from emadjust.commands.base import Command, J, R
+from emadjust.errors import InputError
+from emadjust.job.keys import keys, keywords
+from emadjust.job.merge import Entry, merge
+from emadjust.job.values import convert, suggestion
+from emadjust.workflow.running import carry_out
+
+
+def call(command: Command[J, R], data: Data, options: Mapping[str, Any]) -> R:
+    if sources := file_names(data):
+        return run(command, Task(job_of(command.job, sources, options), sources))
+    sigma = None
+    if np.ndim(options.get("sigma", 0)) == 1:
+        sigma, options = options["sigma"], {**options, "sigma": "sigma"}
+    return run(command, Task(job_of(command.job, (), options), (), table=as_table(data, sigma)))
+
+
+def job_of(kind: type[J], sources: tuple[str, ...], options: Mapping[str, Any]) -> J:
+    known = keywords(kind)
+    flags = {"input": Entry(sources, "data")}
+    if len(sources) > 1 and not kind.joint_inputs:
+        if "repetitions" not in keys(kind):
+            raise InputError(f"{kind.command}() takes one file; call it for each")
+        flags["repetitions"] = Entry(True, "a list of files")
+    for key, value in options.items():
+        if key not in known:
+            raise InputError(f"{kind.command}() has no option {key!r}{suggestion(key, known)}")
+        if value is not None:
+            flags[key] = Entry(convert(key, value, key, kind), key)
+    return merge(kind, {}, {}, flags, lambda notice: None)
+
+
+def run(command: Command[J, R], task: Task[J]) -> R:
+    # As on the command line. Threads of BLAS gain little here, and fight those of Monte Carlo.
+    with _libraries("scipy.linalg" in sys.modules).limit(limits=1, user_api="blas"):
+        return carry_out(command, task)
+
+
+@cache
+def _libraries(with_scipy: bool) -> ThreadpoolController:
+    """Finding them takes as long as a small fit; SciPy, once loaded, brings a BLAS of its own."""
+    return ThreadpoolController()

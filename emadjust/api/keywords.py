@@ -1,0 +1,197 @@
+"""The keywords of the API's functions, for editors and type checkers.
+
+Generated from the commands' options by `python -m emadjust.api.generate`. Do not edit.
+"""
+
+# ruff: noqa: E501
+# fmt: off
+from collections.abc import Mapping, Sequence
+from os import PathLike
+from typing import Any, Literal, TypedDict
+
+from numpy.typing import NDArray
+
+
+class _Input(TypedDict, total=False):
+    columns: Mapping[str, str | int] | str | None
+    """Which column is which, by name or number."""
+    unit: Literal["cm", "ft", "m", "mm"] | None
+    """The file's unit. Default: its own, else m."""
+    sheet: str | int | None
+    """The workbook's sheet, by name or number."""
+    separator: str | int | None
+    """Between cells: a character, tab or space. Default: detected."""
+    decimal: Literal["comma", "point"] | None
+    """The decimal mark. Default: detected."""
+    encoding: str | int | None
+    """The text encoding, such as cp1250. Default: detected."""
+
+
+class _Output(TypedDict, total=False):
+    trace: bool | None
+    """Show the EM's iterations."""
+    jobs: int | None
+    """Files at a time; for one file, Monte Carlo threads."""
+
+
+class _PartOfAScan(TypedDict, total=False):
+    crop: Sequence[float] | NDArray[Any] | str | None
+    """Keep the box xmin,xmax,ymin,ymax,zmin,zmax."""
+    scan: int | None
+    """Which scan of a PTX or E57 file, from 1."""
+
+
+class _Surface(TypedDict, total=False):
+    axis: Literal["auto", "normal", "x", "y", "z"] | None
+    """The observed coordinate; normal minimises perpendicular distances."""
+    degree: int | None
+    """1 is a plane; 2 and 3 are curved."""
+
+
+class _Table(TypedDict, total=False):
+    response: str | int | None
+    """The observed column of a table."""
+    predictors: Sequence[str | int] | NDArray[Any] | str | int | None
+    """The columns that explain it."""
+    no_intercept: bool | None
+    """Leave the constant term out of a table's model."""
+
+
+class _Weights(TypedDict, total=False):
+    sigma: float | str | int | Sequence[float] | NDArray[Any] | None
+    """Standard deviations, in the file's unit."""
+    weights: Literal["equal", "intensity", "repetitions"] | None
+    """Default: a sigma column, else repetitions, else equal."""
+    observation: Literal["first", "mean"] | None
+    """Adjust the first repetition, or the mean of all."""
+    a_priori: bool | None
+    """Trust the standard deviations: take sigma0 as 1."""
+
+
+class _Neighbours(TypedDict, total=False):
+    neighbours: str | int | PathLike[str] | None
+    """A GAL file, rook, queen or knn:K."""
+    coordinates: Sequence[str | int] | NDArray[Any] | str | int | None
+    """A table's position columns."""
+
+
+class _Uncertainty(TypedDict, total=False):
+    monte_carlo: bool | None
+    """State the uncertainty by simulation."""
+    samples: int | None
+    """Monte Carlo draws."""
+    seed: int | None
+    """Seed of all random numbers."""
+    level: float | None
+    """The probability of every interval."""
+
+
+class _Checks(TypedDict, total=False):
+    tolerance: float | None
+    """The largest flatness allowed, in the file's unit."""
+
+
+class _OutlierSearch(TypedDict, total=False):
+    introduce: Sequence[Sequence[str | int] | NDArray[Any] | str | int] | NDArray[Any] | Sequence[str | int] | str | int | None
+    """Suspected points; repeat it for more steps."""
+    search: Literal["auto", "stepwise"] | None
+    """The robust search, or Koch's one point at a time."""
+    threshold: float | None
+    """An outlier's probability of being good is below this."""
+
+
+class FitOptions(_Input, _Output, _PartOfAScan, _Surface, _Table, _Weights, _Neighbours, _Uncertainty, _Checks, total=False):
+    estimator: Literal["huber", "l1", "ls", "student-t"] | None
+    """Least squares, or a robust rival."""
+    df: float | None
+    """Degrees of freedom of student-t. Default: estimated."""
+
+
+class OutliersOptions(_Input, _Output, _OutlierSearch, _PartOfAScan, _Surface, _Table, _Weights, _Neighbours, _Uncertainty, _Checks, total=False):
+    pass
+
+
+class MissingOptions(_Input, _Output, _PartOfAScan, _Surface, _Table, _Weights, _Neighbours, _Uncertainty, _Checks, total=False):
+    points: Sequence[str | int] | NDArray[Any] | str | int | None
+    """Treat these points as missing."""
+    max_intensity: float | None
+    """Treat points with a higher intensity as missing."""
+    start: Sequence[Literal["measured", "neighbours"] | float] | NDArray[Any] | Literal["measured", "neighbours"] | float | str | None
+    """Start from measured, neighbours or a number; several give a row each."""
+    spatial: Literal["car", "esf", "kriging", "sar"] | None
+    """Predict from the neighbours too."""
+    eigenvectors: int | None
+    """Filter with the first K. Default: chosen stepwise."""
+    covariance: Literal["exponential", "matern", "spherical"] | None
+    """Kriging's covariance function."""
+    nugget: float | None
+    """Fix kriging's nugget, a variance."""
+    partial_sill: float | None
+    """Fix kriging's partial sill, a variance."""
+    range: float | None
+    """Fix kriging's range, a distance."""
+    smoothness: float | None
+    """The Matérn covariance's ν."""
+    trials: str | int | None
+    """A binomial response's trials."""
+    exposure: str | int | None
+    """A Poisson response's exposure."""
+    imputations: int | None
+    """Draw M completed data sets and pool them by Rubin's rules."""
+    cross_validate: bool | None
+    """Hide some observed points and compare the models on them."""
+    holdout: float | None
+    """The share that cross-validation hides."""
+    family: Literal["normal", "binomial", "poisson"] | None
+    """The response's distribution."""
+
+
+class CensoredOptions(_Input, _Output, _Table, total=False):
+    lower: str | int | None
+    """Lower bounds; blank means none."""
+    upper: str | int | None
+    """Upper bounds; blank means none."""
+    censored: str | int | None
+    """Flags: 1 where the response is a bound."""
+    limit: float | None
+    """Blank responses lie beyond this."""
+    side: Literal["left", "right"] | None
+    """Whether censored values lie below or above."""
+    family: Literal["normal", "exponential"] | None
+    """The response's distribution."""
+    sigma: float | str | int | Sequence[float] | NDArray[Any] | None
+    """Standard deviations, in the file's unit."""
+    weights: Literal["equal", "intensity", "repetitions"] | None
+    """Default: a sigma column, else repetitions, else equal."""
+    a_priori: bool | None
+    """Trust the standard deviations: take sigma0 as 1."""
+    seed: int | None
+    """Seed of all random numbers."""
+    level: float | None
+    """The probability of every interval."""
+
+
+class MixtureOptions(_Input, _Output, _PartOfAScan, total=False):
+    components: int | None
+    """How many. Default: chosen by BIC."""
+    common_variance: bool | None
+    """One variance for all normal components."""
+    response: str | int | None
+    """The observed column of a table."""
+    family: Literal["normal", "poisson"] | None
+    """The response's distribution."""
+    seed: int | None
+    """Seed of all random numbers."""
+    level: float | None
+    """The probability of every interval."""
+
+
+class DesignOptions(_Input, _Output, total=False):
+    factors: Sequence[str | int] | NDArray[Any] | str | int | None
+    """The factor columns."""
+    response: str | int | None
+    """The observed column of a table."""
+    seed: int | None
+    """Seed of all random numbers."""
+    level: float | None
+    """The probability of every interval."""

@@ -1,0 +1,25 @@
+"""One task's outcome: its result, its files and its exit code."""
+
+from emadjust.analysis.results.common import Result
+from emadjust.analysis.task import Task
+from emadjust.commands.table import COMMANDS
+from emadjust.job.spec import Job
+from emadjust.workflow.outputs import own_outputs
+from emadjust.workflow.running import carry_out
+from emadjust.workflow.saving import write
+
+CHECK_FAILED = 3
+
+
+def worst(codes: list[int]) -> int:
+    """Bad input goes before no answer, and that before a failed check."""
+    return next((code for code in (2, 1, CHECK_FAILED) if code in codes), 0)
+
+
+def adjust(task: Task[Job]) -> tuple[Result, list[str]]:
+    """Run a task and write its files. Gives the result, and why it fails `--fail-on`."""
+    result: Result = carry_out(COMMANDS[task.job.command], task)
+    for path in own_outputs(task):
+        write(result, path, task.progress)
+        task.progress(f"Wrote {path}.", 0, 0)
+    return result, list(dict.fromkeys(filter(None, map(result.failed, task.job.fail_on))))

@@ -1,0 +1,80 @@
+"""What a command is.
+
+Every command's `command.py` and `options.py` are loaded on each start, so they import nothing
+heavy: the methods import what they need when they are called.
+"""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING, Generic, NamedTuple, TypeVar
+
+from emadjust.job.spec import Job
+
+if TYPE_CHECKING:
+    from emadjust.analysis.results.common import Result
+    from emadjust.analysis.task import Task
+    from emadjust.report.document import Document, Plot
+    from emadjust.report.summary import Column
+
+J = TypeVar("J", bound=Job)
+R = TypeVar("R", bound="Result")
+
+
+class Sample(NamedTuple):
+    """What a command runs on when it is given no file."""
+
+    files: tuple[str, ...]
+    """Names in `sample_data/`, or of what `Command.write_sample` writes."""
+    options: Mapping[str, object] = {}
+    """As in a job file."""
+    rivals: tuple[str, ...] = ()
+    """Options that say the same in different ways: a flag for one drops all from `options`."""
+    generated: bool = False
+
+
+class Command(ABC, Generic[J, R]):
+    job: type[J]
+    help: str
+    """For `--help`: a sentence, then examples."""
+    heading: str
+    """Of the page."""
+    sample: Sample
+
+    @property
+    def name(self) -> str:
+        return self.job.command
+
+    @abstractmethod
+    def run(self, task: Task[J]) -> R: ...
+
+    @abstractmethod
+    def view(self, result: R) -> Document:
+        """Its own part of the report."""
+
+    @abstractmethod
+    def plots(self, result: R) -> list[Plot]: ...
+
+    def document(self, result: R) -> Document:
+        """The view, with what all commands share around it."""
+        from emadjust.report.compose import whole
+
+        return whole(result, self.view(result))
+
+    def page(self, result: R, checksums: Sequence[tuple[str, str]]) -> str:
+        """The HTML page. `checksums` pairs each input's name with its SHA-256."""
+        from emadjust.report.page import page
+
+        return page(result, self.heading, self.document(result), self.plots(result), checksums)
+
+    def batch_columns(self) -> Sequence[Column]:
+        """Which of `Result.figures` a batch's table shows."""
+        from emadjust.report.summary import COLUMNS
+
+        return COLUMNS
+
+    def write_sample(self, folder: Path) -> None:
+        """Write the files of a sample that is `generated`."""
+        raise NotImplementedError(f"the sample of {self.name} is stored")

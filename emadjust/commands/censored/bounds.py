@@ -1,0 +1,145 @@
+"""The four ways in which a table says that a response is censored, as lower and upper bounds."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from emadjust.analysis.tables import find_response
+from emadjust.analysis.task import Task
+from emadjust.arrays import BoolArray, FloatArray
+from emadjust.commands.censored.options import CensoredJob
+from emadjust.errors import InputError
+from emadjust.scan.table import Table
+
+_NO = ("0", "0.0", "false", "f", "no", "n", "")
+_YES = ("1", "1.0", "true", "t", "yes", "y")
+_LEFT, _RIGHT = ("left", "<"), ("right", ">")
+
+
+@dataclass(frozen=True)
+class Bounds:
+    """Equal for a measured value; both infinite for a missing one."""
+
+    lower: FloatArray
+    upper: FloatArray
+    columns: tuple[str, str]
+    """Where the lower and the upper bounds were read."""
+    response: str
+
+
+def read_bounds(task: Task[CensoredJob], table: Table) -> Bounds:
+    job = task.job
+    plain = job.response is None and job.censored is None and job.limit is None
+    if job.lower is not None or (plain and table.has("lower") and table.has("upper")):
+        _refuse_side(task)
+        return _from_two_columns(task, table)
+    flags = table.find(job.censored) if job.censored is not None else _flag_column(task, table)
+    taken = [table.find(name) for name in (*job.predictors, job.sigma) if isinstance(name, str)]
+    if job.response is None and job.sigma is None:
+        taken += table.matches("sigma")
+    response = find_response(task, table, [*taken, flags] if flags else taken)
+    lower, upper = table.bounds(response)
+    if flags is not None:
+        left, right = _flagged(task, table, flags)
+        if (blank := (left | right) & np.isnan(lower)).any():
+            table.refuse(response, blank, "is blank but flagged as censored; enter its bound")
+        # A cell typed as a bound already says which side it is on.
+        left, right = left & (lower == upper), right & (lower == upper)
+        lower, upper = np.where(left, -np.inf, lower), np.where(right, np.inf, upper)
+    elif job.limit is not None:
+        lower, upper = _beyond_limit(task, lower, upper, job.limit)
+    else:
+        _refuse_side(task)
+        if (lower < upper).any():
+            task.choose("Censoring", "cells typed with < or >")
+    return Bounds(*_opened(lower, upper), (response, response), response)
+
+
+def _opened(lower: FloatArray, upper: FloatArray) -> tuple[FloatArray, FloatArray]:
+    return np.where(np.isnan(lower), -np.inf, lower), np.where(np.isnan(upper), np.inf, upper)
+
+
+def _refuse_side(task: Task[CensoredJob]) -> None:
+    if task.job.side is not None:
+        raise InputError("--side needs --censored or --limit; other bounds show their own side")
+
+
+def _from_two_columns(task: Task[CensoredJob], table: Table) -> Bounds:
+    names = table.find(task.job.lower or "lower"), table.find(task.job.upper or "upper")
+    if names[0] == names[1]:
+        raise InputError(f"--lower and --upper are both {names[0]}; name two columns")
+    if used := set(names) & set(map(table.find, task.job.predictors)):
+        raise InputError(f"--predictors: {min(used)} holds bounds of the response; leave it out")
+    lower, upper = _opened(_bound(table, names[0], -np.inf), _bound(table, names[1], np.inf))
+    if (crossed := lower > upper).any():
+        other = upper[np.argmax(crossed)]
+        cure = "swap --lower and --upper" if not (lower < upper).any() else "correct the row"
+        complaint = (
+            f"is above the upper bound {other:g}: the bounds are the wrong way round; {cure}"
+        )
+        table.refuse(names[0], crossed, complaint)
+    task.choose("Censoring", f"bounds in the columns {names[0]} and {names[1]}")
+    return Bounds(lower, upper, names, "response")
+
+
+def _bound(table: Table, name: str, none: float) -> FloatArray:
+    """A column of bounds. Other programs write Inf or -Inf where there is none."""
+    column = table.columns[name]
+    if column.dtype.kind in "fiu":
+        column = np.where(column == none, np.nan, column)
+    else:
+        column = table.texts(name)
+        words = ("-inf", "-infinity", "-∞") if none < 0 else ("inf", "+inf", "infinity", "∞")
+        column = np.where(np.isin(np.strings.lower(column), words), "", column)
+    return replace(table, columns={name: column}).numbers(name)
+
+
+def _flag_column(task: Task[CensoredJob], table: Table) -> str | None:
+    """A column called censored is used without being named, unless the job has other plans."""
+    job = task.job
+    if job.limit is not None or not table.has("censored"):
+        return None
+    name = table.find("censored")
+    used = [table.find(each) for each in (*job.predictors, job.response) if each is not None]
+    return None if name in used or len(table.names) == 1 else name
+
+
+def _flagged(task: Task[CensoredJob], table: Table, name: str) -> tuple[BoolArray, BoolArray]:
+    """The rows censored on the left, and on the right."""
+    words, rows = np.unique(table.texts(name), return_inverse=True)
+    no, yes, left, right = (
+        np.isin(np.strings.lower(words), kind)[rows] for kind in (_NO, _YES, _LEFT, _RIGHT)
+    )
+    if (unknown := ~(no | yes | left | right)).any():
+        table.refuse(name, unknown, "is no flag; write 1 (censored), 0 (measured), left or right")
+    if task.job.side and (left | right).any() and not yes.any():
+        raise InputError(f"--side has no effect: the column {name} names each side; leave it out")
+    side = task.job.side or "right"
+    meaning = f"; 1 means {'above' if side == 'right' else 'below'} the value" if yes.any() else ""
+    task.choose("Censoring", f"flags in the column {name}{meaning}")
+    return (left, right | yes) if side == "right" else (left | yes, right)
+
+
+def _beyond_limit(
+    task: Task[CensoredJob], lower: FloatArray, upper: FloatArray, limit: float
+) -> tuple[FloatArray, FloatArray]:
+    """Blank cells lie beyond the limit; where there are none, the cells that show the limit do."""
+    measured = lower[lower == upper]
+    above, below = int((measured > limit).sum()), int((measured < limit).sum())
+    if task.job.side is None and above and below:
+        raise InputError(
+            f"--limit {limit:g} has measured values on both sides ({below:,} below, {above:,} "
+            "above); correct it, or say with --side left or --side right where the blanks lie"
+        )
+    right = task.job.side == "right" if task.job.side else not above
+    word = "above" if right else "below"
+    rows, cells = np.isnan(lower), "blank cells"
+    if not rows.any():
+        rows, cells = (lower == limit) & (upper == limit), "cells at the limit"
+    if not rows.any():
+        task.warn(f"No response is blank or equal to {limit:g}, so the limit censors nothing.")
+    if beyond := above if right else below:
+        task.warn(f"{beyond:,} of the values lie {word} the limit; they count as measured.")
+    task.choose("Censoring", f"{cells} lie {word} {limit:g}")
+    ends = (limit, np.inf) if right else (-np.inf, limit)
+    return np.where(rows, ends[0], lower), np.where(rows, ends[1], upper)

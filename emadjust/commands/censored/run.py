@@ -1,0 +1,168 @@
+"""`censored`: regression on responses of which some are known only by their bounds."""
+
+import math
+
+import numpy as np
+from scipy.special import ndtri
+
+from emadjust.analysis import weights
+from emadjust.analysis.describe import parameters
+from emadjust.analysis.regression import table_model, table_unit
+from emadjust.analysis.results.common import Rows
+from emadjust.analysis.tables import ascent_trace, check_magnitude, row_ids
+from emadjust.analysis.task import Task
+from emadjust.arrays import AnyArray, BoolArray, Columns, FloatArray
+from emadjust.commands.censored.bounds import Bounds, read_bounds
+from emadjust.commands.censored.options import CensoredJob
+from emadjust.commands.censored.result import CensoredResult, Estimates
+from emadjust.errors import AdjustmentError
+from emadjust.estimation.censored import exponential, normal
+from emadjust.estimation.censored.model import CensoredFit, Sample
+from emadjust.estimation.model import Basis
+from emadjust.scan.table import Table
+
+_KINDS = ("exact", "left", "right", "interval")
+
+
+def run(task: Task[CensoredJob]) -> CensoredResult:
+    job, table = task.job, task.read_table()
+    bounds = read_bounds(task, table)
+    basis, sample, used = _model(task, table, bounds)
+    kinds = np.where(used, _kinds(bounds), "missing")
+    counts = {kind: int(np.count_nonzero(kinds == kind)) for kind in _KINDS}
+    informative = sample.take(kinds[used] != "missing")
+    fit = _fit(job, informative)
+    _warn(task, counts, len(table))
+    columns = {"id": row_ids(table, bounds.columns)} | _figures(job, bounds, sample, used, fit)
+    censored = np.isin(kinds, _KINDS[1:])
+    listed = {name: columns[name][censored] for name in ("id", "expected", "sd", "lower", "upper")}
+    estimates = _estimates(job, basis, fit, len(informative))
+    return CensoredResult(
+        parameters=estimates.parameters,
+        mean=estimates.mean,
+        mean_se=estimates.mean_se,
+        sigma0=estimates.sigma0,
+        sigma0_ml=estimates.sigma0_ml,
+        sigma0_ml_sd=estimates.sigma0_ml_sd,
+        unit=table_unit(task, table, bounds.columns[0]),
+        response=bounds.response,
+        family=job.family,
+        n_points=len(table),
+        n_missing=len(table) - len(informative),
+        counts=counts,
+        covariance=basis.covariance(fit.root),
+        dof=len(informative) - len(basis.names),
+        loglik=fit.loglik,
+        iterations=fit.ascent.count,
+        converged=fit.ascent.converged,
+        censored=Rows.of(listed | {"kind": kinds[censored]}),
+        ignoring_censored=_ignoring(job, basis, sample.take(sample.exact)),
+        trace=ascent_trace(task, fit.ascent),
+        points=Rows.of(columns | {"kind": kinds}),
+        **task.head(),
+    )
+
+
+def _model(
+    task: Task[CensoredJob], table: Table, bounds: Bounds
+) -> tuple[Basis, Sample, BoolArray]:
+    """The model of the rows that have all predictors, and which rows those are."""
+    job, lower = task.job, bounds.lower
+    check_magnitude(np.append(lower, bounds.upper))
+    bounded = np.isfinite(lower) | np.isfinite(bounds.upper)
+    sigmas = weights.of_table(task, table, bounded, bounds.columns[0])
+    weights.check_a_priori(task, sigmas.known)
+    # Zeros in place of observations leave the model without an offset.
+    zeros = np.where(bounded, 0.0, np.nan)
+    model, used = table_model(task, table, zeros, sigmas.padded(len(table)), bounds.response)
+    response = bounds.response
+    if job.family == "exponential":
+        _check_durations(table, bounds)
+        lower, response = np.maximum(lower, 0.0), f"log(mean of {response})"
+    task.choose("Model", f"{job.family}; {response} = {' + '.join(model.basis.names)}")
+    return model.basis, Sample(model.design, lower[used], bounds.upper[used], model.sigmas), used
+
+
+def _check_durations(table: Table, bounds: Bounds) -> None:
+    cure = "an exponential response cannot be negative; correct it, or use --family normal"
+    if (negative := np.isfinite(bounds.lower) & (bounds.lower < 0)).any():
+        table.refuse(bounds.columns[0], negative, f"is below zero, and {cure}")
+    if (negative := (bounds.upper <= 0) & (bounds.lower < bounds.upper)).any():
+        table.refuse(bounds.columns[1], negative, f"lies below zero, and {cure}")
+
+
+def _kinds(bounds: Bounds) -> AnyArray:
+    names = np.array(["missing", "left", "right", "interval", "exact"])
+    exact = bounds.lower == bounds.upper
+    return names[2 * np.isfinite(bounds.lower) + np.isfinite(bounds.upper) + exact]
+
+
+def _fit(job: CensoredJob, sample: Sample) -> CensoredFit:
+    if job.family == "exponential":
+        return exponential.fit(sample)
+    return normal.fit(sample, job.a_priori)
+
+
+def _estimates(job: CensoredJob, basis: Basis, fit: CensoredFit, count: int) -> Estimates:
+    found = parameters(basis, fit.coefficients, fit.root, float(ndtri((1 + job.level) / 2)))
+    sigma0 = mean = mean_se = None
+    if fit.sigma is not None:
+        # The expected Ω is count·σ², so this is √(Ω/dof) as in an uncensored adjustment.
+        dof = count - len(found)
+        sigma0 = fit.sigma * (1.0 if job.a_priori else math.sqrt(count / dof) if dof else math.nan)
+    if not job.predictors:
+        mean, mean_se = found[0].value, found[0].sd
+        if job.family == "exponential":
+            mean, mean_se = math.exp(mean), math.exp(mean) * mean_se
+    return Estimates(
+        parameters=found,
+        mean=mean,
+        mean_se=mean_se,
+        sigma0=sigma0,
+        sigma0_ml=fit.sigma,
+        sigma0_ml_sd=fit.sigma_sd,
+    )
+
+
+def _ignoring(job: CensoredJob, basis: Basis, exact: Sample) -> Estimates | None:
+    try:
+        return _estimates(job, basis, _fit(job, exact), len(exact)) if len(exact) else None
+    except AdjustmentError:
+        return None
+
+
+def _figures(
+    job: CensoredJob, bounds: Bounds, sample: Sample, used: BoolArray, fit: CensoredFit
+) -> Columns:
+    """For every row of the table; blank where a bound or a predictor is absent."""
+    family = exponential if job.family == "exponential" else normal
+    found = family.expectations(sample, fit)
+
+    def spread(values: FloatArray) -> FloatArray:
+        column = np.full(len(used), np.nan)
+        column[used] = values
+        return column
+
+    return {
+        "lower": np.where(np.isfinite(bounds.lower), bounds.lower, np.nan),
+        "upper": np.where(np.isfinite(bounds.upper), bounds.upper, np.nan),
+        "adjusted": spread(found.adjusted),
+        "expected": spread(found.expected),
+        "sd": spread(found.sd),
+    }
+
+
+def _warn(task: Task[CensoredJob], counts: dict[str, int], rows: int) -> None:
+    total = sum(counts.values())
+    if counts["exact"] == total:
+        task.warn(
+            "No row is censored, so this is an ordinary fit. Bounds come from --lower and --upper, "
+            "--censored, --limit, or cells such as >15."
+        )
+    if max(counts["left"], counts["right"]) > 0.8 * total:
+        task.warn(
+            f"Over 80 % of the rows are censored on one side: the estimates rest on the "
+            f"{task.job.family} distribution holding where nothing was measured."
+        )
+    if rows > total:
+        task.warn(f"{rows - total:,} of the rows lack a value or a predictor and were left out.")

@@ -1,0 +1,38 @@
+"""The options of `fit`, and when they have an effect."""
+
+from collections.abc import Iterator
+from typing import Annotated, Literal
+
+from emadjust.job.declare import Positive, Rule, Subject, conflict, idle
+from emadjust.job.rules import flatness_needs_tolerance
+from emadjust.job.spec import ADJUSTMENT, ADJUSTMENT_CHECKS, Job
+
+ESTIMATOR = Subject("Estimator")
+
+
+class FitJob(Job, frozen=True, kw_only=True):
+    command = "fit"
+    takes = ADJUSTMENT
+    common = ("crop", "sigma", "tolerance", "response", "predictors", "out")
+    choices = {"fail_on": ADJUSTMENT_CHECKS}
+
+    estimator: Annotated[
+        Literal["ls", "huber", "l1", "student-t"], ESTIMATOR("Least squares, or a robust rival.")
+    ] = "ls"
+    df: Annotated[
+        Positive | None, ESTIMATOR("Degrees of freedom of student-t. Default: estimated.", "NUMBER")
+    ] = None
+
+    def rules(self) -> Iterator[Rule]:
+        yield flatness_needs_tolerance(self)
+        yield conflict(
+            "monte_carlo a_priori",
+            self.estimator == "ls",
+            "needs normal errors: use --estimator ls, or the command outliers",
+        )
+        yield idle("df", self.estimator == "student-t", "needs --estimator student-t")
+        yield idle(
+            "trace",
+            self.estimator in ("huber", "student-t"),
+            "needs an estimator that iterates: huber or student-t",
+        )

@@ -1,0 +1,41 @@
+"""`fit`: weighted least squares, or one of its robust rivals."""
+
+from emadjust.analysis import soundness
+from emadjust.analysis.autocorrelation import residual_autocorrelation
+from emadjust.analysis.describe import (
+    describe_fit,
+    describe_problem,
+    largest_residuals,
+    tau_test,
+)
+from emadjust.analysis.loading import load
+from emadjust.analysis.points import point_rows
+from emadjust.analysis.surface import describe_surface
+from emadjust.analysis.task import Task
+from emadjust.analysis.uncertainty import monte_carlo
+from emadjust.commands.fit.options import FitJob
+from emadjust.commands.fit.result import FitResult
+from emadjust.estimation.adjustment import Adjustment
+
+
+def run(task: Task[FitJob]) -> FitResult:
+    problem = load(task)
+    if task.job.estimator != "ls":
+        from emadjust.commands.fit.robust import run_robust
+
+        return run_robust(task, problem)
+    fit = Adjustment.of(problem.model, problem.model.observed, task.job.a_priori)
+    surface = describe_surface(task, problem, fit)
+    return FitResult(
+        **describe_problem(problem),
+        **describe_fit(task, problem, fit),
+        **surface,
+        sound=soundness.is_a_surface(task, problem, surface["plane"]),
+        largest_residuals=largest_residuals(problem, fit),
+        points=point_rows(problem, fit),
+        estimator="ls",
+        tau_test=tau_test(problem, fit),
+        moran=residual_autocorrelation(task, problem, fit.accepted),
+        monte_carlo=monte_carlo(task, problem, fit),
+        **task.head(),
+    )

@@ -1,0 +1,41 @@
+"""The report of `fit`."""
+
+from emadjust.commands.fit.result import FitResult
+from emadjust.report.document import Document, Facts
+from emadjust.report.views import adjustment as shared
+from emadjust.report.words import counted, fixed, significant
+
+
+def document(result: FitResult) -> Document:
+    sections = [
+        *shared.fitted_sections(result),
+        *_estimator(result),
+        shared.residual_table(result),
+        *shared.monte_carlo_table(result, result.monte_carlo),
+    ]
+    if not result.sound:
+        return Document(shared.UNSOUND, "bad", sections)
+    count = counted(result.n_points - result.n_missing, shared.row_word(result))
+    if result.dof == 0:
+        verdict = (
+            f"The {shared.surface_word(result)} passes through all {count}; nothing checks it."
+        )
+        return Document(verdict, "attention", sections)
+    tests, tone = shared.judgement(result)
+    verdict = f"A {shared.surface_word(result)} fits {count} with {shared.quality(result)}. {tests}"
+    return Document(verdict.strip(), tone, sections)
+
+
+def _estimator(result: FitResult) -> list[Facts]:
+    if result.scale is None:
+        return []
+    items = [("Scale", shared.sigma0(result, result.scale))]
+    if result.df is not None:
+        items.append(("Degrees of freedom", significant(result.df, 4)))
+        items.append(("Log-likelihood", fixed(result.loglik, 4)))
+    if result.objective is not None:
+        items.append(("Sum of |residual/σ|", significant(result.objective, 7)))
+    if result.iterations is not None:
+        items.append(("Iterations", str(result.iterations)))
+    note = "The standard deviations are asymptotic. rms and flatness count every point."
+    return [Facts("Robust estimate", items, note)]

@@ -1,0 +1,54 @@
+"""The predictions of any model, as the result's `missing` and as point columns."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from emadjust.analysis.problem import Problem
+from emadjust.analysis.results.common import Rows
+from emadjust.arrays import Columns, FloatArray, IntArray
+
+
+@dataclass(frozen=True, eq=False)
+class Predictions:
+    """Each array is parallel to `rows`."""
+
+    problem: Problem
+    rows: IntArray
+    """The model's missing rows, rising."""
+    heights: FloatArray
+    """As values of the model's observations."""
+    se: FloatArray
+    """Of a new observation."""
+    se_fit: FloatArray
+    margins: tuple[FloatArray, FloatArray]
+    """From a prediction to the lower and to the upper end of its interval."""
+    further: Columns = field(default_factory=dict)
+    """The model's own columns."""
+
+    def table(self) -> Rows:
+        problem = self.problem
+        values = problem.values(self.rows, self.heights)
+        columns = {
+            "id": problem.ids[self.rows],
+            "prediction": values,
+            "se": self.se,
+            "se_fit": self.se_fit,
+            "lower": values + self.margins[0],
+            "upper": values + self.margins[1],
+            **self.further,
+        }
+        if problem.surface:
+            points = problem.surface.points_at(self.rows, self.heights)
+            columns |= dict(zip("xyz", points.T, strict=True))
+        return Rows.of(columns)
+
+    def point_columns(self, some: slice | IntArray) -> Columns:
+        """For any rows of the model; blank in the observed ones."""
+        count = len(self.problem.ids)
+        numbers = np.arange(*some.indices(count)) if isinstance(some, slice) else some
+        missing = np.isnan(self.problem.model.observations[some])
+        places = np.searchsorted(self.rows, numbers[missing])
+        heights, errors = np.full((2, len(numbers)), np.nan)
+        heights[missing], errors[missing] = self.heights[places], self.se[places]
+        return {"height": heights, "prediction": self.problem.values(some, heights), "se": errors}

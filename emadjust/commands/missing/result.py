@@ -1,0 +1,26 @@
+"""The result of `missing` by Koch's EM."""
+
+from dataclasses import dataclass
+
+from emadjust.analysis.results.adjustment import AdjustmentResult
+from emadjust.analysis.results.common import Rows
+from emadjust.arrays import FloatArray
+
+
+@dataclass(frozen=True, eq=False)
+class Start:
+    """A line of Koch's Tab. 2: where the EM ended from one kind of start value."""
+
+    start: str | float
+    predictions: FloatArray
+    """Parallel to `missing`."""
+    sigma0: float
+    iterations: int
+    converged: bool
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class MissingResult(AdjustmentResult):
+    missing: Rows
+    """id, prediction, se (of a new observation), se_fit, lower and upper; for a scan, x, y, z."""
+    starts: tuple[Start, ...]

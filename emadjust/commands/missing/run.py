@@ -1,0 +1,127 @@
+"""`missing`: predict the observations that are absent, listed or too bright."""
+
+import numpy as np
+
+from emadjust.analysis import soundness
+from emadjust.analysis.autocorrelation import residual_autocorrelation
+from emadjust.analysis.describe import (
+    describe_fit,
+    describe_problem,
+    largest_residuals,
+    tau_test,
+    trace,
+)
+from emadjust.analysis.loading import Needs, load
+from emadjust.analysis.points import point_rows
+from emadjust.analysis.problem import Problem, require_rows
+from emadjust.analysis.surface import describe_surface
+from emadjust.analysis.task import Task
+from emadjust.analysis.uncertainty import monte_carlo
+from emadjust.arrays import FloatArray, IntArray
+from emadjust.commands.missing.options import MissingJob
+from emadjust.commands.missing.predictions import Predictions
+from emadjust.commands.missing.result import MissingResult, Start
+from emadjust.commands.missing.spatial.result import SpatialResult
+from emadjust.errors import InputError
+from emadjust.estimation.adjustment import Adjustment
+from emadjust.estimation.missing import Filled, fill_missing, neighbour_means
+
+
+def run(task: Task[MissingJob]) -> MissingResult | SpatialResult:
+    job = task.job
+    uneven = bool(job.spatial or job.cross_validate)
+    measured = load(task, Needs(holes=True, uneven=uneven, intensity=job.max_intensity is not None))
+    problem = _hide(task, measured)
+    if job.is_spatial:
+        from emadjust.commands.missing.spatial.run import impute
+
+        return impute(task, problem)
+    fit = Adjustment.of(problem.model, problem.model.observed, job.a_priori)
+    rows = np.flatnonzero(~fit.accepted)
+    kinds = (job.start or _default_start(measured, rows)) if len(rows) else ()
+    runs = [
+        fill_missing(problem.model, fit.solution, _start(problem, measured, rows, k)) for k in kinds
+    ]
+    if not all(run.iterations.converged for run in runs):
+        task.warn(
+            "The EM was slow, so the predictions are its limit: the fit to the observed rows."
+        )
+    predictions = _predictions(task, problem, fit, rows)
+    surface = describe_surface(task, problem, fit)
+    near = bool(job.neighbours or job.coordinates)
+    return MissingResult(
+        **describe_problem(problem),
+        **describe_fit(task, problem, fit),
+        **surface,
+        sound=soundness.is_a_surface(task, problem, surface["plane"]),
+        largest_residuals=largest_residuals(problem, fit),
+        points=point_rows(problem, fit, predictions.point_columns),
+        missing=predictions.table(),
+        starts=tuple(_row(problem, rows, kind, run) for kind, run in zip(kinds, runs, strict=True)),
+        iterations=runs[0].iterations.count if runs else 0,
+        converged=True,
+        trace=trace(task, runs[0].iterations) if runs else None,
+        tau_test=tau_test(problem, fit),
+        moran=residual_autocorrelation(task, problem, fit.accepted) if near else None,
+        monte_carlo=monte_carlo(task, problem, fit),
+        **task.head(),
+    )
+
+
+def _hide(task: Task[MissingJob], problem: Problem) -> Problem:
+    """The problem without the observations that the job rejects."""
+    job, observed = task.job, problem.model.observed
+    listed = np.zeros(len(observed), dtype=bool)
+    listed[problem.rows_of(job.points, "--points")] = True
+    reasons = {"without a value": ~observed, "listed": listed & observed}
+    if job.max_intensity is not None:
+        if problem.intensity is None:
+            raise InputError(
+                "--max-intensity needs intensities; name them with --columns intensity=NAME"
+            )
+        reasons[f"with an intensity above {job.max_intensity:g}"] = (
+            (problem.intensity > job.max_intensity) & observed & ~listed
+        )
+    counts = [f"{count:,} {why}" for why, rows in reasons.items() if (count := int(rows.sum()))]
+    task.choose("Missing", ", ".join(counts) or "none")
+    hidden = np.logical_or.reduce(list(reasons.values()))
+    require_rows(int(np.count_nonzero(~hidden)), problem.model.design.shape[1])
+    return problem.hiding(hidden).aligned(~hidden)
+
+
+def _default_start(measured: Problem, rows: IntArray) -> tuple[str | float, ...]:
+    return ("measured",) if measured.model.observed[rows].all() else ("neighbours",)
+
+
+def _start(problem: Problem, measured: Problem, rows: IntArray, kind: str | float) -> FloatArray:
+    """Koch's fictitious values, as observations of the model."""
+    model, surface = problem.model, problem.surface
+    if not isinstance(kind, str):
+        zero, one = (problem.values(rows, np.full(len(rows), height)) for height in (0.0, 1.0))
+        return (kind - zero) / (one - zero)
+    values = np.full(len(rows), np.nan)
+    if kind == "measured":
+        turned = surface is not None and surface.frame.turned
+        values = (
+            surface.frame.coordinate(surface.scan.xyz[rows], 2)
+            if surface and turned
+            else measured.model.observations[rows]
+        )
+    # A point that was never measured starts from its neighbours in any case.
+    if np.isnan(values).any():
+        positions = surface.positions() if surface else model.design
+        values = np.where(np.isnan(values), neighbour_means(positions, model.observations), values)
+    return values
+
+
+def _row(problem: Problem, rows: IntArray, kind: str | float, run: Filled) -> Start:
+    predictions = problem.values(rows, run.predictions)
+    return Start(kind, predictions, run.sigma0, run.iterations.count, run.iterations.converged)
+
+
+def _predictions(
+    task: Task[MissingJob], problem: Problem, fit: Adjustment, rows: IntArray
+) -> Predictions:
+    heights, fit_errors, errors = fit.predict(rows)
+    half = fit.quantile(task.job.level) * errors
+    return Predictions(problem, rows, heights, errors, fit_errors, (-half, half))

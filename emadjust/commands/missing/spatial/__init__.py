@@ -1,0 +1,1 @@
+"""`missing` with a spatial model, counts, multiple imputation or cross-validation."""

@@ -1,0 +1,162 @@
+"""`missing` with a spatial model, counts, multiple imputation or cross-validation."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from emadjust.analysis import autocorrelation, soundness
+from emadjust.analysis.describe import (
+    FitFields,
+    describe_fit,
+    describe_problem,
+    largest_residuals,
+    parameters,
+    tau_test,
+)
+from emadjust.analysis.neighbourhood import coordinate_names
+from emadjust.analysis.points import point_rows
+from emadjust.analysis.problem import Problem
+from emadjust.analysis.results.adjustment import Layout
+from emadjust.analysis.results.autocorrelation import Autocorrelation
+from emadjust.analysis.results.common import Rows
+from emadjust.analysis.surface import describe_surface
+from emadjust.analysis.task import Task
+from emadjust.arrays import Columns, IntArray
+from emadjust.commands.missing.options import MissingJob
+from emadjust.commands.missing.predictions import Predictions
+from emadjust.commands.missing.spatial.comparison import cross_validate
+from emadjust.commands.missing.spatial.completion import complete
+from emadjust.commands.missing.spatial.counts import as_counts, describe_dispersion
+from emadjust.commands.missing.spatial.models import PLAIN, Fitted, Models
+from emadjust.commands.missing.spatial.result import SpatialResult
+from emadjust.estimation.adjustment import Adjustment
+from emadjust.estimation.least_squares import Solution
+from emadjust.estimation.spatial.counts import CountRegression, linearise
+from emadjust.estimation.spatial.imputation import Imputation
+
+_INDEPENDENT_ONLY = ("redundancy", "w", "tau", "estimated_error", "mdb")
+"""The columns that hold only for independent normal errors."""
+
+
+def impute(task: Task[MissingJob], problem: Problem) -> SpatialResult:
+    job, family = task.job, None
+    if job.family != "normal":
+        problem, family = as_counts(task, problem)
+    models = Models(task, problem, family)
+    fitted = models.fitter(job.spatial or PLAIN)(problem.model)
+    found = fitted.imputation
+    if fitted.method:
+        task.choose("Spatial", fitted.method)
+    for warning in fitted.warnings:
+        task.warn(warning)
+    counts = found if isinstance(found, CountRegression) else None
+    predictions = _predictions(problem, found, job.level)
+    plain = Adjustment.of(problem.model, problem.model.observed, job.a_priori)
+    independent = not (fitted.spatial or counts)
+    if independent:
+        estimates = describe_fit(task, problem, plain)
+        largest = largest_residuals(problem, plain)
+        points = point_rows(problem, plain, predictions.point_columns)
+    else:
+        estimates = _estimates(fitted, job.level)
+        trend, adjustment = _as_trend(problem, fitted)
+        largest = _without_tests(largest_residuals(trend, adjustment))
+        points = _without_tests(point_rows(trend, adjustment, predictions.point_columns))
+        # Flatness must not depend on how holes are filled, so `plane` stays the least-squares
+        # one. Its standard deviations would be too small, and are left blank.
+        plain = replace(plain, inflation=math.nan)
+    surface = describe_surface(task, problem, plain)
+    sound = soundness.is_a_surface(task, problem, surface["plane"])
+    dispersion = describe_dispersion(task, counts) if counts else None
+    layout = _table_layout(task, problem)
+    imputations, completed = (
+        complete(task, problem, fitted, job.imputations) if job.imputations else (None, None)
+    )
+    return SpatialResult(
+        **describe_problem(problem, layout),
+        **estimates,
+        **surface,
+        sound=sound,
+        largest_residuals=largest,
+        points=points,
+        tau_test=tau_test(problem, plain) if independent else None,
+        missing=predictions.table(),
+        spatial=fitted.spatial,
+        family=job.family,
+        dispersion=dispersion,
+        iterations=counts.iterations if counts else None,
+        converged=True,
+        imputations=imputations,
+        completed=completed,
+        moran=_moran(models),
+        cross_validation=cross_validate(models) if job.cross_validate else None,
+        **task.head(),
+    )
+
+
+def _estimates(fitted: Fitted, level: float) -> FitFields:
+    found, basis = fitted.imputation, fitted.model.basis
+    solution, root = found.solution, found.scale * found.solution.root
+    return FitFields(
+        parameters=parameters(basis, solution.coefficients, root, found.quantile(level)),
+        covariance=basis.covariance(root),
+        sigma0=solution.sigma0,
+        sigma0_ml=solution.sigma0_ml,
+        dof=solution.dof,
+        loglik=found.loglik,
+        global_test=None,
+    )
+
+
+def _as_trend(problem: Problem, fitted: Fitted) -> tuple[Problem, Adjustment]:
+    """An adjustment whose one predictor is the model's mean, be that linear or not."""
+    found, model = fitted.imputation, problem.model
+    if isinstance(found, CountRegression):
+        means = found.fitted
+    else:
+        means = fitted.model.design @ found.solution.coefficients
+    model = replace(model, basis=replace(model.basis, design=means[:, None]))
+    solution = Solution(np.ones(1), np.zeros((1, 1)), found.solution.omega, found.solution.count)
+    return replace(problem, model=model), Adjustment(model, model.observed, solution)
+
+
+def _without_tests(rows: Rows) -> Rows:
+    names = [name for name in rows.names if name not in _INDEPENDENT_ONLY]
+
+    def take(some: slice | IntArray) -> Columns:
+        columns = rows.take(some)
+        return {name: columns[name] for name in names}
+
+    return Rows(len(rows), take)
+
+
+def _predictions(problem: Problem, found: Imputation, level: float) -> Predictions:
+    rows, heights = np.flatnonzero(~problem.model.observed), found.predictions
+    lower, upper = found.interval(level)
+    further = {"se_known_coef": found.se_known_coef}
+    if isinstance(found, CountRegression):
+        further |= {"rate": found.rates, "se_link": found.se_link}
+    margins = lower - heights, upper - heights
+    return Predictions(problem, rows, heights, found.se, found.se_fit, margins, further)
+
+
+def _table_layout(task: Task[MissingJob], problem: Problem) -> Layout | None:
+    """Where a table's records lie, if it has two columns of numbers that say so."""
+    names, table = coordinate_names(task, problem)[:2], problem.table
+    if table is None or len(names) < 2:
+        return None
+    if not task.job.coordinates and any(table.columns[n].dtype.kind not in "fiu" for n in names):
+        return None
+    return Layout(
+        (names[0], names[1]), Rows.of(dict(zip("uv", map(table.numbers, names), strict=True)))
+    )
+
+
+def _moran(models: Models) -> Autocorrelation | None:
+    """Of the residuals without a spatial model. It warns only if none is in use."""
+    task, problem = models.task, models.problem
+    if models.family:
+        problem = replace(problem, model=linearise(problem.model, models.family))
+    test = autocorrelation.measure if task.job.spatial else autocorrelation.residual_autocorrelation
+    return test(task, problem, problem.model.observed)

@@ -1,0 +1,74 @@
+"""The report of `missing`."""
+
+from emadjust.analysis.results.adjustment import AdjustmentResult
+from emadjust.analysis.results.common import Rows
+from emadjust.commands.missing.result import MissingResult
+from emadjust.report.document import Document, Grid
+from emadjust.report.lengths import Lengths
+from emadjust.report.views import adjustment as shared
+from emadjust.report.words import MOST_ROWS, counted, percent, rest_note, to_precision
+
+
+def document(result: MissingResult) -> Document:
+    tables = [prediction_table(result, result.missing), _starts(result)] if result.starts else []
+    sections = [
+        *tables,
+        *shared.fitted_sections(result),
+        shared.residual_table(
+            result, "Largest residuals of the observed " + shared.row_word(result) + "s"
+        ),
+        *shared.monte_carlo_table(result, result.monte_carlo),
+    ]
+    if not result.sound:
+        return Document(shared.UNSOUND, "bad", sections)
+    tests, tone = shared.judgement(result)
+    observed = counted(result.n_points - result.n_missing, shared.row_word(result))
+    model = f"{shared.surface_word(result)} of {observed}"
+    if len(result.missing):
+        count = counted(len(result.missing), "missing observation")
+        verdict = f"{count} predicted from the {model}, which has {shared.quality(result)}."
+    else:
+        verdict = f"There is nothing to predict. The {model} has {shared.quality(result)}."
+    return Document(f"{verdict} {tests}".strip(), tone, sections)
+
+
+def prediction_table(result: AdjustmentResult, missing: Rows) -> Grid:
+    lengths = Lengths(result.unit)
+    rows = [
+        [str(row["id"]), to_precision(row["prediction"], row["se"]), lengths.number(row["se"])]
+        + [to_precision(row[limit], row["se"]) for limit in ("lower", "upper")]
+        for row in missing.head(MOST_ROWS)
+    ]
+    headers = [
+        shared.row_word(result).capitalize(),
+        f"{result.response}{lengths.own_label}",
+        f"se{lengths.label}",
+    ]
+    headers += [f"{percent(result.settings['level'])} from", "to"]
+    note = f"se and the interval are those of a new observation. {rest_note(len(missing))}"
+    return Grid("Predictions", headers, rows, "l", note.strip())
+
+
+def _starts(result: MissingResult) -> Grid:
+    """Koch's Tab. 2."""
+    first = list(result.missing.head(2 if shared.sum_columns(result) else 3))
+    rows = [
+        [start.start if isinstance(start.start, str) else f"{start.start:g}"]
+        + [
+            to_precision(value, row["se"])
+            for value, row in zip(start.predictions, first, strict=False)
+        ]
+        + [
+            shared.sigma0(result, start.sigma0),
+            f"{'' if start.converged else '> '}{start.iterations}",
+        ]
+        + shared.sum_cells(result, result.monte_carlo)
+        for start in result.starts
+    ]
+    unit = Lengths(result.unit).own_label.replace(" ", "\n")
+    headers = [
+        "Start",
+        *(f"{shared.row_word(result).capitalize()} {row['id']}{unit}" for row in first),
+    ]
+    headers += ["sigma0", "Iter.", *shared.sum_columns(result)]
+    return Grid("Table 2. The EM from each kind of start value", headers, rows, "l")

@@ -1,0 +1,229 @@
+"""`mixture`: split one column, or a scan's intensities, into Poisson or normal components."""
+
+import math
+from dataclasses import dataclass, replace
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+from scipy.special import expit, logit, ndtri
+
+from emadjust.analysis.regression import table_unit
+from emadjust.analysis.results.common import Parameter, Rows
+from emadjust.analysis.tables import (
+    ascent_trace,
+    candidates,
+    check_magnitude,
+    find_response,
+    row_ids,
+)
+from emadjust.analysis.task import Task
+from emadjust.arrays import AnyArray, Columns, FloatArray, IntArray, blocks
+from emadjust.commands.mixture.options import MixtureJob
+from emadjust.commands.mixture.result import Candidate, Component, Histogram, MixtureResult
+from emadjust.errors import InputError
+from emadjust.estimation.mixture import search
+from emadjust.estimation.mixture.families import Family, Normal, Poisson
+from emadjust.estimation.mixture.groups import Groups
+from emadjust.estimation.mixture.search import Mixture
+from emadjust.scan.table import Table
+
+_SCAN_SUFFIXES = (".las", ".laz", ".e57", ".ptx", ".pts", ".ply")
+_LARGEST_COUNT = 1e9
+_BINS = 60
+
+
+@dataclass(frozen=True)
+class _Values:
+    name: str
+    values: FloatArray
+    """NaN for a blank."""
+    columns: Columns
+    """What stands before each value in the output: its id and, for a scan, its position."""
+    unit: str | None = None
+
+
+def run(task: Task[MixtureJob]) -> MixtureResult:
+    job, data = task.job, _read(task)
+    observed = data.values[~np.isnan(data.values)]
+    if not len(observed):
+        raise InputError(f"the column {data.name} has no values; name another with --response")
+    groups = Groups.distinct(observed)
+    mixture, selection = _search(task, groups)
+    _warn(task, mixture, len(data.values) - len(observed))
+    counts, misclassified = _assigned(mixture, groups)
+    figures = np.vstack([mixture.estimates(), mixture.errors()]).T.tolist()
+    components = tuple(
+        Component(count, *row) for row, count in zip(figures, counts.tolist(), strict=True)
+    )
+    return MixtureResult(
+        unit=data.unit,
+        response=data.name,
+        family=job.family,
+        n_points=len(data.values),
+        n_missing=len(data.values) - len(observed),
+        components=components,
+        parameters=_parameters(job, components),
+        dof=len(observed) - len(mixture.ascent.state),
+        loglik=mixture.loglik,
+        bic=mixture.bic,
+        iterations=mixture.ascent.count,
+        converged=mixture.ascent.converged,
+        misclassified=misclassified,
+        selection=selection,
+        trace=ascent_trace(task, mixture.ascent),
+        histogram=_histogram(mixture, groups, job.family == "poisson"),
+        points=Rows(len(data.values), partial(_memberships, mixture, data)),
+        **task.head(),
+    )
+
+
+def _read(task: Task[MixtureJob]) -> _Values:
+    job = task.job
+    scan_file = any(Path(source).suffix.lower() in _SCAN_SUFFIXES for source in task.sources)
+    scan_options = job.crop or job.scan or set(job.columns or ()) - {"point"}
+    if job.response is None and (scan_file or scan_options):
+        return _intensities(task)
+    table = task.read_table()
+    if job.response is None and len(candidates(table)) > 1:
+        unnamed = all(name.isdecimal() for name in table.names) and len(table.names) > 3
+        if unnamed or table.has("repetition"):
+            return _intensities(replace(task, table=table))
+        if table.has("intensity"):
+            task.choose("Response", "the intensities")
+            return _column(task, table, table.find("intensity"))
+    return _column(task, table, find_response(task, table))
+
+
+def _column(task: Task[MixtureJob], table: Table, name: str) -> _Values:
+    values = _checked(task.job, table, name)
+    return _Values(name, values, {"id": row_ids(table, [name])}, table_unit(task, table, name))
+
+
+def _intensities(task: Task[MixtureJob]) -> _Values:
+    if task.job.unit:
+        raise InputError("--unit has no effect on a scan's intensities; leave it out")
+    scan = task.read_scan()
+    if scan.intensity is None:
+        raise InputError("the scan has no intensities; name a column with --response")
+    task.choose("Response", "the intensities")
+    # A cell without a return has an intensity in some formats, but it measures nothing.
+    returned = np.where(np.isnan(scan.xyz).all(axis=1), np.nan, scan.intensity)
+    values = _checked(task.job, Table(scan.source, {"intensity": returned}), "intensity")
+    return _Values(
+        "intensity", values, {"id": scan.ids} | dict(zip("xyz", scan.xyz.T, strict=True))
+    )
+
+
+def _checked(job: MixtureJob, table: Table, name: str) -> FloatArray:
+    values = table.numbers(name)
+    check_magnitude(values)
+    if job.family == "poisson":
+        cure = "correct it, or use --family normal"
+        faults = {
+            f"is negative, and a Poisson count cannot be; {cure}": values < 0,
+            f"is fractional, and a Poisson count is a whole number; {cure}": values % 1 > 0,
+            f"is too large for a Poisson count; {cure}": values > _LARGEST_COUNT,
+        }
+        for complaint, rows in faults.items():
+            if rows.any():
+                table.refuse(name, rows, complaint)
+    return values
+
+
+def _family(job: MixtureJob, count: int) -> Family:
+    return Poisson(count) if job.family == "poisson" else Normal(count, job.common_variance)
+
+
+def _search(task: Task[MixtureJob], groups: Groups) -> tuple[Mixture, tuple[Candidate, ...] | None]:
+    job = task.job
+    variances = "one common variance" if job.common_variance else "separate variances"
+    task.choose("Model", "Poisson" if job.family == "poisson" else f"normal, {variances}")
+    if job.components is not None:
+        return search.fit(groups, _family(job, job.components), job.seed), None
+    best, tried = search.choose(groups, partial(_family, job), job.seed)
+    task.choose("Components", f"{best.count}, by BIC among 1 to {max(tried)}")
+    if best.count == search.MOST_COMPONENTS:
+        task.warn(
+            f"BIC still improves at {best.count} components, where the search ends. The groups "
+            f"are probably not {job.family}; give their number with --components."
+        )
+    if collapsed := [count for count, mixture in tried.items() if mixture is None]:
+        task.warn(
+            f"With {collapsed[0]} components every start collapsed onto a few values. If values "
+            "repeat or stray, remove them or try --common-variance."
+        )
+    return best, tuple(
+        Candidate(count, *((each.loglik, each.bic) if each else (math.nan, math.nan)))
+        for count, each in tried.items()
+    )
+
+
+def _warn(task: Task[MixtureJob], mixture: Mixture, blank: int) -> None:
+    if not mixture.distinct:
+        task.warn(
+            f"The data do not hold {mixture.count} distinct components: fewer fit as well, so "
+            "there are no standard errors. Use fewer --components."
+        )
+    elif np.isnan(mixture.errors()).any():
+        task.warn(
+            "The maximum is flat or on a boundary, so standard errors are lacking. "
+            "There may be too many components, or one of nothing but zeros."
+        )
+    if blank:
+        task.warn(f"{blank:,} of the rows have no value and were left out.")
+
+
+def _assigned(mixture: Mixture, groups: Groups) -> tuple[IntArray, float]:
+    """How many rows have each component as their likeliest, and the share expected to be wrong."""
+    counts, wrong = np.zeros(mixture.count), 0.0
+    for rows in blocks(len(groups)):
+        shares = mixture.memberships(groups.values[rows])[0]
+        counts += np.bincount(shares.argmax(axis=0), groups.counts[rows], mixture.count)
+        wrong += float(((1 - shares.max(axis=0)) * groups.counts[rows]).sum())
+    return counts.astype(np.int64), wrong / groups.total
+
+
+def _parameters(job: MixtureJob, components: tuple[Component, ...]) -> tuple[Parameter, ...]:
+    """Intervals are symmetric in a weight's logit and in a positive figure's logarithm."""
+    spans = ndtri((1 + job.level) / 2) * np.array([-1.0, 1.0])
+    found = []
+    for number, each in enumerate(components, 1):
+        rows: dict[str, tuple[float, float, AnyArray]] = {}
+        with np.errstate(all="ignore"):
+            if len(components) > 1:
+                odds = logit(each.weight) + spans * each.weight_se / each.weight / (1 - each.weight)
+                rows["weight"] = each.weight, each.weight_se, expit(odds)
+            if job.family == "poisson":
+                ratios = np.exp(spans * each.mean_se / each.mean)
+                rows["mean"] = each.mean, each.mean_se, each.mean * ratios
+            else:
+                rows["mean"] = each.mean, each.mean_se, each.mean + spans * each.mean_se
+                rows["sd"] = each.sd, each.sd_se, each.sd * np.exp(spans * each.sd_se / each.sd)
+        for name, (value, sd, limits) in rows.items():
+            found.append(Parameter(f"{name}_{number}", value, sd, *limits.tolist()))
+    return tuple(found)
+
+
+def _memberships(mixture: Mixture, data: _Values, rows: slice | IntArray) -> Columns:
+    values = data.values[rows]
+    blank = np.isnan(values)
+    shares = mixture.memberships(np.where(blank, 0.0, values))[0]
+    shares[:, blank] = np.nan
+    columns = {name: column[rows] for name, column in data.columns.items()}
+    columns |= {"value": values, "component": np.where(blank, 0, shares.argmax(axis=0) + 1)}
+    return columns | {f"probability_{k}": share for k, share in enumerate(shares, 1)}
+
+
+def _histogram(mixture: Mixture, groups: Groups, discrete: bool) -> Histogram:
+    """A bin spans whole steps of rounded values, or its height would be an accident."""
+    low, high = groups.values[[0, -1]]
+    step = 1.0 if discrete else max(np.diff(groups.values).min(), 1e-6 * (high - low))
+    wanted = (high - low) / min(_BINS, 4 + 2 * math.sqrt(groups.total))
+    width = step * max(1.0, np.ceil(wanted / step))
+    edges = low - step / 2 + width * np.arange(int((high - low + step / 2) / width) + 2)
+    heights = np.histogram(groups.values, edges, weights=groups.counts)[0] / groups.total / width
+    positions = np.linspace(low, high, 600)
+    positions = np.unique(np.rint(positions)) if discrete else positions
+    shares, log_density = mixture.memberships(positions)
+    return Histogram(edges, heights, positions, shares * np.exp(log_density))

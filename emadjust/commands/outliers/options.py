@@ -1,0 +1,17 @@
+"""The options of `outliers`, and when they have an effect."""
+
+from collections.abc import Iterator
+
+from emadjust.job.declare import Rule
+from emadjust.job.rules import flatness_needs_tolerance
+from emadjust.job.spec import ADJUSTMENT, ADJUSTMENT_CHECKS, SEARCH, Job
+
+
+class OutliersJob(Job, frozen=True, kw_only=True):
+    command = "outliers"
+    takes = (SEARCH, *ADJUSTMENT)
+    common = ("crop", "sigma", "tolerance", "fail_on", "out")
+    choices = {"fail_on": ADJUSTMENT_CHECKS}
+
+    def rules(self) -> Iterator[Rule]:
+        yield flatness_needs_tolerance(self)

@@ -1,0 +1,111 @@
+"""`outliers`: find the gross errors, correct them, and fit the rest."""
+
+import numpy as np
+
+from emadjust.analysis import soundness
+from emadjust.analysis.autocorrelation import residual_autocorrelation
+from emadjust.analysis.describe import (
+    describe_fit,
+    describe_problem,
+    largest_residuals,
+    parameters,
+    trace,
+)
+from emadjust.analysis.loading import load_unaligned
+from emadjust.analysis.points import point_rows
+from emadjust.analysis.problem import Problem
+from emadjust.analysis.results.common import Rows
+from emadjust.analysis.search import DOUBTFUL, clean
+from emadjust.analysis.surface import describe_surface
+from emadjust.analysis.task import Task
+from emadjust.analysis.uncertainty import monte_carlo
+from emadjust.arrays import Columns, IntArray
+from emadjust.commands.outliers.options import OutliersJob
+from emadjust.commands.outliers.result import OutliersResult, PlainFit, Step
+from emadjust.estimation.adjustment import Adjustment
+from emadjust.estimation.outliers.search import Search, Trial
+
+_CORRECTIONS = ("id", "observed", "estimated_error", "corrected", "outlier_probability")
+
+
+def run(task: Task[OutliersJob]) -> OutliersResult:
+    job, problem = task.job, load_unaligned(task)
+    plain, table_1 = _plain_fit(task, problem.aligned(problem.model.observed))
+    cleaned = clean(task, problem)
+    problem, search, fit = cleaned.problem, cleaned.search, cleaned.fit
+    estimates, surface = describe_fit(task, problem, fit), describe_surface(task, problem, fit)
+    sound = soundness.is_a_surface(task, problem, surface["plane"])
+    moran = residual_autocorrelation(task, problem, fit.accepted)
+    sound &= soundness.holds_most_points(task, problem, search)
+    sound &= soundness.leaves_noise(task, surface["plane"], moran)
+    _warn_of_weak_search(task, search)
+    steps = tuple(_step(task, problem, trial, fit, search) for trial in search.trials)
+    final = steps[search.trials.index(search.final)] if search.final else None
+    last = search.final or (search.trials[-1] if search.trials else None)
+    flagged = search.outliers[np.argsort(problem.ids[search.outliers], kind="stable")]
+    return OutliersResult(
+        **describe_problem(problem),
+        **estimates,
+        **surface,
+        sound=sound,
+        moran=moran,
+        largest_residuals=table_1,
+        points=point_rows(problem, fit, cleaned.columns),
+        all_points=plain,
+        steps=steps,
+        outliers=problem.ids[flagged],
+        doubtful=np.sort(problem.ids[cleaned.status == DOUBTFUL]),
+        corrections=_corrections(
+            point_rows(problem, fit, cleaned.columns, only_used=True), flagged
+        ),
+        iterations=last.iterations.count if last else 0,
+        converged=not job.introduce or any(step.status != "diverged" for step in steps),
+        trace=trace(task, last.iterations) if last else None,
+        monte_carlo=final.monte_carlo if final else monte_carlo(task, problem, fit),
+        **task.head(),
+    )
+
+
+def _warn_of_weak_search(task: Task[OutliersJob], search: Search) -> None:
+    if not search.complete:
+        task.warn(
+            "The stepwise search gave up: there are too many outliers for it. Use --search auto."
+        )
+    if search.solution.dof in range(1, 4):
+        task.warn("There are so few points that only a very large error could be found.")
+
+
+def _step(
+    task: Task[OutliersJob], problem: Problem, trial: Trial, fit: Adjustment, search: Search
+) -> Step:
+    simulated = None
+    if task.job.monte_carlo and len(trial.detected):
+        if trial is not search.final:
+            kept = problem.model.observed
+            kept[trial.detected] = False
+            fit = Adjustment.of(problem.model, kept, task.job.a_priori)
+        simulated = monte_carlo(task, problem, fit, trial)
+    introduced, detected = problem.ids[trial.introduced], np.sort(problem.ids[trial.detected])
+    return Step(
+        introduced, detected, trial.status, trial.iterations.count, trial.sigma0_ml, simulated
+    )
+
+
+def _plain_fit(task: Task[OutliersJob], problem: Problem) -> tuple[PlainFit, Rows]:
+    """Koch's Tables 2a and 1: the fit with the gross errors included, and its largest residuals."""
+    plain = Adjustment.of(problem.model, problem.model.observed, task.job.a_priori)
+    solution, quantile = plain.solution, plain.quantile(task.job.level)
+    found = parameters(problem.model.basis, solution.coefficients, plain.root, quantile)
+    summary = PlainFit(
+        found, solution.sigma0, solution.sigma0_ml, monte_carlo(task, problem, plain)
+    )
+    return summary, largest_residuals(problem, plain)
+
+
+def _corrections(points: Rows, flagged: IntArray) -> Rows:
+    def take(rows: slice | IntArray) -> Columns:
+        columns = points.take(flagged[rows])
+        columns["corrected"] = columns["adjusted"]
+        return {name: columns[name] for name in _CORRECTIONS}
+
+    return Rows(len(flagged), take)

@@ -1,0 +1,124 @@
+"""The report of `outliers`."""
+
+from emadjust.arrays import AnyArray
+from emadjust.commands.outliers.result import OutliersResult, Step
+from emadjust.report.document import Document, Grid, Tone
+from emadjust.report.lengths import Lengths
+from emadjust.report.views import adjustment as shared
+from emadjust.report.words import (
+    ABSENT,
+    MOST_ROWS,
+    counted,
+    fixed,
+    listed,
+    percent,
+    rest_note,
+    to_precision,
+)
+
+
+def document(result: OutliersResult) -> Document:
+    sections = [
+        shared.residual_table(result, "Table 1. Largest residuals, with all points in the fit"),
+        _steps(result),
+        *_corrections(result),
+        *shared.fitted_sections(
+            result, "Parameters" + " of the cleaned fit" * result.has_outliers()
+        ),
+        *shared.monte_carlo_table(result, result.monte_carlo),
+    ]
+    return Document(*_verdict(result), sections)
+
+
+def _verdict(result: OutliersResult) -> tuple[str, Tone]:
+    if not result.sound:
+        return shared.UNSOUND, "bad"
+    noun, found = shared.row_word(result), len(result.outliers)
+    observed = result.n_points - result.n_missing
+    tests, tone = shared.judgement(result)
+    fit = f"the {shared.surface_word(result)} has {shared.quality(result)}. {tests}".strip()
+    if found:
+        which = (
+            f": {listed(result.outliers)}"
+            if found <= 8
+            else f" ({percent(round(found / observed, 4))})" * (found > observed / 1000)
+        )
+        verdict = f"{counted(found, 'outlier')} among {counted(observed, noun)}{which}."
+        return (
+            f"{verdict} Without {'them' if found > 1 else 'it'}, {fit}",
+            "attention" if tone == "good" else tone,
+        )
+    if result.settings.get("introduce"):
+        fate = "The EM diverged" if not result.converged else "No suspect was confirmed"
+        return (
+            f"{fate}, so no {noun} is corrected. With all of them, {fit}",
+            "attention" if tone == "good" else tone,
+        )
+    if result.settings.get("search") == "stepwise":
+        return (
+            f"The stepwise search confirms no outlier among {counted(observed, noun)}; {fit}",
+            tone,
+        )
+    if result.global_test and result.global_test.status == "too_high":
+        return f"No outlier can be singled out among {counted(observed, noun)}; {fit}", tone
+    return f"Clean: no outliers among {counted(observed, noun)}, and {fit}", tone
+
+
+def _ids(ids: AnyArray) -> str:
+    joined = ",".join(map(str, ids[:8].tolist()))
+    if len(ids) > 8 or (len(joined) > 14 and len(ids) > 1):
+        return f"{len(ids):,} points"
+    return joined or ABSENT
+
+
+def _steps(result: OutliersResult) -> Grid:
+    def row(step: Step) -> list[str]:
+        return [
+            _ids(step.introduced) if len(step.introduced) else "none",
+            _ids(step.detected),
+            str(step.iterations or ABSENT),
+            shared.sigma0(result, step.sigma0_ml).removesuffix(" mm"),
+            step.status.replace("_", " "),
+            *shared.sum_cells(result, step.monte_carlo),
+        ]
+
+    plain, none = result.all_points, result.outliers[:0]
+    rows = [row(Step(none, none, "plain fit", 0, plain.sigma0_ml, plain.monte_carlo))]
+    rows += [row(step) for step in result.steps if len(step.introduced)]
+    unit = "" if result.weighted else Lengths(result.unit).label.replace(" ", "\n")
+    sums = shared.sum_columns(result)
+    headers = ["Introduced", "Detected", "Iter.", f"σ\u0302{unit}", "Status", *sums]
+    note = "σ\u0302 is sigma0_ml." + " s is the sum of the adjusted distances." * bool(sums)
+    if len(rows) > MOST_ROWS:
+        rows = [*rows[:6], ["…"] * len(headers), *rows[7 - MOST_ROWS :]]
+    return Grid("Table 2. Steps of the mixture EM", headers, rows, "llrrl", note)
+
+
+def _corrections(result: OutliersResult) -> list[Grid]:
+    if not len(result.outliers):
+        return []
+    lengths, count = Lengths(result.unit), len(result.outliers)
+    shown = count if count <= MOST_ROWS else 10
+    precision = result.plane.rms if result.plane else None
+    rows = [
+        [
+            str(row["id"]),
+            fixed(row["outlier_probability"], 4),
+            to_precision(row["observed"], precision),
+            lengths.number(row["estimated_error"]),
+            to_precision(row["corrected"], precision),
+        ]
+        for row in result.corrections.head(shown)
+    ]
+    own = lengths.own_label
+    headers = [
+        shared.row_word(result).capitalize(),
+        "Probability",
+        f"Observed {result.response}{own}",
+    ]
+    headers += [f"Error{lengths.label}", f"Corrected{own}"]
+    note = rest_note(count, shown)
+    if doubtful := len(result.doubtful):
+        which = listed(result.doubtful) if doubtful <= 5 else f"{doubtful:,} more"
+        note += f" Doubtful, and left out of the fit uncorrected: {which}."
+    return [Grid("Outliers", headers, rows, "l", note.strip())]

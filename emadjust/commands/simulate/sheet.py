@@ -1,0 +1,123 @@
+"""A synthetic sheet, or a given scan, with gross errors, clutter and blanks added."""
+
+from typing import Any
+
+import numpy as np
+
+from emadjust.analysis.loading import load_unaligned
+from emadjust.analysis.results.common import Rows
+from emadjust.analysis.search import clean
+from emadjust.analysis.task import Task
+from emadjust.arrays import Columns, FloatArray, IntArray
+from emadjust.commands.simulate.options import Simulation
+from emadjust.commands.simulate.result import Simulated
+from emadjust.errors import InputError
+from emadjust.io.options import ReadOptions
+from emadjust.io.read import read_scan
+from emadjust.job.spec import Job
+from emadjust.report.words import counted
+from emadjust.scan.scan import AXES, METRES_PER_UNIT, Scan
+from emadjust.scan.synthetic import sheet
+
+MOST_RECORDS = 20_000_000
+_GROSS, _CLUTTER = (0.014, 0.028), (0.01, 0.5)
+
+
+def spoilt_sheet(options: Simulation, source: str | None, rng: np.random.Generator) -> Simulated:
+    scan, axis, spared, truth = _given(source) if source else _new(options, rng)
+    free = rng.permutation(np.flatnonzero(~spared & ~np.isnan(scan.xyz).any(axis=1)))
+    counts = np.cumsum([options.outliers, round(options.clutter * len(scan)), options.missing])
+    if counts[-1] > len(free):
+        raise InputError(
+            f"--outliers, --clutter and --missing ask for {counts[-1]:,} points, and there are "
+            f"{len(free):,}; ask for fewer"
+        )
+    gross, clutter, blank, _ = np.split(free, counts)
+    metre = 1 / METRES_PER_UNIT[scan.unit]
+    signs = {"short": [-1.0], "long": [1.0], "either": [-1.0, 1.0]}[options.direction]
+    low, high = _range(options.size or tuple(metre * size for size in _GROSS), "--size")
+    errors = np.r_[
+        rng.uniform(low, high, len(gross)) * rng.choice(signs, len(gross)),
+        -metre * rng.uniform(*_CLUTTER, len(clutter)),
+    ]
+    wrong = np.r_[gross, clutter]
+    errors *= np.where(scan.xyz[wrong, axis] < scan.origin[axis], -1, 1)
+    _spoil(scan, axis, wrong, errors, blank)
+    order = np.argsort(scan.ids[wrong])
+    truth |= {
+        "seed": options.seed,
+        "unit": scan.unit,
+        "axis": AXES[axis],
+        "missing": np.sort(scan.ids[blank]),
+    }
+    truth |= {"outliers": scan.ids[wrong[order]], "errors": errors[order]}
+    added = f"with {counted(len(wrong), 'gross error')} added"
+    return Simulated({"": _rows(scan, exact=source is not None)}, truth, added)
+
+
+def _range(values: tuple[Any, ...], flag: str) -> tuple[Any, Any]:
+    if not 0 < len(values) <= 2 or (flag != "--grid" and values[0] > values[-1]):
+        raise InputError(
+            f"{flag}: give one number, or two with a comma"
+            + ", the lower first" * (flag != "--grid")
+        )
+    return values[0], values[-1]
+
+
+def _new(options: Simulation, rng: np.random.Generator) -> tuple[Scan, int, Any, dict[str, Any]]:
+    shape = _range(options.grid, "--grid")
+    if min(shape) < 2 or shape[0] * shape[1] * (options.repeats + 1) > MOST_RECORDS:
+        raise InputError(
+            f"--grid: a side needs 2 points, and the limit is {MOST_RECORDS:,} records with repeats"
+        )
+    made = sheet(shape, options.spacing, _range(options.noise, "--noise"), options.repeats, rng)
+    parameters = dict(zip(("intercept", "x", "z"), made.parameters.tolist(), strict=True))
+    return (
+        made.scan,
+        1,
+        np.zeros(len(made.scan), dtype=bool),
+        {"synthetic": True, "parameters": parameters},
+    )
+
+
+def _given(source: str) -> tuple[Scan, int, Any, dict[str, Any]]:
+    """The scan's own outliers are spared, so that each new error adds to their number."""
+    scan = read_scan([source], ReadOptions())
+    task = Task(Job(), (source,), scan=scan)
+    cleaned = clean(task, load_unaligned(task))
+    outliers = np.sort(cleaned.problem.ids[cleaned.search.outliers])
+    truth = {"source": source, "outliers_before": outliers}
+    return scan, AXES.index(cleaned.problem.response), np.isin(scan.ids, outliers), truth
+
+
+def _spoil(scan: Scan, axis: int, wrong: IntArray, errors: FloatArray, blank: IntArray) -> None:
+    """In every repetition alike, as glare does, so that the repeatability hides it."""
+    for xyz in [scan.xyz, *(() if scan.repeats is None else scan.repeats)]:
+        xyz[wrong, axis] += errors
+    scan.xyz[blank, axis] = np.nan
+
+
+def _rows(scan: Scan, exact: bool) -> Rows:
+    """One row for each point and repetition; made-up values are rounded to 0.1 µm."""
+    xyz = (
+        scan.xyz
+        if scan.repeats is None
+        else np.concatenate([scan.xyz[None], scan.repeats]).reshape(-1, 3)
+    )
+    numbers = np.arange(len(xyz))
+    unit = "" if scan.unit == "m" else f" [{scan.unit}]"
+
+    def take(rows: slice | IntArray) -> Columns:
+        repetitions, points = np.divmod(numbers[rows], len(scan))
+        columns: Columns = {"point": scan.ids[points]}
+        if scan.repeats is not None:
+            columns["repetition"] = repetitions + 1
+        columns |= {name + unit: values for name, values in zip(AXES, xyz[rows].T, strict=True)}
+        for name in ("intensity", "sigma", "row", "column"):
+            if (values := getattr(scan, name)) is not None:
+                columns[name] = values[points]
+        return {
+            n: v if exact or v.dtype.kind != "f" else np.round(v, 7) for n, v in columns.items()
+        }
+
+    return Rows(len(xyz), take)

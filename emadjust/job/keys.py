@@ -1,0 +1,43 @@
+"""Which options a command takes, and which all commands have between them."""
+
+from collections.abc import Sequence
+from typing import Annotated, Any, Literal
+
+import msgspec
+
+from emadjust.job.declare import Subject, declared
+from emadjust.job.spec import EVERY_COMMAND, Job
+
+Kinds = Sequence[type[Job]]
+"""The job classes of all commands."""
+_NOT_KEYWORDS = ("input", "demo", "repetitions", "format", "out", "force", "quiet", "fail_on")
+
+
+def keys(kind: type[Job]) -> tuple[str, ...]:
+    """A command's own options, then the shared ones that it takes."""
+    shared, taken = declared(Job), (*EVERY_COMMAND, *kind.takes)
+    own = [key for key in declared(kind) if key not in shared]
+    return (*own, *(key for key, each in shared.items() if key in taken or each.subject in taken))
+
+
+def keywords(kind: type[Job]) -> list[str]:
+    """The options of a command's function in the API."""
+    return [key for key in keys(kind) if key not in _NOT_KEYWORDS]
+
+
+def files_read(job: Job) -> list[str]:
+    """The inputs, and the files that other options name."""
+    named = (getattr(job, key) for key, option in declared(type(job)).items() if option.file)
+    return [*job.input, *filter(None, named)]
+
+
+def every_option(kinds: Kinds) -> type:
+    """A class with the key `command` and the options of all commands: what a job file may hold."""
+    names: Any = Literal[tuple(kind.command for kind in kinds)]
+    command = Annotated[names, Subject("Job")("The command to carry out.")]
+    fields: dict[str, tuple[str, Any, Any]] = {"command": ("command", command, kinds[0].command)}
+    for kind in kinds:
+        usual = kind()
+        for key, option in declared(kind).items():
+            fields[key] = key, option.annotation, getattr(usual, key)
+    return msgspec.defstruct("Job", list(fields.values()), kw_only=True)

@@ -1,1 +1,0 @@
-"""The spatial part of a job: neighbours, the test of the residuals, and imputation."""

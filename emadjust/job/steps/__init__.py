@@ -1,1 +1,0 @@
-"""One module for each command, with `run(job, progress)` returning its result."""

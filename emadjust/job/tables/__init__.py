@@ -1,1 +1,0 @@
-"""What the steps need between a table and their estimators."""

@@ -1,4 +1,0 @@
-format_version: 1
-command: design
-input: calibration.csv
-factors: [instrument, target]

@@ -1,3 +1,0 @@
-format_version: 1
-command: mixture
-input: intensities.csv

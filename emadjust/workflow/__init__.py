@@ -1,0 +1,1 @@
+"""What the command line and the API share: planning jobs, running them, saving results."""

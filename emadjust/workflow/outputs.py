@@ -1,0 +1,91 @@
+"""The files that a job will write, and whether it may."""
+
+import os
+import re
+from collections.abc import Sequence
+from pathlib import Path
+
+from emadjust.analysis.task import Task
+from emadjust.errors import InputError
+from emadjust.io.write import require_writer
+from emadjust.job.keys import files_read, keys
+from emadjust.job.spec import Job
+from emadjust.workflow.files import check_target, identities
+
+FIGURES = (".png", ".svg", ".pdf")
+CLOUDS = (".ply", ".las", ".laz")
+SUFFIXES = (".html", ".htm", *FIGURES, ".json", ".csv", *CLOUDS)
+IMPUTATION = "{imputation}"
+_PLACEHOLDERS = ("{stem}", "{command}", IMPUTATION)
+
+
+def own_outputs(task: Task[Job]) -> list[Path]:
+    """The files that one task writes. In a batch, these are the names with {stem}."""
+    first = Path(task.sources[0])
+    stem = "stdin" if str(first) == "-" else Path(first.name.removesuffix(".gz")).stem
+    names = [name for name in task.job.out if "{stem}" in name or not task.job.is_batch]
+    return [
+        Path(name.replace("{command}", task.job.command).replace("{stem}", stem)) for name in names
+    ]
+
+
+def summary_outputs(job: Job) -> list[Path]:
+    """The files that hold one line for each input of a batch."""
+    names = [name for name in job.out if "{stem}" not in name and job.is_batch]
+    for name in names:
+        if Path(name).suffix.lower() not in (".csv", ".json"):
+            raise InputError(
+                f"--out {name}: several inputs cannot share this file. Put {{stem}} in its name, "
+                f"as in {{stem}}{Path(name).suffix}."
+            )
+    return [Path(name.replace("{command}", job.command)) for name in names]
+
+
+def check_outputs(work: Sequence[tuple[Job, Sequence[Task[Job]]]], job_file: str | None) -> None:
+    """Refuse, before any work is done, what could not or must not be written."""
+    read = [job_file, *(name for job, _ in work for name in files_read(job))]
+    inputs = identities(Path(name) for name in read if name)
+    if sum(job.format == "csv" for job, _ in work) > 1:
+        raise InputError(
+            "--format csv prints one table, and the job has several steps; use --out {command}.csv"
+        )
+    seen: set[str] = set()
+    for job, tasks in work:
+        for name in job.out:
+            if unknown := set(re.findall(r"\{\w*\}", Path(name).name)) - set(_PLACEHOLDERS):
+                raise InputError(
+                    f"--out {name}: {min(unknown)} is none of {', '.join(_PLACEHOLDERS)}"
+                )
+        for path in (
+            *summary_outputs(job),
+            *(path for task in tasks for path in own_outputs(task)),
+        ):
+            check_kind(path, job.response is None and "crop" in keys(type(job)))
+            if IMPUTATION in str(path) and not (job.data_sets and path.suffix.lower() == ".csv"):
+                raise InputError(f"--out {path}: {IMPUTATION} needs --imputations and a .csv file")
+            for each in numbered(path, job.data_sets):
+                check_target(each, inputs, job.force)
+                if (key := os.path.realpath(each).casefold()) in seen:
+                    raise InputError(
+                        f"--out {each} would be written twice. Give each output its own name; "
+                        "{stem} and {command} stand for the input's name and the step's command."
+                    )
+                seen.add(key)
+
+
+def numbered(path: Path, imputations: int) -> list[Path]:
+    if IMPUTATION not in str(path):
+        return [path]
+    return [Path(str(path).replace(IMPUTATION, str(n))) for n in range(1, imputations + 1)]
+
+
+def check_kind(path: Path, has_points: bool) -> None:
+    suffix = path.suffix.lower()
+    if suffix not in SUFFIXES:
+        raise InputError(
+            f"--out {path}: the suffix picks the kind of output; use {' '.join(SUFFIXES)}"
+        )
+    if suffix in CLOUDS:
+        if not has_points:
+            raise InputError(f"--out {path}: a table has no points in space; write a .csv file")
+        require_writer(suffix)

@@ -1,0 +1,51 @@
+"""A result to a file, of the kind that the file's suffix names."""
+
+from pathlib import Path
+
+import numpy as np
+
+from emadjust.analysis.results.common import Result
+from emadjust.arrays import Progress, silent
+from emadjust.commands.table import COMMANDS
+from emadjust.report.json import json_line
+from emadjust.workflow.files import write_bytes, write_rows
+from emadjust.workflow.outputs import FIGURES, numbered
+
+
+def write(result: Result, path: Path, progress: Progress = silent) -> None:
+    command, suffix = COMMANDS[result.command], path.suffix.lower()
+    if suffix == ".json":
+        write_bytes(path, json_line(result))
+    elif suffix in (".html", ".htm"):
+        write_bytes(path, [command.page(result, _checksums(result)).encode("utf-8", "replace")])
+    elif suffix in FIGURES:
+        from emadjust.report.compose import title
+        from emadjust.report.figure import figure
+
+        verdict, plots = command.view(result).verdict, command.plots(result)
+        write_bytes(path, [figure(title(result), verdict, plots, suffix[1:])])
+    elif suffix == ".csv":
+        _write_table(result, path, progress)
+    else:
+        write_rows(path, result.points, result.unit, progress)
+
+
+def _write_table(result: Result, path: Path, progress: Progress) -> None:
+    """The result's rows or, if it has any, its completed data sets: stacked, or one a file."""
+    if (completed := result.data_sets()) is None:
+        write_rows(path, result.csv_rows(), result.unit, progress)
+        return
+    paths = numbered(path, result.settings["imputations"])
+    for each, rows in zip(paths, np.split(np.arange(len(completed)), len(paths)), strict=True):
+        write_rows(each, completed.subset(rows), result.unit, progress)
+
+
+def _checksums(result: Result) -> list[tuple[str, str]]:
+    from hashlib import file_digest
+
+    sums = []
+    for path in result.files:
+        if path.is_file():
+            with path.open("rb") as file:
+                sums.append((path.name, file_digest(file, "sha256").hexdigest()))
+    return sums
