@@ -1,0 +1,124 @@
+"""A grid of square cells over a surface, and sums over its cells, blocks and windows."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from emadjust.arrays import AnyArray, BoolArray, FloatArray, IntArray
+
+
+@dataclass(frozen=True)
+class Cells:
+    """Cell (i, j) spans origin + (i, j)·spacing to the next. A raster holds a value for each."""
+
+    origin: tuple[float, float]
+    spacing: float
+    shape: tuple[int, int]
+
+    @classmethod
+    def covering(cls, low: FloatArray, high: FloatArray, spacing: float) -> "Cells":
+        """Centred on the box, and a little larger, so that no point lies on the outer edge."""
+        counts = np.floor((high - low) / spacing + 0.1).astype(int) + 1
+        u, v = ((low + high - counts * spacing) / 2).tolist()
+        return cls((u, v), spacing, (int(counts[0]), int(counts[1])))
+
+    @property
+    def size(self) -> int:
+        return self.shape[0] * self.shape[1]
+
+    def halved(self) -> "Cells":
+        return Cells(self.origin, self.spacing / 2, (2 * self.shape[0], 2 * self.shape[1]))
+
+    def doubled(self) -> "Cells":
+        shape = (math.ceil(self.shape[0] / 2), math.ceil(self.shape[1] / 2))
+        return Cells(self.origin, self.spacing * 2, shape)
+
+    def places(self, positions: FloatArray) -> tuple[FloatArray, FloatArray]:
+        """Positions (n, 2) in cells from the origin."""
+        u, v = ((positions[:, k] - self.origin[k]) / self.spacing for k in (0, 1))
+        return u, v
+
+    def index(self, positions: FloatArray) -> IntArray:
+        """Each position's cell in the flattened raster; `size` for one outside the grid."""
+        u, v = map(np.floor, self.places(positions))
+        inside = (u >= 0) & (u < self.shape[0]) & (v >= 0) & (v < self.shape[1])
+        return np.where(inside, u * self.shape[1] + v, self.size).astype(np.intp)
+
+    def centres(self) -> FloatArray:
+        """(size, 2)."""
+        return (np.indices(self.shape).reshape(2, -1).T + 0.5) * self.spacing + self.origin
+
+    def sums(self, index: IntArray, values: AnyArray | None = None) -> FloatArray:
+        """The raster of the values' sums or, without values, of the counts."""
+        found = np.bincount(index, values, minlength=self.size + 1)[:-1]
+        return np.asarray(found, dtype=np.float64).reshape(self.shape)
+
+    def medians(self, index: IntArray, values: FloatArray) -> FloatArray:
+        """The raster of the values' medians; 0 in an empty cell."""
+        counts = np.bincount(index, minlength=self.size + 1)
+        ranked, ends = np.append(values[np.lexsort((values, index))], 0.0), np.cumsum(counts)
+        middles = ranked[ends - 1 - counts // 2] + ranked[ends - (counts + 1) // 2]
+        return np.where(counts > 0, middles / 2, 0.0)[:-1].reshape(self.shape)
+
+
+def look_up(raster: AnyArray, index: IntArray, outside: float | bool) -> AnyArray:
+    """The raster's value in the cells of `Cells.index`."""
+    return np.append(raster.ravel(), outside).take(index)
+
+
+def pooled(raster: AnyArray) -> FloatArray:
+    """The sums of blocks of 2 × 2 cells."""
+    even = np.pad(raster.astype(float), [(0, count % 2) for count in raster.shape])
+    return even[::2, ::2] + even[1::2, ::2] + even[::2, 1::2] + even[1::2, 1::2]
+
+
+def unpooled(raster: AnyArray) -> AnyArray:
+    """Each cell's value in its four halves."""
+    return raster.repeat(2, axis=0).repeat(2, axis=1)
+
+
+def window_sums(raster: AnyArray, reach: int) -> FloatArray:
+    """For each cell, the sum over those up to `reach` cells away in both directions."""
+    sums = raster.astype(float)
+    for _ in range(2):
+        count = len(sums)
+        running = np.vstack([np.zeros(sums.shape[1]), np.cumsum(sums, axis=0)])
+        rows = np.arange(count)
+        sums = (running[np.minimum(rows + reach + 1, count)] - running[(rows - reach).clip(0)]).T
+    return sums
+
+
+def reaches(shape: tuple[int, ...]) -> list[int]:
+    """Of ever wider windows, from a single cell to all."""
+    return [0, *(2**k for k in range(max(shape).bit_length() + 1))]
+
+
+def local_ratio(values: AnyArray, counts: AnyArray, enough: float) -> FloatArray:
+    """Σ values / Σ counts in the narrowest window around each cell that counts `enough`."""
+    ratio = np.full(counts.shape, np.nan)
+    for reach in reaches(counts.shape):
+        total = window_sums(counts, reach)
+        settled = np.isnan(ratio) & (total >= min(enough, counts.sum()))
+        ratio[settled] = window_sums(values, reach)[settled] / total[settled]
+        if not np.isnan(ratio).any():
+            break
+    return ratio
+
+
+def dilated(chosen: BoolArray, reach: int = 1) -> BoolArray:
+    return window_sums(chosen, reach) > 0.5
+
+
+def closed(chosen: BoolArray, reach: int) -> BoolArray:
+    """With the gaps of up to 2·reach cells filled, and the outline as it was."""
+    grown = dilated(np.pad(chosen, reach), reach)
+    return ~dilated(~grown, reach)[reach:-reach, reach:-reach]
+
+
+def nearest(chosen: BoolArray) -> tuple[FloatArray, IntArray]:
+    """For each cell, how many cells away the nearest chosen one lies, and its flat index."""
+    from scipy.ndimage import distance_transform_edt
+
+    distances, (rows, columns) = distance_transform_edt(~chosen, return_indices=True)
+    return distances, rows * chosen.shape[1] + columns

@@ -1,0 +1,221 @@
+"""What was left out, gathered into patches: is it clutter, or may it be the surface itself?"""
+
+import math
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+
+from emadjust.arrays import BoolArray, FloatArray, IntArray
+from emadjust.estimation.form.cells import look_up, nearest
+from emadjust.estimation.form.points import Points
+
+Reason = Literal["grades", "separate", "sparse", "level", "sunken"]
+
+_STEEPEST_FORM = 0.25
+"""Neighbours whose heights differ by a steeper slope, beyond the noise, lie on different things."""
+_STEP_SLOPE = 0.1
+"""A rim must rise at least as steeply between neighbouring points to be seen as a step."""
+_GRADING = 0.6
+"""A patch whose rim is lower than this share of its top rises gradually."""
+_FEWEST_POINTS = 4
+"""Fewer are single outliers. Koch's sheet has three side by side."""
+_THINNEST = 3.0
+"""Points that lie so many times further apart than the surface's are strays, and no patch."""
+_WIDEST_ENCLOSED = math.radians(120)
+"""The angle, seen from its middle, in which a patch that lies on the surface may lack it."""
+_SMALLEST_SEPARATE = 0.005
+"""The share of the surface below which something that lies apart from it is not considered."""
+_LARGEST_OBJECT = 0.2
+"""The share of the surface beyond which a low, flat thing may be a second level."""
+
+
+@dataclass(frozen=True)
+class Setting:
+    """What is known of a surface beyond its points."""
+
+    outward: int = 0
+    """+1 or −1: the sign of the heights on the side where things can stand. 0 if unknown."""
+    opening: float = math.inf
+    """The depth beyond which a recess is an opening, such as a window, and not a defect."""
+
+
+@dataclass(frozen=True, eq=False)
+class Patch:
+    """Points that were left out together, and may be form."""
+
+    reason: Reason
+    """It grades into the surface; it is separate from it; the points are too sparse to show a
+    step; it is a second level; or it is sunken, which nothing that lies on the surface can be."""
+    rows: IntArray
+    positions: FloatArray
+    heights: FloatArray
+    """Above the form, at the positions: one for each of its cells."""
+    continues: bool
+    """Whether the form may be tried on it."""
+
+
+@dataclass(frozen=True, eq=False)
+class _Layers:
+    """In each cell that lacks the surface, the layer of points that lies nearest to it."""
+
+    rows: IntArray
+    counts: FloatArray
+    heights: FloatArray
+    u: FloatArray
+    v: FloatArray
+    upright: BoolArray
+    """The layer goes on above: a wall, or a box's side."""
+
+
+def find_patches(
+    points: Points,
+    residuals: FloatArray,
+    accepted: BoolArray,
+    on_surface: FloatArray,
+    noise: FloatArray,
+    variance: FloatArray,
+    setting: Setting,
+) -> list[Patch]:
+    """`on_surface` counts the accepted points in the surface's cells, and is 0 in the others.
+
+    `noise` is the raster of the points' standard deviation, and `variance` that of the form.
+    """
+    surface, cells = on_surface > 0, points.cells
+    rows = np.flatnonzero(~accepted & ~np.isnan(residuals))
+    rows = rows[~look_up(surface, points.index[rows], True)]
+    if len(rows) < 2 or not surface.any():
+        return []
+    layers = _layers(points, residuals, rows, 8 * noise + _STEEPEST_FORM * cells.spacing)
+    first, second, lengths = _neighbours(surface | (layers.counts > 0))
+    counts = np.where(surface, on_surface, layers.counts).ravel()
+    # Within a cell of many points, the nearest to its neighbour lie at its edge.
+    gaps = (lengths - 1 + 1 / np.sqrt(np.minimum(counts[first], counts[second]))) * cells.spacing
+    heights, flat = layers.heights.ravel(), ((layers.counts > 0) & ~layers.upright).ravel()
+    allowed = _STEEPEST_FORM * lengths * cells.spacing + 4 * noise.ravel()[first]
+    linked = flat[first] & flat[second] & (heights[first] * heights[second] > 0)
+    linked &= abs(heights[first] - heights[second]) <= allowed
+    labels = _components(cells.size, first[linked], second[linked])
+    spacings = np.full(cells.size, np.inf)
+    alike = surface.ravel()[first] & surface.ravel()[second]
+    np.minimum.at(spacings, first[linked | alike], lengths[linked | alike])
+    spacings = np.where(counts > 1, 1 / np.sqrt(np.maximum(counts, 1)), spacings)
+    touching = flat[first] & surface.ravel()[second]
+    sizes = np.bincount(labels[flat], counts[flat], cells.size)
+    judge = _Judge(points, layers, surface, spacings, np.sqrt(noise**2 + variance), setting)
+    found, fewest = [], 2 if np.count_nonzero(accepted) < 1000 else _FEWEST_POINTS
+    members, contacts = _grouped(np.flatnonzero(flat), labels[flat]), {}
+    if touching.any():
+        contacts = _grouped(np.flatnonzero(touching), labels[first[touching]])
+    for label, edges in contacts.items():
+        if sizes[label] >= fewest and (
+            verdict := judge(members[label], first[edges], second[edges], gaps[edges])
+        ):
+            own = layers.rows[labels[points.index[layers.rows]] == label]
+            places = np.column_stack([c.ravel()[members[label]] for c in (layers.u, layers.v)])
+            found.append(Patch(verdict[0], own, places, heights[members[label]], verdict[1]))
+    return found
+
+
+class _Judge:
+    """Why a patch may be form, and whether the form may be tried on it. None for clutter."""
+
+    def __init__(
+        self,
+        points: Points,
+        layers: _Layers,
+        surface: BoolArray,
+        spacings: FloatArray,
+        predicted: FloatArray,
+        setting: Setting,
+    ) -> None:
+        self._cells, self._layers, self._setting = points.cells, layers, setting
+        self._spacings, self._predicted = spacings, predicted.ravel()
+        self._centres = points.cells.centres()
+        self._surface = self._centres[surface.ravel()]
+        self._distances = nearest(surface)[0].ravel()
+
+    def __call__(
+        self, members: IntArray, rim: IntArray, beside: IntArray, gaps: FloatArray
+    ) -> tuple[Reason, bool] | None:
+        heights, count = self._layers.heights.ravel(), self._layers.counts.ravel()[members].sum()
+        close = gaps <= 2 * np.quantile(gaps, 0.1)
+        rim, beside, gap = rim[close], beside[close], float(np.median(gaps[close]))
+        spacing = float(np.median(self._spacings[beside].clip(max=gap / self._cells.spacing + 1)))
+        if np.median(self._spacings[members]) > _THINNEST * max(spacing, 0.5):
+            return None
+        lowest, usual = np.quantile(abs(heights[rim]), [0.25, 0.5])
+        top = float(np.quantile(abs(heights[members]), 0.8))
+        if count < _FEWEST_POINTS:
+            return ("sparse", False) if top < _STEP_SLOPE / 2 * gap else None
+        if usual < _STEP_SLOPE * gap and gap > 4 * max(spacing, 1) * self._cells.spacing:
+            if len(members) < _SMALLEST_SEPARATE * len(self._surface):
+                return None
+            return "separate", bool(usual < 4 * np.median(self._predicted[rim]))
+        run = self._cells.spacing * self._distances[members]
+        unexplained = abs(heights[members]) - 4 * self._predicted[members]
+        if lowest < _GRADING * top and np.median(unexplained / run) < _STEEPEST_FORM:
+            smooth_rim = lowest < 6 * np.median(self._predicted[rim]) + _STEEPEST_FORM * gap
+            if smooth_rim:
+                return "grades", bool(usual < _GRADING * top)
+        if usual < _STEP_SLOPE * gap:
+            return "sparse", False
+        if self._setting.outward * heights[members[0]] < 0 and top < self._setting.opening:
+            return "sunken", False
+        return ("level", False) if self._is_a_level(members, top, spacing) else None
+
+    def _is_a_level(self, members: IntArray, top: float, spacing: float) -> bool:
+        """Low and wide, and not seen to end: a step in the floor as likely as a board on it."""
+        size = math.sqrt(len(members)) * max(spacing, 1) * self._cells.spacing
+        if top > _STEP_SLOPE * size or self._distances[members].max() < 2.5 * max(spacing, 1):
+            return False
+        if len(members) > _LARGEST_OBJECT * len(self._surface):
+            return True
+        away = self._surface - self._centres[members].mean(axis=0)
+        angles = np.sort(np.arctan2(away[:, 1], away[:, 0]))
+        return bool(np.diff(angles, append=angles[0] + 2 * math.pi).max() > _WIDEST_ENCLOSED)
+
+
+def _layers(
+    points: Points, residuals: FloatArray, rows: IntArray, thickness: FloatArray
+) -> _Layers:
+    cells, index, heights = points.cells, points.index[rows], residuals[rows]
+    lowest = np.full(cells.size, np.inf)
+    np.minimum.at(lowest, index, abs(heights))
+    sides = np.ones(cells.size)
+    sides[index[-heights == lowest[index]]] = -1
+    rise = (heights * sides[index] - lowest[index]) / thickness.ravel()[index]
+    above = cells.sums(index[(rise >= 1) & (rise < 2)])
+    rows, index, heights = (each[(rise >= 0) & (rise < 1)] for each in (rows, index, heights))
+    counts = cells.sums(index)
+    u, v, mean = (
+        cells.sums(index, values) / np.maximum(counts, 1)
+        for values in (*points.positions(rows).T, heights)
+    )
+    return _Layers(rows, counts, mean, u, v, above > 0.5 * counts)
+
+
+def _neighbours(occupied: BoolArray) -> tuple[IntArray, IntArray, FloatArray]:
+    """The pairs of occupied cells with no other between them, both ways, and their distances."""
+    owners = nearest(occupied)[1].astype(np.int64)
+    one = np.r_[owners[:-1].ravel(), owners[:, :-1].ravel()]
+    other = np.r_[owners[1:].ravel(), owners[:, 1:].ravel()]
+    one, other = one[one != other], other[one != other]
+    pairs = np.unique(np.r_[one, other] * occupied.size + np.r_[other, one])
+    first, second = np.divmod(pairs, occupied.size)
+    steps = np.subtract(np.divmod(first, occupied.shape[1]), np.divmod(second, occupied.shape[1]))
+    return first, second, np.hypot(*steps)
+
+
+def _components(count: int, first: IntArray, second: IntArray) -> IntArray:
+    from scipy.sparse import coo_array
+    from scipy.sparse.csgraph import connected_components
+
+    links = coo_array((np.ones(len(first), dtype=np.int8), (first, second)), shape=(count, count))
+    return np.asarray(connected_components(links, directed=False)[1])
+
+
+def _grouped(values: IntArray, labels: IntArray) -> dict[int, IntArray]:
+    order = np.argsort(labels, kind="stable")
+    names, starts = np.unique(labels[order], return_index=True)
+    return dict(zip(names.tolist(), np.split(values[order], starts[1:]), strict=False))
