@@ -47,7 +47,8 @@ class Cells:
 
     def centres(self) -> FloatArray:
         """(size, 2)."""
-        return (np.indices(self.shape).reshape(2, -1).T + 0.5) * self.spacing + self.origin
+        places = np.indices(self.shape, dtype=np.float64).reshape(2, -1).T
+        return (places + 0.5) * self.spacing + np.array(self.origin)
 
     def sums(self, index: IntArray, values: AnyArray | None = None) -> FloatArray:
         """The raster of the values' sums or, without values, of the counts."""

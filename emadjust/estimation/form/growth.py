@@ -115,7 +115,8 @@ def advance(
     else:
         occupied = pooled(sums.counts + tally.above + tally.below) > 0
         eligible = _reached(eligible, pooled(estimate.carrying) > 0, occupied, steps)
-        trusted = unpooled(dilated(eligible)) & ~cluttered
+        # At a step, misfit would pass for noise, and widen the gate until the step is climbed.
+        trusted = unpooled(dilated(eligible) & ~steps) & ~cluttered
     carrying = unpooled(eligible) & ~cluttered & (sums.counts > 0) & ~tally.lonely(sums.counts)
     if np.count_nonzero(carrying) < 6:
         return estimate
@@ -149,7 +150,7 @@ def seed(points: Points, accepted: BoolArray) -> tuple[BoolArray, BoolArray]:
     A plane through an uneven floor accepts a wide band, and with it whatever lies on the floor.
     Both rasters lie on the knots' cells.
     """
-    from scipy.ndimage import label
+    from scipy.ndimage import label, median_filter
 
     knots, scores = points.cells.doubled(), points.heights / points.sigmas
     near = np.flatnonzero(
@@ -157,7 +158,13 @@ def seed(points: Points, accepted: BoolArray) -> tuple[BoolArray, BoolArray]:
     )
     index, heights = knots.index(points.positions(near)), points.heights[near]
     counts = knots.sums(index)
-    steps = _steps(knots.medians(index, heights), counts)
+    levels = knots.medians(index, heights)
+    scatter = knots.medians(index, abs(heights - look_up(levels, index, 0.0)))
+    # One cell's scatter may be a step's; that of most of nine is the noise.
+    scatter = median_filter(np.where(counts >= 5, scatter, 0.0), 3)
+    usual = float(np.median(scatter[counts > 0]))
+    louder = np.maximum(scatter / (1.5 * usual), 1.0) if usual else 1.0
+    steps = _steps(levels, counts, louder**2 / np.maximum(counts, 1))
     held = pooled(points.counts(accepted))
     smooth_cells = (held > 0.5 * counts) & ~steps
     parts = label(smooth_cells)[0]
@@ -168,17 +175,18 @@ def seed(points: Points, accepted: BoolArray) -> tuple[BoolArray, BoolArray]:
     return (largest if np.count_nonzero(largest) >= 12 else held > 0), steps
 
 
-def _steps(levels: FloatArray, counts: FloatArray) -> BoolArray:
+def _steps(levels: FloatArray, counts: FloatArray, cofactors: FloatArray) -> BoolArray:
     """Where a second difference of the levels stands out from both the noise and the waves."""
     found = np.zeros(levels.shape, dtype=bool)
-    for along, number, marks in ((levels, counts, found), (levels.T, counts.T, found.T)):
-        whole = (number[:-2] > 0) & (number[1:-1] > 0) & (number[2:] > 0)
+    for turned in (np.asarray, np.transpose):
+        filled, shares = turned(counts) > 0, turned(cofactors)
+        whole = filled[:-2] & filled[1:-1] & filled[2:]
         if not whole.any():
             continue
-        bends, shares = abs(np.diff(along, 2, axis=0)), 1 / np.maximum(number, 1)
+        bends = abs(np.diff(turned(levels), 2, axis=0))
         spread = np.sqrt(shares[:-2] + 4 * shares[1:-1] + shares[2:])
         usual = np.maximum(np.median(bends[whole]), spread * np.median((bends / spread)[whole]))
-        marks[1:-1] |= whole & (bends > _ABRUPT * usual / 0.6745)
+        turned(found)[1:-1] |= whole & (bends > _ABRUPT * usual / 0.6745)
     return found
 
 
