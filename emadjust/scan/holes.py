@@ -3,7 +3,8 @@
 Koch closes his paper on missing observations with this: the grid says where the beam pointed.
 """
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
+from typing import Protocol
 
 import numpy as np
 
@@ -18,6 +19,34 @@ UNEVEN_RIM_LIMIT = 75.0
 """The same for a surface that the model allows to bulge."""
 
 
+class Carrier(Protocol):
+    """A surface on which holes can be placed. Points and directions are (n, 3)."""
+
+    def distances_of(self, xyz: FloatArray) -> FloatArray:
+        """Signed, along the normal."""
+
+    def normals_of(self, xyz: FloatArray) -> FloatArray: ...
+
+    def meet(self, xyz: FloatArray, directions: FloatArray) -> FloatArray:
+        """How far along its direction each point is from the surface; NaN if its line misses."""
+
+
+@dataclass(frozen=True)
+class _Plane:
+    normal: FloatArray
+    point: FloatArray
+
+    def distances_of(self, xyz: FloatArray) -> FloatArray:
+        return (xyz - self.point) @ self.normal
+
+    def normals_of(self, xyz: FloatArray) -> FloatArray:
+        return np.broadcast_to(self.normal, xyz.shape)
+
+    def meet(self, xyz: FloatArray, directions: FloatArray) -> FloatArray:
+        slope = directions @ self.normal
+        return -self.distances_of(xyz) / np.where(abs(slope) > 1e-9, slope, np.nan)
+
+
 def place_holes(
     scan: Scan,
     normal: FloatArray,
@@ -26,10 +55,18 @@ def place_holes(
     add_absent: bool,
     uneven: bool = False,
 ) -> tuple[Scan, BoolArray]:
-    """The scan with its holes placed on the plane through `point`, and which points those are.
+    """The scan with its holes placed on the plane through `point`, and which points those are."""
+    plane = _Plane(normal / np.linalg.norm(normal), point)
+    return place_holes_on(scan, plane, crop, add_absent, uneven)
+
+
+def place_holes_on(
+    scan: Scan, carrier: Carrier, crop: Crop | None, add_absent: bool, uneven: bool = False
+) -> tuple[Scan, BoolArray]:
+    """The scan with its holes placed on a surface, and which points those are.
 
     A hole is a patch of empty cells that does not reach the edge of the grid, and most of whose
-    rim lies on the plane. With `add_absent`, its cells that the file leaves out are appended.
+    rim lies on the surface. With `add_absent`, its cells that the file leaves out are appended.
     """
     placed = np.zeros(len(scan), dtype=bool)
     if scan.row is None or scan.column is None:
@@ -48,7 +85,7 @@ def place_holes(
     slots = np.append(misses, -1)[positions_in(keys, cell_keys(gaps.column, gaps.row))]
     absent = add_absent & (grid.states[gaps.column, gaps.row] == ABSENT)
     cells, rim = np.array([scan.row, scan.column]), UNEVEN_RIM_LIMIT if uneven else RIM_LIMIT
-    surface = _Surface(scan, cells, measured, normal, point, rim)
+    surface = _Surface(scan, cells, measured, carrier, rim)
     wanted = np.flatnonzero(((slots >= 0) | absent) & surface.surrounds(gaps))
     xyz = np.full((len(slots), 3), np.nan)
     for block in blocks(len(wanted)):
@@ -64,20 +101,19 @@ def place_holes(
 
 
 class _Surface:
-    """Interpolates between points of the scan, onto the plane."""
+    """Interpolates between points of the scan, onto the carrier."""
 
     def __init__(
         self,
         scan: Scan,
         cells: IntArray,
         measured: IntArray,
-        normal: FloatArray,
-        point: FloatArray,
+        carrier: Carrier,
         rim: float,
     ) -> None:
         """`cells` (2, n) is each point's place along a column (its row) and along a row."""
         self._scan, self._cells = scan, cells
-        self._normal, self._point = normal / np.linalg.norm(normal), point
+        self._carrier, self._point = carrier, scan.xyz[measured[0]]
         sample = measured[thin(len(measured), 4000)]
         heights = abs(self._height(scan.xyz[sample]))
         # Most of an uncropped scan may be other things: the nearest tenth sets a first, wide band.
@@ -90,9 +126,9 @@ class _Surface:
     def surrounds(self, gaps: Gaps) -> BoolArray:
         """Which gaps lie in this surface, and not in another object of the scan."""
         ends = gaps.ends.reshape(4, -1)
-        near = [(end >= 0) & self._on_plane(end) for end in ends]
-        on_plane = np.bincount(gaps.patch, np.sum(near, axis=0))
-        return (2 * on_plane >= np.bincount(gaps.patch, np.sum(ends >= 0, axis=0)))[gaps.patch]
+        near = [(end >= 0) & self._on_surface(end) for end in ends]
+        on_surface = np.bincount(gaps.patch, np.sum(near, axis=0))
+        return (2 * on_surface >= np.bincount(gaps.patch, np.sum(ends >= 0, axis=0)))[gaps.patch]
 
     def positions(self, gaps: Gaps, which: IntArray) -> FloatArray:
         """The mean of the estimates along the column and along the row; NaN without either."""
@@ -116,7 +152,7 @@ class _Surface:
         start, end = self._scan.xyz[before], self._scan.xyz[after]
         straight = start + share * (end - start)
         if not angular:
-            return straight - np.outer(self._height(straight), self._normal)
+            return straight - self._height(straight)[:, None] * self._carrier.normals_of(straight)
         angles = self._angles(start)
         turn = (self._angles(end) - angles + np.pi) % (2 * np.pi) - np.pi
         azimuth, elevation = (angles + share * turn).T
@@ -125,8 +161,9 @@ class _Surface:
             [level * np.cos(azimuth), level * np.sin(azimuth), np.sin(elevation)]
         )
         beam = beam @ self._scan.axes
-        slope = beam @ self._normal
-        reach = -self._height(self._scan.origin) / np.where(abs(slope) > 1e-9, slope, np.nan)
+        # Of two crossings, the one beside the neighbours counts.
+        reach = np.sum((straight - self._scan.origin) * beam, axis=1)
+        reach += self._carrier.meet(self._scan.origin + reach[:, None] * beam, beam)
         xyz = self._scan.origin + reach[:, None] * beam
         # A grazing beam meets the plane far from its neighbours, or behind the scanner.
         span = np.linalg.norm(end - start, axis=1) + abs(self._height(straight)) * 10
@@ -144,16 +181,16 @@ class _Surface:
         own = cell_keys(column[middle], row[middle])
         before, after = (positions_in(keys, own + sign * step, order) for sign in (-1, 1))
         both = (before >= 0) & (after >= 0)
-        both &= self._on_plane(measured[before]) & self._on_plane(measured[after])
+        both &= self._on_surface(measured[before]) & self._on_surface(measured[after])
         if not both.any():
             return False
         truth = self._scan.xyz[middle[both]]
-        errors = []
+        normals, errors = self._carrier.normals_of(truth), []
         for angular in (False, True):
             share = np.full((len(truth), 1), 0.5)
             miss = self._between(measured[before[both]], measured[after[both]], share, angular)
             miss -= truth
-            sideways = np.linalg.norm(miss - np.outer(miss @ self._normal, self._normal), axis=1)
+            sideways = np.linalg.norm(np.cross(miss, normals), axis=1)
             errors.append(np.median(np.where(np.isnan(sideways), np.inf, sideways)))
         return bool(errors[1] < errors[0])
 
@@ -162,11 +199,11 @@ class _Surface:
         x, y, z = ((xyz - self._scan.origin) @ self._scan.axes.T).T
         return np.column_stack([np.arctan2(y, x), np.arctan2(z, np.hypot(x, y))])
 
-    def _on_plane(self, points: IntArray) -> BoolArray:
+    def _on_surface(self, points: IntArray) -> BoolArray:
         return abs(self._height(self._scan.xyz[points])) <= self._limit
 
     def _height(self, xyz: FloatArray) -> FloatArray:
-        return (xyz - self._point) @ self._normal
+        return self._carrier.distances_of(xyz)
 
 
 def _own_grid(scan: Scan, column: IntArray, row: IntArray, returned: BoolArray) -> Grid | None:
