@@ -1,0 +1,106 @@
+"""Whether points can fix a shape at all, and whether they bear out the one that was fitted."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from emadjust.arrays import FloatArray, thin
+from emadjust.errors import AdjustmentError, InputError
+from emadjust.estimation.shapes.geometry import Kind, Shape, scatter
+from emadjust.estimation.shapes.proposals import Wanted
+
+_SAMPLE = 20_000
+_LEAST_GAIN = 16.0
+"""By how many variances a shape must lower a plane's sum of squares: about 1 plane in 1000 does."""
+LEAST_ARC = 5.0
+"""Degrees. Less is the unevenness of a floor or wall, unless the radius is known."""
+_THICK_BESIDE_RADIUS, _THICK_BESIDE_LENGTH = 0.15, 0.3
+"""An rms above these shares is that of a heap of points: a filled ball gives 0.26 of its radius."""
+
+
+@dataclass(frozen=True)
+class Evidence:
+    """What the points on a shape say of it."""
+
+    arc: float
+    """The angle that they cover, seen from the centre or the axis, in degrees."""
+    rms: float
+    flat: bool
+    """A plane or, for a circle, a line describes them as well."""
+    thick: bool
+    """They fill a volume."""
+
+
+def weigh(shape: Shape, xyz: FloatArray, weights: FloatArray) -> Evidence:
+    """From the rows with a weight above zero."""
+    rows = np.flatnonzero(weights > 0)
+    count, rows = len(rows), rows[thin(len(rows), _SAMPLE)]
+    local, weights = shape.local(xyz[rows]), weights[rows]
+    distances, arc = shape.distances(local), _arc(shape.normals(local))
+    variance = float(weights @ distances**2 / weights.sum())
+    if shape.kind == "circle":
+        local[2] = 0.0
+    variances = scatter(local.T, weights)[1]
+    gain = (variances[int(shape.kind == "circle")] - variance) * max(count - shape.size, 1)
+    flat = gain <= _LEAST_GAIN * variance or (arc < LEAST_ARC and not shape.fixed_radius)
+    rms, length = math.sqrt(variance), math.sqrt(variances[2])
+    thick = rms > min(_THICK_BESIDE_RADIUS * float(shape.radius), _THICK_BESIDE_LENGTH * length)
+    return Evidence(arc, rms, bool(flat), thick)
+
+
+def _arc(normals: FloatArray) -> float:
+    if len(normals) == 2:
+        angles = np.sort(np.arctan2(normals[1], normals[0]))
+        return 360 - math.degrees(np.diff(angles, append=angles[0] + 2 * math.pi).max())
+    middle = normals.mean(axis=1)
+    chord = np.linalg.norm(normals.T - middle / (np.linalg.norm(middle) or 1.0), axis=1).max()
+    return 4 * math.degrees(math.asin(min(chord / 2, 1.0)))
+
+
+def require_spread(wanted: Wanted, xyz: FloatArray) -> None:
+    """Refuse points that are too few, or lie exactly in too few dimensions."""
+    # With as many points as unknowns, a known radius leaves a mirror image that fits as well.
+    kind, least = wanted.kind, Wanted(wanted.kind).size
+    if len(xyz) < least:
+        raise InputError(
+            f"too few points: {len(xyz)} observed, and a {kind} needs {least}. Add points."
+        )
+    for some in (xyz[thin(len(xyz), _SAMPLE)], xyz):
+        centred = some - some.mean(axis=0)
+        if wanted.normal:
+            centred -= np.outer(centred @ wanted.normal, wanted.normal)
+        sizes = np.linalg.svd(centred, compute_uv=False) / math.sqrt(len(some))
+        rank = np.count_nonzero(sizes > 1e-15 * abs(some).max() + 1e-9 * sizes[0])
+        if rank >= (2 if kind == "circle" else 3):
+            break
+    else:
+        if rank == 0:
+            raise AdjustmentError(
+                f"all points are identical, so they fix no {kind}. Check the coordinate columns."
+            )
+        raise flat_error(kind, collinear=rank == 1)
+    if len(xyz) < 100 and (distinct := len(np.unique(xyz, axis=0))) < least:
+        raise InputError(
+            f"too few points: only {distinct} differ, and a {kind} needs {least}. Add points."
+        )
+
+
+def flat_error(kind: Kind, collinear: bool = False) -> AdjustmentError:
+    if collinear or kind == "circle":
+        return AdjustmentError(
+            f"the points are collinear: they lie on one line, or too nearly so to fix a {kind}. "
+            "Add points further round it."
+        )
+    return AdjustmentError(
+        f"the points are coplanar: they lie on one plane, or too nearly so to fix a {kind}. "
+        f"For a plane leave out --shape, and for a ring use --shape circle. For a small part of "
+        f"a {kind}, add points further round it; to pick one out of a scan, give --near."
+    )
+
+
+def refusal(kind: Kind, xyz: FloatArray) -> AdjustmentError:
+    """For points that proved flat: a line if they are far longer than wide, else a plane."""
+    some = xyz[thin(len(xyz), _SAMPLE)]
+    least, middle, most = scatter(some, np.ones(len(some)))[1]
+    return flat_error(kind, collinear=middle < 1e-3 * most and middle < 10 * least + 1e-12 * most)

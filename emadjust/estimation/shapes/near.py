@@ -1,0 +1,112 @@
+"""The one shape beside a given point, out of a whole scan."""
+
+import numpy as np
+
+from emadjust.arrays import BoolArray, FloatArray, IntArray, blocks, thin
+from emadjust.errors import AdjustmentError, EmadjustError
+from emadjust.estimation.shapes.geometry import Shape
+from emadjust.estimation.shapes.proposals import Wanted
+from emadjust.estimation.shapes.start import RobustShape, grow, robust_shape
+
+_FIRST, _GROWTH = 80, 3
+"""The nearest points that are tried first, and the factor from each try to the next."""
+_CLEAR_ARC = 50.0
+"""Degrees. A smaller part of a shape is taken only if no wider look shows a clearer one."""
+_SAMPLE = 4000
+_OWN_BAND, _BESIDE_BAND = 4.5, 30.0
+"""In σ: the shape's own points, and those that the search for outliers should see with them."""
+_LONGEST_GAP = 3.0
+"""In radii. A cylinder ends where it has no points for so long."""
+
+
+def shape_near(
+    wanted: Wanted, xyz: FloatArray, point: FloatArray, sigma_floor: float, seed: int = 0
+) -> RobustShape:
+    """Try ever more of the points (n, 3) nearest to `point`, until they show a shape that is there.
+
+    The point may be on the shape, inside it, or up to a radius away. All weights are equal.
+    """
+    distances = np.concatenate([np.linalg.norm(xyz[r] - point, axis=1) for r in blocks(len(xyz))])
+    count, found = _FIRST, None
+    while True:
+        reach = float(np.partition(distances, last := min(count, len(xyz)) - 1)[last])
+        tried = _within(wanted, xyz[distances <= reach], point, sigma_floor, seed)
+        if tried and (found is None or tried.evidence.arc > found.evidence.arc):
+            found = tried
+        radius = float(found.shape.radius) if found else wanted.radius
+        seen_whole = radius is not None and reach > distances.min() + 2 * radius
+        if count >= len(xyz) or (seen_whole and found and found.evidence.arc >= _CLEAR_ARC):
+            break
+        if wanted.radius and reach > distances.min() + 8 * wanted.radius and count > _FIRST:
+            break
+        count *= _GROWTH
+    found = _followed(found, xyz, point, sigma_floor) if found else None
+    if found is None or not found.is_round:
+        size = f" of radius {wanted.radius:g}" if wanted.radius else ""
+        raise AdjustmentError(
+            f"--near: there is no {wanted.kind}{size} at this point; the nearest point of the scan "
+            f"is {distances.min():.3g} away. Give a point on the {wanted.kind} or inside it, in "
+            "the file's unit."
+        )
+    return found
+
+
+def points_near(found: RobustShape, xyz: FloatArray, point: FloatArray, beside: bool) -> BoolArray:
+    """The shape's own points and, with `beside`, those next to it."""
+    shape = found.shape
+    wider = min(_BESIDE_BAND * found.scale, float(shape.radius) / 2) if beside else 0.0
+    band = max(_OWN_BAND * found.scale, wider)
+    distances = abs(shape.distances_of(xyz))
+    near = distances <= band
+    if shape.kind == "cylinder":
+        low, high = _stretch(shape, xyz[distances <= _OWN_BAND * found.scale], point)
+        rows = np.flatnonzero(near)
+        heights = (xyz[rows] - shape.centre) @ shape.axes[2]
+        near[rows] = (heights >= low) & (heights <= high)
+    return near
+
+
+def _within(
+    wanted: Wanted, xyz: FloatArray, point: FloatArray, sigma_floor: float, seed: int
+) -> RobustShape | None:
+    try:
+        found = robust_shape(wanted, xyz, np.ones(len(xyz)), sigma_floor, seed)
+    except EmadjustError:
+        return None
+    if not found.stands_out(xyz, np.ones(len(xyz))):
+        return None
+    shape = found.shape
+    own = xyz[abs(shape.distances_of(xyz)) <= _OWN_BAND * found.scale]
+    there = np.linalg.norm(own - point, axis=1).min() <= 2 * shape.radius
+    return found if there and shape.distances_of(point[None])[0] <= shape.radius else None
+
+
+def _followed(
+    found: RobustShape, xyz: FloatArray, point: FloatArray, sigma_floor: float
+) -> RobustShape:
+    """Refit to the points around the shape until they get no more: a pipe is followed along."""
+    count = 0
+    for _ in range(8):
+        rows: IntArray = np.flatnonzero(points_near(found, xyz, point, beside=True))
+        if len(rows) <= 1.02 * count:
+            break
+        count, some = len(rows), xyz[rows[thin(len(rows), _SAMPLE)]]
+        found = grow(found.shape, some, np.ones(len(some)), sigma_floor)[0]
+        if not found.is_round:
+            break
+    return found
+
+
+def _stretch(cylinder: Shape, own: FloatArray, point: FloatArray) -> tuple[float, float]:
+    """The ends, along the axis, of the unbroken run of points that is nearest to `point`."""
+    heights = np.sort((own - cylinder.centre) @ cylinder.axes[2])
+    gaps = np.diff(heights)
+    usual = np.sort(gaps)[-5:][0] if len(gaps) else 0.0  # as between scan lines
+    breaks = np.flatnonzero(
+        gaps > max(_LONGEST_GAP * cylinder.radius, min(2 * usual, 10 * cylinder.radius))
+    )
+    run = np.searchsorted(
+        breaks, np.argmin(abs(heights - (point - cylinder.centre) @ cylinder.axes[2]))
+    )
+    starts, ends = np.r_[0, breaks + 1], np.r_[breaks, len(heights) - 1]
+    return float(heights[starts[run]]), float(heights[ends[run]])

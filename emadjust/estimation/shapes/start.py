@@ -1,0 +1,228 @@
+"""A shape from the points alone: by least squares on all, or robustly from a third of them."""
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from emadjust.arrays import BoolArray, FloatArray, IntArray, thin
+from emadjust.errors import AdjustmentError
+from emadjust.estimation.outliers.background import fit_foreground
+from emadjust.estimation.outliers.reacceptance import reaccept
+from emadjust.estimation.shapes.evidence import Evidence, refusal, require_spread, weigh
+from emadjust.estimation.shapes.gauss_newton import refit
+from emadjust.estimation.shapes.geometry import Kind, Shape, axes_about, scatter
+from emadjust.estimation.shapes.proposals import Wanted, coverage, trimmed_shapes
+from emadjust.estimation.shapes.strays import strays
+
+_SAMPLE = 3000
+_MOST_SORTED = 200_000
+_SHARE = 0.28
+"""Of the points, in the trimmed fit: a third, less what a sample may fall short of it."""
+_FINALISTS = 3
+_MOST_PLANES = 4
+"""Set aside one after the other: a wall, a floor, a plate."""
+_LEAST_LEFT = 0.05
+"""Where planes leave less than this share of the points, the points are called coplanar."""
+_BAND = 3.5
+"""In σ: the points that carry a start."""
+_CLEAR_DEPTH = 8.0
+"""The radius in units of the rms, below which an edge or a corner passes for round."""
+_PLANE_BAND = 5.0
+"""In σ: the points that belong to a plane, be it one to set aside or a circle's own."""
+
+
+@dataclass(frozen=True)
+class RobustShape:
+    shape: Shape
+    scale: float
+    """The standard deviation of the weighted distances of its own points."""
+    evidence: Evidence
+
+    @property
+    def is_round(self) -> bool:
+        evidence, radius = self.evidence, float(self.shape.radius)
+        return not (evidence.thick or evidence.flat or radius < _CLEAR_DEPTH * evidence.rms)
+
+    def stands_out(self, xyz: FloatArray, sigmas: FloatArray) -> bool:
+        """Whether it is a surface of its own. A slice of something else has as much beside it."""
+        distances = abs(self.shape.distances_of(xyz)) / (sigmas * self.scale)
+        on, beside = (np.count_nonzero(distances <= band) for band in (_BAND, 4 * _BAND))
+        return self.is_round and on >= max(8 * self.shape.size, beside / 2)
+
+
+def least_squares_shape(
+    wanted: Wanted, xyz: FloatArray, sigmas: FloatArray, seed: int = 0
+) -> Shape:
+    """The shape with the least Σ (distance/σ)² of all the points (n, 3)."""
+    require_spread(wanted, xyz)
+    rows, weights = _sample(xyz), sigmas**-2.0
+    starts = trimmed_shapes(wanted, xyz[rows], weights[rows], 1.0, np.random.default_rng(seed))
+    if wanted.kind == "circle" and not wanted.normal:
+        # The plane comes first, so a start from the linear fit in that plane is a sure one.
+        normal = tuple(scatter(xyz[rows], weights[rows])[2][0])
+        in_plane = replace(wanted, normal=normal)
+        starts = trimmed_shapes(
+            in_plane, xyz[rows], weights[rows], 1.0, np.random.default_rng(seed)
+        )
+        starts = replace(starts, fixed_plane=False)
+    tried = range(min(_FINALISTS, len(starts.radius)))
+    minima = [refit(starts.take(k), xyz[rows], weights[rows], 30) for k in tried]
+    best = refit(min(minima, key=lambda each: each.omega).shape, xyz, weights)
+    if weigh(best.shape, xyz, weights).flat:
+        raise refusal(wanted.kind, xyz)
+    if not best.converged:
+        raise AdjustmentError(
+            f"the fit did not converge: the points lie on no one {wanted.kind}. Use the command "
+            "outliers, which leaves clutter out, or crop."
+        )
+    return best.shape
+
+
+def robust_shape(
+    wanted: Wanted, xyz: FloatArray, sigmas: FloatArray, sigma_floor: float, seed: int = 0
+) -> RobustShape:
+    """The clearest shape that holds a third of the points (n, 3), or of those off any planes.
+
+    A plane is a huge sphere or cylinder, and often the best one: a target's plate, or the wall
+    behind a column. So where the best proves flat, its plane is set aside and the rest searched.
+    """
+    require_spread(wanted, xyz)
+    rng, rows = np.random.default_rng(seed), _sample(xyz)
+    least, planar = max(_LEAST_LEFT * len(rows), 4 * wanted.size), None
+    for _ in range(_MOST_PLANES + 1):
+        points, own = xyz[rows], sigmas[rows]
+        found, members = _clearest(wanted, points, own, sigma_floor, rng)
+        if not found.evidence.flat or (found.evidence.thick and planar is None):
+            if planar is not None and not found.stands_out(points, own):
+                break
+            return found
+        planar = points[members] if planar is None else planar
+        rows = rows[~_on_their_plane(wanted.kind, points, own, members, sigma_floor)]
+        if len(rows) < least:
+            break
+    assert planar is not None
+    raise refusal(wanted.kind, planar)
+
+
+def _sample(xyz: FloatArray) -> IntArray:
+    """Rows in an order that no shift, rotation or reordering of the points changes."""
+    if len(xyz) > _MOST_SORTED:
+        return thin(len(xyz), _SAMPLE)
+    order = np.argsort(np.linalg.norm(xyz - xyz.mean(axis=0), axis=1), kind="stable")
+    return order[thin(len(xyz), _SAMPLE)]
+
+
+def _clearest(
+    wanted: Wanted,
+    xyz: FloatArray,
+    sigmas: FloatArray,
+    sigma_floor: float,
+    rng: np.random.Generator,
+) -> tuple[RobustShape, BoolArray]:
+    """The best of the trimmed fits, grown to all the points that belong; and which those are."""
+    starts = trimmed_shapes(wanted, xyz, sigmas**-2.0, _SHARE, rng)
+    tried = range(min(_FINALISTS, len(starts.radius)))
+    grown = [grow(starts.take(k), xyz, sigmas, sigma_floor) for k in tried]
+    # The trimmed fits that grew far wider than another have swallowed their clutter.
+    tightest = min(found.scale for found, _ in grown)
+    grown = [each for each in grown if each[0].scale <= 2 * tightest]
+    widest = 20 * max(found.scale for found, _ in grown)
+
+    def loglik(found: RobustShape, members: BoolArray) -> float:
+        """Of a normal component and a uniform background that is the same for all."""
+        share = np.count_nonzero(members) / (len(members) + 1)
+        distances = np.minimum(abs(found.shape.distances_of(xyz)) / sigmas / found.scale, 35.0)
+        normal = share * np.exp(-0.5 * distances**2) / (found.scale * math.sqrt(2 * math.pi))
+        return float(np.log(normal * members + (1 - share) / (2 * widest)).sum())
+
+    found, members = max(grown, key=lambda each: loglik(*each))
+    if found.evidence.thick:
+        # A shape that started on a plane has nothing to hold it, and may grow through everything.
+        first, distances = starts.take(0), abs(starts.take(0).distances_of(xyz)) / sigmas
+        closest = distances <= np.quantile(distances, _SHARE)
+        if (evidence := weigh(first, xyz, closest / sigmas**2)).flat and not evidence.thick:
+            return RobustShape(first, found.scale, evidence), closest
+    return found, members
+
+
+def grow(
+    shape: Shape, xyz: FloatArray, sigmas: FloatArray, sigma_floor: float, share: float = _SHARE
+) -> tuple[RobustShape, BoolArray]:
+    """From a shape that fits a `share` of the points to the fit of all that belong.
+
+    These are the plane's steps 2 and 3, repeated on each new linearisation.
+    """
+    count, size, weights = len(xyz), shape.size, sigmas**-2.0
+    covered = coverage(count, size, share)
+    nearest = np.sort(weights * shape.distances_of(xyz) ** 2)[:covered]
+    scale = max(sigma_floor, math.sqrt(nearest.sum() / max(covered - size, 1)))
+    members = np.ones(count, dtype=bool)
+    if count <= size + 1:
+        shape = refit(shape, xyz, weights).shape
+    for round_ in range(8 if count > size + 1 else 0):
+        if shape.kind == "circle" and not shape.fixed_plane:
+            shape = _with_plane(shape, xyz, sigmas, scale, sigma_floor, share)
+        model, before = shape.linearised(xyz, sigmas), members
+        design, values = model.whitened()
+        try:
+            near = fit_foreground(design, values, np.zeros((1, size)), scale, sigma_floor).members
+            fit = reaccept(design, values, near, sigma_floor)
+            scale = max(sigma_floor, fit.sigma0)
+            residuals = model.weighted_residuals(fit.coefficients) / scale
+            members = abs(residuals) <= _BAND
+            members &= ~strays(shape, xyz, model, members, residuals)
+        except AdjustmentError:
+            members = abs(values) <= max(_BAND * scale, np.sort(abs(values))[covered - 1])
+            break
+        shape = refit(shape, xyz, weights * members, 8).shape
+        if round_ and np.count_nonzero(members != before) <= 0.003 * count:
+            break
+    return RobustShape(shape, scale, weigh(shape, xyz, weights * members)), members
+
+
+def _with_plane(
+    circle: Shape,
+    xyz: FloatArray,
+    sigmas: FloatArray,
+    scale: float,
+    sigma_floor: float,
+    share: float,
+) -> Shape:
+    """The circle in the robust plane of the points that lie on it when seen along its normal."""
+    circle = replace(circle, half_thickness=math.inf)
+    local = circle.local(xyz)
+    above = np.flatnonzero(abs(circle.distances(local)) <= _PLANE_BAND * scale * sigmas)
+    if len(above) < 8:
+        return circle
+    design = (np.vstack([np.ones(len(above)), local[:2, above]]) / sigmas[above]).T
+    values = local[2, above] / sigmas[above]
+    nearest = np.sort(values**2)[: coverage(len(above), 3, share)]
+    # A height that is small beside the scatter in the plane makes no point an outlier.
+    floor = max(sigma_floor, scale)
+    spread = max(floor, math.sqrt(nearest.mean()))
+    try:
+        near = fit_foreground(design, values, np.zeros((1, 3)), spread, floor).members
+        fit = reaccept(design, values, near, floor)
+    except AdjustmentError:
+        return circle
+    height, *slopes = fit.coefficients
+    return replace(
+        circle,
+        centre=circle.centre + height * circle.axes[2],
+        axes=axes_about(circle.axes[2] - slopes @ circle.axes[:2]),
+        half_thickness=_PLANE_BAND * max(floor, fit.sigma0) * float(np.median(sigmas[above])),
+    )
+
+
+def _on_their_plane(
+    kind: Kind, xyz: FloatArray, sigmas: FloatArray, members: BoolArray, sigma_floor: float
+) -> BoolArray:
+    """The members, and all points on their plane or, for a circle, on their line."""
+    across, on_plane = 2 if kind == "circle" else 1, members
+    for _ in range(3):
+        mean, _, axes = scatter(xyz, on_plane / sigmas**2)
+        heights = abs((xyz - mean) @ axes[:across].T) / sigmas[:, None]
+        spread = np.maximum(sigma_floor, 1.48 * np.median(heights[on_plane], axis=0))
+        on_plane = members | np.all(heights <= _PLANE_BAND * spread, axis=1)
+    return on_plane

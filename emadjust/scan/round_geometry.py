@@ -1,0 +1,156 @@
+"""What a shape's adjustment means in space: centre, radius, axis and lean, with their precision."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from emadjust.arrays import FloatArray, blocks
+from emadjust.estimation.adjustment import Adjustment
+from emadjust.estimation.least_squares import solve
+from emadjust.estimation.shapes.evidence import weigh
+from emadjust.estimation.shapes.geometry import Kind
+from emadjust.scan.geometry import Vector
+from emadjust.scan.round_surface import RoundSurface
+
+_UPRIGHT = math.sqrt(0.5)
+_WEAK_RADIUS = 0.02
+"""A radius whose standard deviation is a larger share of it counts as not determined."""
+_SMALL_ARC = 20.0
+"""Degrees. On less, the slightest departure from the shape changes its radius greatly."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class FittedShape:
+    """A sphere, cylinder or circle."""
+
+    kind: Kind
+    centre: Vector
+    """Of a cylinder: on the axis, level with the weighted mean of the accepted points."""
+    centre_sd: Vector
+    radius: float
+    radius_sd: float
+    """Zero where the radius was given."""
+    radius_fixed: bool
+    radius_determined: bool
+    """False where the cap or arc is too small to fix a radius that was not given."""
+    axis: Vector | None = None
+    """A cylinder's axis or a circle's normal: a unit vector, its largest component positive."""
+    axis_sd: Vector | None = None
+    lean: float | None = None
+    """Of an axis within 45° of the vertical: sideways per height, in mm/m."""
+    lean_sd: float | None = None
+    lean_xy: tuple[float, float] | None = None
+    """The same towards +x and +y, going up."""
+    lean_xy_sd: tuple[float, float] | None = None
+    slope: float | None = None
+    """Of any other axis: rise per run along `axis`, in mm/m."""
+    slope_sd: float | None = None
+    ends: tuple[Vector, Vector] | None = None
+    """Of a cylinder's axis, as far as the accepted points reach."""
+    length: float | None = None
+    arc: float
+    """The angle that the accepted points cover, seen from the centre or the axis, in degrees."""
+    rms: float
+    peak_to_valley: float
+    """Of the accepted points' distances, noise included."""
+    plane_rms: float | None = None
+    """Of their distances from a circle's plane."""
+
+
+def fitted_shape(surface: RoundSurface, fit: Adjustment) -> FittedShape:
+    """`fit` is of a linearisation at `surface.shape`, so its coefficients are a last small step."""
+    model, coefficients, root = fit.model, fit.solution.coefficients, fit.root
+    shape, weights = surface.shape.moved(coefficients), model.weights(fit.accepted)
+    low, high, rms = _ranges(surface, fit)
+    centre_root = model.basis.transform[:3] @ root
+    axis_root = model.basis.transform[-3:] @ root if shape.kind == "cylinder" else None
+    if shape.kind == "circle":
+        lift, axis_root = _plane_roots(surface, weights)
+        centre_root = np.hstack([centre_root, np.outer(shape.axes[2], lift)])
+    radius, arc = float(shape.radius), weigh(shape, surface.scan.xyz, weights).arc
+    radius_sd = 0.0 if shape.fixed_radius else float(np.linalg.norm(root[-1]))
+    weak = radius_sd > _WEAK_RADIUS * radius or arc < _SMALL_ARC
+    axis, cylinder = shape.axes[2], shape.kind == "cylinder"
+    upright = axis_root is not None and abs(axis[2]) >= _UPRIGHT
+    incline = incline_sd = None
+    if axis_root is not None:
+        incline, incline_sd = inclination(axis, axis), inclination_sds(axis, axis_root)
+    first, last = (_vector(shape.centre + end[1] * axis) for end in (low, high))
+    return FittedShape(
+        kind=shape.kind,
+        centre=_vector(shape.centre),
+        centre_sd=_vector(np.linalg.norm(centre_root, axis=1)),
+        radius=radius,
+        radius_sd=radius_sd,
+        radius_fixed=shape.fixed_radius,
+        radius_determined=shape.fixed_radius or not weak,
+        axis=None if axis_root is None else _vector(axis + 0.0),
+        axis_sd=None if axis_root is None else _vector(np.linalg.norm(axis_root, axis=1)),
+        lean=_entry(incline, 0, upright),
+        lean_sd=_entry(incline_sd, 0, upright),
+        lean_xy=_pair(incline, upright),
+        lean_xy_sd=_pair(incline_sd, upright),
+        slope=_entry(incline, 0, not upright),
+        slope_sd=_entry(incline_sd, 0, not upright),
+        ends=(first, last) if cylinder else None,
+        length=float(high[1] - low[1]) if cylinder else None,
+        arc=arc,
+        rms=float(rms[0]),
+        peak_to_valley=float(high[0] - low[0]),
+        plane_rms=float(rms[1]) if shape.kind == "circle" else None,
+    )
+
+
+def inclination_names(axis: FloatArray) -> tuple[str, ...]:
+    return ("lean", "lean_x", "lean_y") if abs(axis[2]) >= _UPRIGHT else ("slope",)
+
+
+def inclination(axes: FloatArray, estimate: FloatArray) -> FloatArray:
+    """For axes (..., 3), the figures that `inclination_names` gives for the `estimate`, in mm/m."""
+    x, y, z = np.moveaxis(axes, -1, 0)
+    if abs(estimate[2]) < _UPRIGHT:
+        return 1000 * (z / np.hypot(x, y))[..., None]
+    return 1000 * np.stack([np.hypot(x, y) / abs(z), x / z, y / z], axis=-1)
+
+
+def inclination_sds(axis: FloatArray, root: FloatArray) -> FloatArray:
+    """By linear propagation, where root @ root.T is the covariance of the axis."""
+    step = 1e-9
+    jacobian = (inclination(axis + step * np.eye(3), axis) - inclination(axis, axis)).T / step
+    return np.linalg.norm(jacobian @ root, axis=1)
+
+
+def _ranges(surface: RoundSurface, fit: Adjustment) -> tuple[FloatArray, FloatArray, FloatArray]:
+    """Least, greatest and rms of the accepted points' residuals, and of their axial heights."""
+    low, high, squares = np.full(2, math.inf), np.full(2, -math.inf), np.zeros(2)
+    for rows in blocks(len(fit.accepted)):
+        residuals = fit.model.take(rows).residuals(fit.solution.coefficients)
+        heights = (surface.scan.xyz[rows] - surface.shape.centre) @ surface.shape.axes[2]
+        values = np.compress(fit.accepted[rows], [residuals, heights], axis=1)
+        low = np.minimum(low, values.min(axis=1, initial=math.inf))
+        high = np.maximum(high, values.max(axis=1, initial=-math.inf))
+        squares += np.square(values).sum(axis=1)
+    return low, high, np.sqrt(squares / np.count_nonzero(fit.accepted))
+
+
+def _plane_roots(surface: RoundSurface, weights: FloatArray) -> tuple[FloatArray, FloatArray]:
+    """Roots of the covariances of a circle's height and normal, from the fit of its plane."""
+    circle, rows = surface.shape, np.flatnonzero(weights)
+    local = circle.local(surface.scan.xyz[rows])
+    design = np.vstack([np.ones(len(rows)), local[:2]])[: 1 if circle.fixed_plane else 3].T
+    plane = solve(design, local[2], weights[rows])
+    root = plane.root * plane.sigma0
+    return root[0], np.zeros((3, 1)) if circle.fixed_plane else circle.axes[:2].T @ root[1:]
+
+
+def _vector(values: FloatArray) -> Vector:
+    return float(values[0]), float(values[1]), float(values[2])
+
+
+def _entry(values: FloatArray | None, place: int, wanted: bool) -> float | None:
+    return float(values[place]) if wanted and values is not None else None
+
+
+def _pair(values: FloatArray | None, wanted: bool) -> tuple[float, float] | None:
+    return (float(values[1]), float(values[2])) if wanted and values is not None else None
