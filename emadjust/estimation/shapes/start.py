@@ -48,7 +48,7 @@ class RobustShape:
         """Whether it is a surface of its own. A slice of something else has as much beside it."""
         distances = abs(self.shape.distances_of(xyz)) / (sigmas * self.scale)
         on, beside = (np.count_nonzero(distances <= band) for band in (_BAND, 4 * _BAND))
-        return self.is_round and on >= max(8 * self.shape.size, beside / 2)
+        return self.is_round and bool(on >= max(8 * self.shape.size, beside / 2))
 
 
 def least_squares_shape(
