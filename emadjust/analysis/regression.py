@@ -13,8 +13,8 @@ from emadjust.estimation.model import LinearModel, make_basis
 from emadjust.estimation.outliers.start import Resolution
 from emadjust.job.spec import Job
 from emadjust.scan.rounding import common_step
-from emadjust.scan.scan import METRES_PER_UNIT
 from emadjust.scan.table import Table
+from emadjust.scan.units import unit_named
 
 MOST_TERMS = 2000
 
@@ -24,6 +24,7 @@ def table_problem(task: Task[Job], needs_intensity: bool = False) -> Problem:
     assert job.response is not None
     response, ids = table.find(job.response), table.ids()
     values = table.numbers(response)
+    use_response_unit(task, table, response)
     sigmas = weights.of_table(task, table, ~np.isnan(values), response)
     model, used = table_model(task, table, values, sigmas.padded(len(table)), response)
     require_rows(int(model.observed.sum()), model.design.shape[1], "row")
@@ -51,10 +52,21 @@ def _has_intensity(table: Table) -> bool:
     return any(table.columns[name].dtype.kind in "fiu" for name in table.matches("intensity")[:1])
 
 
+def heading_unit(table: Table, name: str) -> str | None:
+    """The unit of length in a column's heading. A bare " or ' may be seconds or minutes of arc."""
+    stated = table.unit(name) or ""
+    return unit_named(stated) if any(map(str.isalpha, stated)) else None
+
+
+def use_response_unit(task: Task[Job], table: Table, response: str) -> None:
+    """On a table, lengths are in the response's unit; kriging's range is in its positions'."""
+    cure = f"give the unit of {response} with --unit, or a bare number"
+    task.use_unit(task.job.unit or heading_unit(table, response), cure, spare=("range",))
+
+
 def table_unit(task: Task[Job], table: Table, response: str) -> str | None:
     """The unit of length of a table's response, if the user or its heading gives one."""
-    stated = (table.unit(response) or "").lower()
-    unit = task.job.unit or (stated if stated in METRES_PER_UNIT else None)
+    unit = task.job.unit or heading_unit(table, response)
     if unit:
         task.choose("Unit", f"{unit}, {'as asked' if task.job.unit else 'from the heading'}")
     return unit

@@ -1,6 +1,7 @@
 """One job on one input, and the notes that it gathers on the way."""
 
 from collections.abc import Iterable, Sequence
+from copy import copy
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Generic, TypeVar
@@ -9,6 +10,7 @@ from emadjust.analysis.results.common import Head
 from emadjust.arrays import Progress, silent
 from emadjust.io.options import ReadOptions
 from emadjust.io.read import read_scan, read_table, scan_from_table
+from emadjust.job.lengths import resolve
 from emadjust.job.rules import settings
 from emadjust.job.spec import Job
 from emadjust.scan.scan import Scan
@@ -32,6 +34,9 @@ class Task(Generic[J_co]):
     choices: dict[str, str] = field(default_factory=dict)
     warnings: list[str] = field(default_factory=list)
 
+    def __post_init__(self) -> None:
+        self.job = copy(self.job)  # each file of a batch resolves the lengths in its own unit
+
     @property
     def source(self) -> str:
         return self.label or (
@@ -46,6 +51,10 @@ class Task(Generic[J_co]):
         if warning not in self.warnings:
             self.warnings.append(warning)
 
+    def use_unit(self, unit: str | None, cure: str = "", spare: tuple[str, ...] = ()) -> None:
+        """Make the job's lengths, such as 3mm, numbers of the input's unit. `read_scan` does it."""
+        resolve(self.job, unit, cure, spare)
+
     def read_scan(self) -> Scan:
         if self.scan is not None:
             scan = replace(self.scan, xyz=self.scan.xyz.copy())
@@ -54,6 +63,7 @@ class Task(Generic[J_co]):
         else:
             scan = read_scan(self.sources, self._read_options(), self.progress)
         self._note(scan.choices, scan.warnings)
+        self.use_unit(scan.unit)
         return scan
 
     def read_table(self, text: Sequence[str] = ()) -> Table:
@@ -67,7 +77,10 @@ class Task(Generic[J_co]):
         return table
 
     def part(self, source: str) -> "Task[J_co]":
-        """The task for one of its sources. Its choices and warnings are noted in this one."""
+        """The task for one of its sources. Its choices and warnings are noted in this one.
+
+        It has its own copy of the job: this task's lengths wait for `use_unit`.
+        """
         return replace(self, sources=(source,), label=None)
 
     def head(self) -> Head:

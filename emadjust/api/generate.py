@@ -12,7 +12,7 @@ from emadjust.commands.table import JOBS
 from emadjust.job.declare import Subject, declared
 from emadjust.job.keys import keywords
 from emadjust.job.spec import EVERY_COMMAND, Job
-from emadjust.job.values import bare, fields
+from emadjust.job.values import LengthType, bare, fields
 
 TARGET = Path(__file__).parent / "keywords.py"
 _HEAD = '''"""The keywords of the API's functions, for editors and type checkers.
@@ -90,6 +90,8 @@ def _accepted(kind: types.Type) -> list[str]:
             return ["bool"]
         case types.IntType():
             return ["int"]
+        case LengthType():
+            return ["float", "str"]
         case types.FloatType():
             return ["float"]
     return ["str", "int"]  # a name, such as a column's or a point's, may be a number

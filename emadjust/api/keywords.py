@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 class _Input(TypedDict, total=False):
     columns: Mapping[str, str | int] | str | None
     """Which column is which, by name or number."""
-    unit: Literal["cm", "ft", "m", "mm"] | None
+    unit: Literal["cm", "dm", "ft", "ftUS", "in", "km", "m", "mm", "µm"] | None
     """The file's unit. Default: its own, else m."""
     sheet: str | int | None
     """The workbook's sheet, by name or number."""
@@ -59,7 +59,7 @@ class _Table(TypedDict, total=False):
 
 class _Weights(TypedDict, total=False):
     sigma: float | str | int | Sequence[float] | NDArray[Any] | None
-    """Standard deviations, in the file's unit."""
+    """Standard deviations: a column, or one for all, as in 2mm."""
     weights: Literal["equal", "intensity", "repetitions"] | None
     """Default: a sigma column, else repetitions, else equal."""
     observation: Literal["first", "mean"] | None
@@ -87,8 +87,8 @@ class _Uncertainty(TypedDict, total=False):
 
 
 class _Checks(TypedDict, total=False):
-    tolerance: float | None
-    """The largest flatness allowed, in the file's unit."""
+    tolerance: float | str | None
+    """The largest flatness allowed, as in 3mm; a bare number is in the file's unit."""
 
 
 class _OutlierSearch(TypedDict, total=False):
@@ -116,7 +116,7 @@ class MissingOptions(_Input, _Output, _PartOfAScan, _Surface, _Table, _Weights, 
     """Treat these points as missing."""
     max_intensity: float | None
     """Treat points with a higher intensity as missing."""
-    start: Sequence[Literal["measured", "neighbours"] | float] | NDArray[Any] | Literal["measured", "neighbours"] | float | str | None
+    start: Sequence[Literal["measured", "neighbours"] | float | str] | NDArray[Any] | Literal["measured", "neighbours"] | float | str | None
     """Start from measured, neighbours or a number; several give a row each."""
     spatial: Literal["car", "esf", "kriging", "sar"] | None
     """Predict from the neighbours too."""
@@ -128,7 +128,7 @@ class MissingOptions(_Input, _Output, _PartOfAScan, _Surface, _Table, _Weights, 
     """Fix kriging's nugget, a variance."""
     partial_sill: float | None
     """Fix kriging's partial sill, a variance."""
-    range: float | None
+    range: float | str | None
     """Fix kriging's range, a distance."""
     smoothness: float | None
     """The Matérn covariance's ν."""
@@ -153,14 +153,14 @@ class CensoredOptions(_Input, _Output, _Table, total=False):
     """Upper bounds; blank means none."""
     censored: str | int | None
     """Flags: 1 where the response is a bound."""
-    limit: float | None
+    limit: float | str | None
     """Blank responses lie beyond this."""
     side: Literal["left", "right"] | None
     """Whether censored values lie below or above."""
     family: Literal["normal", "exponential"] | None
     """The response's distribution."""
     sigma: float | str | int | Sequence[float] | NDArray[Any] | None
-    """Standard deviations, in the file's unit."""
+    """Standard deviations: a column, or one for all, as in 2mm."""
     weights: Literal["equal", "intensity", "repetitions"] | None
     """Default: a sigma column, else repetitions, else equal."""
     a_priori: bool | None

@@ -11,6 +11,16 @@ Positive = Annotated[float, Meta(gt=0)]
 Share = Annotated[float, Meta(gt=0, lt=1)]
 Count = Annotated[int, Meta(ge=1)]
 
+LENGTH_MARK = "length"
+Coordinate = Annotated[float, Meta(extra_json_schema={LENGTH_MARK: True})]
+"""A length of either sign. It is in the file's unit unless it carries its own, as 3mm does.
+
+Once a task has read its input, the option holds a plain number in the file's unit.
+"""
+Length = Annotated[Coordinate, Meta(gt=0)]
+LengthOrZero = Annotated[Coordinate, Meta(ge=0)]
+Position = tuple[Coordinate, Coordinate, Coordinate]
+
 
 @dataclass(frozen=True)
 class Subject:

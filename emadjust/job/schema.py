@@ -4,10 +4,12 @@ from typing import Any
 
 import msgspec
 
+from emadjust.job.declare import LENGTH_MARK
 from emadjust.job.keys import Kinds, every_option
 from emadjust.version import FORMAT_VERSION
 
 _ID = {"type": ["string", "integer"]}
+_WITH_UNIT = {"type": "string", "pattern": r"^[-+]?[\d.][\d./eE+-]*\D*$"}
 
 
 def job_schema(kinds: Kinds) -> dict[str, Any]:
@@ -32,6 +34,8 @@ def _as_typed(schema: dict[str, Any]) -> dict[str, Any]:
     """Widen a type to what the file may hold: one item or text for a list, a number for a name."""
     notes = {key: schema[key] for key in ("description", "default") if key in schema}
     kind = {key: value for key, value in schema.items() if key not in notes}
+    if kind.pop(LENGTH_MARK, False):
+        return notes | {"anyOf": [kind, _WITH_UNIT]}
     if "anyOf" in kind:
         return notes | {"anyOf": [_as_typed(each) for each in kind["anyOf"]]}
     if kind.get("type") == "string":
@@ -40,7 +44,8 @@ def _as_typed(schema: dict[str, Any]) -> dict[str, Any]:
         return notes | {"anyOf": [kind | {"additionalProperties": _ID}, {"type": "string"}]}
     if kind.get("type") == "array":
         if not kind.get("items"):
-            return notes | {"anyOf": [kind, {"type": "string"}]}
+            parts = {"prefixItems": [_as_typed(each) for each in kind["prefixItems"]]}
+            return notes | {"anyOf": [kind | parts, {"type": "string"}]}
         item = _as_typed(kind["items"])
         return notes | {"anyOf": [kind | {"items": item}, item, {"type": "string"}]}
     return schema

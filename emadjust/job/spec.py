@@ -9,10 +9,13 @@ from typing import Annotated, ClassVar, Literal
 
 from msgspec import Meta, Struct
 
-from emadjust.job.declare import Count, Positive, Rule, Share, Subject
+from emadjust.job.declare import Count, Length, Rule, Share, Subject
 
 MAX_SAMPLES = 10_000_000
-Crop = tuple[float, float, float, float, float, float]
+Limit = Annotated[float, Meta(extra={"open": True})]
+"""A side of a box, which may be infinite."""
+Crop = tuple[Limit, Limit, Limit, Limit, Limit, Limit]
+Unit = Literal["m", "dm", "cm", "mm", "µm", "km", "in", "ft", "ftUS"]
 
 INPUT = Subject("Input")
 SCAN = Subject("Part of a scan")
@@ -54,9 +57,7 @@ class Job(Struct, frozen=True, kw_only=True):
     columns: Annotated[
         dict[str, str] | None, INPUT("Which column is which, by name or number.", "x=East,y=2")
     ] = None
-    unit: Annotated[
-        Literal["m", "cm", "mm", "ft"] | None, INPUT("The file's unit. Default: its own, else m.")
-    ] = None
+    unit: Annotated[Unit | None, INPUT("The file's unit. Default: its own, else m.")] = None
     sheet: Annotated[str | None, INPUT("The workbook's sheet, by name or number.", "NAME")] = None
     separator: Annotated[
         str | None, INPUT("Between cells: a character, tab or space. Default: detected.", "CHAR")
@@ -89,7 +90,8 @@ class Job(Struct, frozen=True, kw_only=True):
     ] = "normal"
 
     sigma: Annotated[
-        Positive | str | None, WEIGHTS("Standard deviations, in the file's unit.", "COL|NUMBER")
+        Length | str | None,
+        WEIGHTS("Standard deviations: a column, or one for all, as in 2mm.", "COL|LENGTH"),
     ] = None
     weights: Annotated[
         Literal["repetitions", "intensity", "equal"] | None,
@@ -126,7 +128,11 @@ class Job(Struct, frozen=True, kw_only=True):
     level: Annotated[Share, UNCERTAINTY("The probability of every interval.", "P")] = 0.95
 
     tolerance: Annotated[
-        Positive | None, CHECKS("The largest flatness allowed, in the file's unit.", "LENGTH")
+        Length | None,
+        CHECKS(
+            "The largest flatness allowed, as in 3mm; a bare number is in the file's unit.",
+            "LENGTH",
+        ),
     ] = None
     fail_on: Annotated[
         tuple[Literal["outliers", "global-test", "flatness"], ...],

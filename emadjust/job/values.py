@@ -12,15 +12,23 @@ import msgspec
 from msgspec import inspect as types
 
 from emadjust.errors import InputError
+from emadjust.job.declare import LENGTH_MARK
+from emadjust.job.lengths import Unresolved, as_length
+from emadjust.scan.units import METRES_PER_UNIT, Length, parse_length, unit_named
 
 PATH_LISTS = ("input", "out")
 """Lists whose items may hold commas."""
 _TRUTHS = {"true": True, "yes": True, "on": True, "false": False, "no": False, "off": False}
 _NUMBER = re.compile(r"[+-]?(\d[\d_]*\.?\d*|\.\d+)([eE][+-]?\d+)?", re.ASCII)
+_WITH_UNIT = f" (bare, or with a unit as in 3mm: {', '.join(METRES_PER_UNIT)})"
 
 
 class _Unfit(Exception):
     """The value does not suit the type."""
+
+
+class LengthType(types.FloatType):
+    """The type of a number that may carry a unit."""
 
 
 @cache
@@ -43,6 +51,10 @@ def suggestion(word: str, known: Iterable[str]) -> str:
 def bare(kind: types.Type) -> types.Type:
     """A type without its help text and without None."""
     if isinstance(kind, types.Metadata):
+        if isinstance(number := kind.type, types.FloatType) and LENGTH_MARK in (
+            kind.extra_json_schema or ()
+        ):
+            return LengthType(gt=number.gt, ge=number.ge, lt=number.lt, le=number.le)
         return bare(kind.type)
     if isinstance(kind, types.UnionType):
         others = [each for each in kind.types if not isinstance(each, types.NoneType)]
@@ -61,10 +73,10 @@ def convert(key: str, value: Any, name: str, owner: type) -> Any:
                     f"{name}: the name is empty; is a variable of your script not set?"
                 )
             return tuple(_convert(item, kind.item_type) for item in items)
+        if key == "unit":
+            value = unit_named(_text(value)) or value
         converted = _convert(value, kind)
-        if key == "crop" and any(
-            low > high for low, high in zip(converted[::2], converted[1::2], strict=True)
-        ):
+        if key == "crop" and any(map(_exceeds, converted[::2], converted[1::2])):
             raise InputError(
                 f"{name}: a minimum exceeds its maximum; the order is xmin,xmax,ymin,ymax,zmin,zmax"
             )
@@ -86,13 +98,15 @@ def wanted(kind: types.Type) -> str:
             )
             limits = " and ".join(f"{word} {limit:,}" for word, limit in words if limit is not None)
             noun = "a whole number" if isinstance(kind, types.IntType) else "a number"
-            return f"{noun} {'of ' * limits.startswith('at')}{limits}".strip()
+            bounded = f"{noun} {'of ' * limits.startswith('at')}{limits}".strip()
+            return bounded + _WITH_UNIT * isinstance(kind, LengthType)
         case types.LiteralType():
             return "one of " + ", ".join(map(str, kind.values))
         case types.UnionType():
             return ", or ".join(wanted(each) for each in kind.types)
         case types.TupleType():
-            return f"{len(kind.item_types)} numbers with commas between them"
+            lengths = isinstance(bare(kind.item_types[0]), LengthType)
+            return f"{len(kind.item_types)} numbers with commas between them" + _WITH_UNIT * lengths
         case types.VarTupleType():
             item = bare(kind.item_type)
             return "a list such as A,B" if isinstance(item, types.StrType) else wanted(item)
@@ -109,8 +123,12 @@ def _convert(value: Any, kind: types.Type) -> Any:
     match kind := bare(kind):
         case types.UnionType():
             # What looks like a number is one: --sigma 0 is a wrong number, not a column's name.
-            numeric = isinstance(value, int | float) or _NUMBER.fullmatch(_text(value).strip())
-            return _convert(value, next(k for k in kind.types if _is_number(k) == bool(numeric)))
+            numeric = isinstance(value, int | float) or bool(
+                _NUMBER.fullmatch(_text(value).strip())
+            )
+            if any(isinstance(bare(each), LengthType) for each in kind.types):
+                numeric = bool(numeric or _with_unit(value))
+            return _convert(value, next(k for k in kind.types if _is_number(k) == numeric))
         case types.VarTupleType() if isinstance(bare(kind.item_type), types.VarTupleType):
             # A flat list such as [26, 33] is one group, as is the text 26,33.
             groups = (
@@ -124,15 +142,18 @@ def _convert(value: Any, kind: types.Type) -> Any:
         case types.TupleType():
             if len(items := _items(value)) != len(kind.item_types):
                 raise _Unfit
-            return tuple(_bound(item) for item in items)
+            return tuple(map(_part, items, kind.item_types))
         case types.DictType():
             return _pairs(value)
+        case LengthType() if length := _with_unit(value):
+            _number(length.value, kind)
+            return Unresolved(length)
         case types.IntType() | types.FloatType():
             return _number(value, kind)
         case types.BoolType():
             return _lookup(_TRUTHS, value)
         case types.LiteralType():
-            return _lookup({str(each): each for each in kind.values}, value)
+            return _lookup({str(each).lower(): each for each in kind.values}, value)
     if not (text := _text(value)):
         raise _Unfit
     return text
@@ -186,6 +207,31 @@ def _lookup(known: Mapping[str, Any], value: Any) -> Any:
     if word not in known:
         raise _Unfit
     return known[word]
+
+
+def _with_unit(value: Any) -> Length | None:
+    try:
+        length = parse_length(_text(value))
+    except ValueError:
+        return None
+    return length if length.unit else None
+
+
+def _part(value: Any, kind: types.Type) -> Any:
+    """One of a fixed number of values. Only a limit of `--crop` may be infinite."""
+    if (
+        isinstance(kind, types.Metadata)
+        and (kind.extra or {}).get("open")
+        and not _with_unit(value)
+    ):
+        return _bound(value)
+    return _convert(value, kind)
+
+
+def _exceeds(low: float, high: float) -> bool:
+    """False if only one of them has a unit: the file's will tell."""
+    first, second = as_length(low), as_length(high)
+    return bool(first.unit) == bool(second.unit) and first.to("m") > second.to("m")
 
 
 def _bound(value: Any) -> float:

@@ -1,6 +1,5 @@
 """A batch: one line for each file."""
 
-import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 
@@ -10,6 +9,7 @@ from emadjust.analysis.results.common import Result, Rows
 from emadjust.report.document import Document, Grid
 from emadjust.report.lengths import Lengths
 from emadjust.report.words import ABSENT, counted, significant
+from emadjust.scan.units import factor
 
 
 @dataclass(frozen=True)
@@ -19,11 +19,12 @@ class Column:
     key: str
     heading: str
     length: bool = False
-    """A small length, shown in millimetres."""
+    """A small length, shown in millimetres unless all files share another small unit."""
     even_if_zero: bool = False
     """Otherwise a column of nothing but zeros is left out."""
 
 
+_SIGMA0_LENGTH = "sigma0 as a length"
 COLUMNS = (
     Column("n_points", "Records"),
     Column("n_missing", "Missing"),
@@ -33,6 +34,7 @@ COLUMNS = (
     Column("rms", "rms", length=True),
     Column("flatness", "Flatness", length=True),
     Column("sigma0", "sigma0"),
+    Column(_SIGMA0_LENGTH, "sigma0", length=True),
     Column("tolerance", "Tolerance"),
 )
 
@@ -45,17 +47,21 @@ class Line:
     message: str = ""
     unit: str | None = None
     figures: dict[str, float | str] = field(default_factory=dict)
+    sigma0_is_length: bool = False
+    """As it is without weights. With them, it is a factor."""
+
+    def figure(self, key: str) -> float | str | None:
+        if key not in ("sigma0", _SIGMA0_LENGTH):
+            return self.figures.get(key)
+        wanted = self.sigma0_is_length == (key == _SIGMA0_LENGTH)
+        return self.figures.get("sigma0") if wanted else None
 
 
 def line(result: Result, failures: Sequence[str]) -> Line:
     status = "ok" if result.is_sound() and not failures else "failed"
-    return Line(
-        result.source,
-        status,
-        "; ".join([*failures, *result.warnings]),
-        result.unit,
-        result.figures(),
-    )
+    message = "; ".join([*failures, *result.warnings])
+    length = bool(result.unit) and not getattr(result, "weighted", False)
+    return Line(result.source, status, message, result.unit, result.figures(), length)
 
 
 def rows(lines: Sequence[Line]) -> Rows:
@@ -75,8 +81,10 @@ def rows(lines: Sequence[Line]) -> Rows:
 
 def document(lines: Sequence[Line], columns: Sequence[Column]) -> Document:
     shown = [column for column in columns if any(_has(each, column) for each in lines)]
-    headings = [column.heading + "\n[mm]" * column.length for column in shown]
-    table = [[each.source, each.status, *(_cell(each, c) for c in shown)] for each in lines]
+    smalls = {Lengths(each.unit).small for each in lines if each.unit}
+    small = smalls.pop() if len(smalls) == 1 else "mm"
+    headings = [column.heading + f"\n[{small}]" * column.length for column in shown]
+    table = [[each.source, each.status, *(_cell(each, c, small) for c in shown)] for each in lines]
     tally = {
         status: sum(each.status == status for each in lines) for status in ("ok", "failed", "error")
     }
@@ -91,11 +99,14 @@ def document(lines: Sequence[Line], columns: Sequence[Column]) -> Document:
 
 
 def _has(each: Line, column: Column) -> bool:
-    return column.key in each.figures and bool(each.figures[column.key] or column.even_if_zero)
+    value = each.figure(column.key)
+    return value is not None and bool(value or column.even_if_zero)
 
 
-def _cell(each: Line, column: Column) -> str:
-    value = each.figures.get(column.key, math.nan)
+def _cell(each: Line, column: Column, small: str) -> str:
+    value = each.figure(column.key)
     if isinstance(value, float):
-        return Lengths(each.unit).number(value) if column.length else significant(value, 4)
+        if column.length and each.unit:
+            return Lengths(small).number(value * factor(each.unit, small))
+        return significant(value, 4)
     return f"{value:,}" if isinstance(value, int) else value or ABSENT

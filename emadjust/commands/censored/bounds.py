@@ -4,6 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from emadjust.analysis.regression import use_response_unit
 from emadjust.analysis.tables import find_response
 from emadjust.analysis.task import Task
 from emadjust.arrays import BoolArray, FloatArray
@@ -32,12 +33,15 @@ def read_bounds(task: Task[CensoredJob], table: Table) -> Bounds:
     plain = job.response is None and job.censored is None and job.limit is None
     if job.lower is not None or (plain and table.has("lower") and table.has("upper")):
         _refuse_side(task)
-        return _from_two_columns(task, table)
+        bounds = _from_two_columns(task, table)
+        use_response_unit(task, table, bounds.columns[0])
+        return bounds
     flags = table.find(job.censored) if job.censored is not None else _flag_column(task, table)
     taken = [table.find(name) for name in (*job.predictors, job.sigma) if isinstance(name, str)]
     if job.response is None and job.sigma is None:
         taken += table.matches("sigma")
     response = find_response(task, table, [*taken, flags] if flags else taken)
+    use_response_unit(task, table, response)
     lower, upper = table.bounds(response)
     if flags is not None:
         left, right = _flagged(task, table, flags)

@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from typing import Annotated, Literal
 
-from emadjust.job.declare import Rule, Subject, conflict
+from emadjust.job.declare import Coordinate, Rule, Subject, conflict
 from emadjust.job.spec import TABLE, Job
 
 CENSORING = Subject("Censoring")
@@ -20,7 +20,9 @@ class CensoredJob(Job, frozen=True, kw_only=True):
     censored: Annotated[str | None, CENSORING("Flags: 1 where the response is a bound.", "COL")] = (
         None
     )
-    limit: Annotated[float | None, CENSORING("Blank responses lie beyond this.", "NUMBER")] = None
+    limit: Annotated[Coordinate | None, CENSORING("Blank responses lie beyond this.", "NUMBER")] = (
+        None
+    )
     side: Annotated[
         Literal["left", "right"] | None, CENSORING("Whether censored values lie below or above.")
     ] = None

@@ -1,9 +1,16 @@
 """The result of `censored`."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
-from emadjust.analysis.results.common import Figures, Parameter, Result, Rows, model_figures
+from emadjust.analysis.results.common import (
+    INTERNAL,
+    Figures,
+    Parameter,
+    Result,
+    Rows,
+    model_figures,
+)
 from emadjust.arrays import FloatArray
 
 
@@ -37,6 +44,8 @@ class CensoredResult(Estimates, Result):
     """id, expected and sd (given the bounds), lower, upper and kind."""
     ignoring_censored: Estimates | None
     """The fit to the exact rows alone, where they allow one."""
+    weighted: bool = field(default=False, metadata=INTERNAL)
+    """False for equal weights: sigma0 is then in the response's unit."""
 
     def figures(self) -> Figures:
         return super().figures() | model_figures(

@@ -27,7 +27,7 @@ _KINDS = ("exact", "left", "right", "interval")
 def run(task: Task[CensoredJob]) -> CensoredResult:
     job, table = task.job, task.read_table()
     bounds = read_bounds(task, table)
-    basis, sample, used = _model(task, table, bounds)
+    basis, sample, used, weighted = _model(task, table, bounds)
     kinds = np.where(used, _kinds(bounds), "missing")
     counts = {kind: int(np.count_nonzero(kinds == kind)) for kind in _KINDS}
     informative = sample.take(kinds[used] != "missing")
@@ -57,6 +57,7 @@ def run(task: Task[CensoredJob]) -> CensoredResult:
         converged=fit.ascent.converged,
         censored=Rows.of(listed | {"kind": kinds[censored]}),
         ignoring_censored=_ignoring(job, basis, sample.take(sample.exact)),
+        weighted=weighted,
         trace=ascent_trace(task, fit.ascent),
         points=Rows.of(columns | {"kind": kinds}),
         **task.head(),
@@ -65,8 +66,8 @@ def run(task: Task[CensoredJob]) -> CensoredResult:
 
 def _model(
     task: Task[CensoredJob], table: Table, bounds: Bounds
-) -> tuple[Basis, Sample, BoolArray]:
-    """The model of the rows that have all predictors, and which rows those are."""
+) -> tuple[Basis, Sample, BoolArray, bool]:
+    """The model of the rows that have all predictors, which rows those are, and if it has σ."""
     job, lower = task.job, bounds.lower
     check_magnitude(np.append(lower, bounds.upper))
     bounded = np.isfinite(lower) | np.isfinite(bounds.upper)
@@ -80,7 +81,12 @@ def _model(
         _check_durations(table, bounds)
         lower, response = np.maximum(lower, 0.0), f"log(mean of {response})"
     task.choose("Model", f"{job.family}; {response} = {' + '.join(model.basis.names)}")
-    return model.basis, Sample(model.design, lower[used], bounds.upper[used], model.sigmas), used
+    return (
+        model.basis,
+        Sample(model.design, lower[used], bounds.upper[used], model.sigmas),
+        used,
+        sigmas.known,
+    )
 
 
 def _check_durations(table: Table, bounds: Bounds) -> None:

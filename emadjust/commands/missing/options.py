@@ -5,7 +5,7 @@ from typing import Annotated, Literal
 
 from msgspec import Meta
 
-from emadjust.job.declare import Count, Positive, Rule, Subject, conflict, idle
+from emadjust.job.declare import Coordinate, Count, Length, Positive, Rule, Subject, conflict, idle
 from emadjust.job.rules import flatness_needs_tolerance
 from emadjust.job.spec import ADJUSTMENT, ADJUSTMENT_CHECKS, MODEL, Job
 
@@ -26,7 +26,7 @@ class MissingJob(Job, frozen=True, kw_only=True):
         float | None, MISSING("Treat points with a higher intensity as missing.", "NUMBER")
     ] = None
     start: Annotated[
-        tuple[Literal["measured", "neighbours"] | float, ...],
+        tuple[Literal["measured", "neighbours"] | Coordinate, ...],
         MISSING("Start from measured, neighbours or a number; several give a row each.", "KIND"),
     ] = ()
 
@@ -46,7 +46,7 @@ class MissingJob(Job, frozen=True, kw_only=True):
     partial_sill: Annotated[
         Positive | None, KRIGING("Fix kriging's partial sill, a variance.", "NUMBER")
     ] = None
-    range: Annotated[Positive | None, KRIGING("Fix kriging's range, a distance.", "NUMBER")] = None
+    range: Annotated[Length | None, KRIGING("Fix kriging's range, a distance.", "LENGTH")] = None
     smoothness: Annotated[
         float, Meta(ge=0.1, le=10), KRIGING("The Matérn covariance's ν.", "NUMBER")
     ] = 1.5

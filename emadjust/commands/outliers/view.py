@@ -77,7 +77,7 @@ def _steps(result: OutliersResult) -> Grid:
             _ids(step.introduced) if len(step.introduced) else "none",
             _ids(step.detected),
             str(step.iterations or ABSENT),
-            shared.sigma0(result, step.sigma0_ml).removesuffix(" mm"),
+            shared.sigma0(result, step.sigma0_ml).removesuffix(f" {Lengths(result.unit).small}"),
             step.status.replace("_", " "),
             *shared.sum_cells(result, step.monte_carlo),
         ]

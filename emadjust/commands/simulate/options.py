@@ -5,7 +5,7 @@ from typing import Annotated, Literal
 
 from msgspec import Meta, Struct
 
-from emadjust.job.declare import Count, Positive, Rule, Subject, idle
+from emadjust.job.declare import Count, Length, Rule, Subject, idle
 from emadjust.job.spec import OUTPUT
 
 Tally = Annotated[int, Meta(ge=0)]
@@ -17,15 +17,17 @@ class Simulation(Struct, frozen=True, kw_only=True):
     """The options of `simulate`."""
 
     grid: Annotated[tuple[Count, ...], SHEET("Points a side, or rows,columns.", "N[,M]")] = (7,)
-    spacing: Annotated[Positive, SHEET("Between the points, in metres.", "LENGTH")] = 0.08
-    noise: Annotated[tuple[Positive, ...], SHEET("σ in metres, or its range.", "LOW[,HIGH]")] = (
+    spacing: Annotated[Length, SHEET("Between the points, in metres or as in 8cm.", "LENGTH")] = (
+        0.08
+    )
+    noise: Annotated[tuple[Length, ...], SHEET("σ in metres, or its range.", "LOW[,HIGH]")] = (
         0.0012,
         0.0022,
     )
     repeats: Annotated[Tally, SHEET("Further scans, in place of a sigma column.", "N")] = 0
     outliers: Annotated[Tally, FAULTS("Gross errors to add.", "N")] = 0
     size: Annotated[
-        tuple[Positive, ...],
+        tuple[Length, ...],
         FAULTS("Their size or its range, in the file's unit. Default: 14 to 28 mm.", "LOW[,HIGH]"),
     ] = ()
     direction: Annotated[

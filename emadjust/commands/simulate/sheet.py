@@ -14,10 +14,12 @@ from emadjust.commands.simulate.result import Simulated
 from emadjust.errors import InputError
 from emadjust.io.options import ReadOptions
 from emadjust.io.read import read_scan
+from emadjust.job.lengths import resolve
 from emadjust.job.spec import Job
 from emadjust.report.words import counted
-from emadjust.scan.scan import AXES, METRES_PER_UNIT, Scan
+from emadjust.scan.scan import AXES, Scan
 from emadjust.scan.synthetic import sheet
+from emadjust.scan.units import METRES_PER_UNIT
 
 MOST_RECORDS = 20_000_000
 _GROSS, _CLUTTER = (0.014, 0.028), (0.01, 0.5)
@@ -25,6 +27,7 @@ _GROSS, _CLUTTER = (0.014, 0.028), (0.01, 0.5)
 
 def spoilt_sheet(options: Simulation, source: str | None, rng: np.random.Generator) -> Simulated:
     scan, axis, spared, truth = _given(source) if source else _new(options, rng)
+    resolve(options, scan.unit)
     free = rng.permutation(np.flatnonzero(~spared & ~np.isnan(scan.xyz).any(axis=1)))
     counts = np.cumsum([options.outliers, round(options.clutter * len(scan)), options.missing])
     if counts[-1] > len(free):

@@ -123,7 +123,7 @@ def _plane(result: AdjustmentResult) -> Facts | None:
     if (plane := result.plane) is None:
         return None
     lengths, unit = Lengths(result.unit), result.unit
-    decimals = round(math.log10(lengths.factor)) + 1
+    decimals = lengths.decimals
 
     def vector(values: Sequence[float], places: int) -> str:
         return "(" + ", ".join(fixed(value, places) for value in values) + ")"

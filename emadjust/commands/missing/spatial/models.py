@@ -6,8 +6,14 @@ from functools import cached_property, partial
 
 import numpy as np
 
-from emadjust.analysis.neighbourhood import Neighbourhood, neighbourhood, positions
+from emadjust.analysis.neighbourhood import (
+    Neighbourhood,
+    coordinate_names,
+    neighbourhood,
+    positions,
+)
 from emadjust.analysis.problem import Problem
+from emadjust.analysis.regression import heading_unit
 from emadjust.analysis.task import Task
 from emadjust.arrays import FloatArray, IntArray
 from emadjust.commands.missing.options import MissingJob
@@ -119,6 +125,7 @@ class Models:
         job, places = self.task.job, self.positions
         if places is None:
             raise InputError("--spatial kriging needs positions; name them with --coordinates A,B")
+        self._resolve_range()
         given = kriging.Covariance(
             job.covariance, job.smoothness, job.nugget, job.partial_sill, job.range
         )
@@ -153,6 +160,13 @@ class Models:
             return Fitted(model, found, spatial, tuple(filter(doubts.get, doubts)), method)
 
         return fit
+
+    def _resolve_range(self) -> None:
+        if (table := self.problem.table) is not None:
+            names = coordinate_names(self.task, self.problem)
+            units = {heading_unit(table, name) for name in names}
+            cure = f"head each position column as in '{names[0]} [m]', or give a bare number"
+            self.task.use_unit(units.pop() if len(units) == 1 else None, cure)
 
     def _filter(self) -> Fitter:
         from emadjust.estimation.spatial import eigenvectors, filters
