@@ -1,13 +1,16 @@
 """What PLY and LAS files get of a result: a position for each point, and numbers beside it."""
 
-from collections.abc import Callable, Iterator
+import itertools
+import re
+from collections.abc import Callable, Collection, Iterator, Mapping
 from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
 
-from emadjust.arrays import AnyArray, Columns, FloatArray
+from emadjust.arrays import AnyArray, BoolArray, Columns, FloatArray
 from emadjust.errors import InputError
+from emadjust.scan.provenance import COLOURS
 
 Chunks = Callable[[], Iterator[Columns]]
 """Gives all the points again each time it is called."""
@@ -15,6 +18,8 @@ Chunks = Callable[[], Iterator[Columns]]
 SOFTWARE = "emadjust"
 STATUS_CODES = {"accepted": 0, "outlier": 1, "doubtful": 2, "missing": 3}
 OTHER_STATUS = 255
+
+_RANGED = ("intensity", "classification", "point_source_id", "gps_time", *COLOURS)
 
 
 @dataclass(frozen=True)
@@ -25,18 +30,40 @@ class Survey:
     low: FloatArray
     high: FloatArray
     fields: dict[str, np.dtype]
-    intensity: tuple[float, float] | None
-    """The range of the intensities; None where all are whole numbers of 16 bits."""
+    ranges: dict[str, tuple[float, float]]
+    """Of the fields that a format has its own place for."""
+    whole: frozenset[str]
+    """Those of them that hold only whole numbers."""
+
+    @property
+    def intensity(self) -> tuple[float, float] | None:
+        """The range of the intensities; None where all are whole numbers of 16 bits."""
+        low, high = self.ranges["intensity"]
+        return None if "intensity" in self.whole and low >= 0 and high <= 65535 else (low, high)
+
+    @property
+    def brightest(self) -> int:
+        """What stands for full colour, which no format says: 1, 255 or 65535."""
+        high = max(self.ranges[name][1] for name in COLOURS)
+        return 65535 if high > 255 else 1 if high <= 1 and not set(COLOURS) <= self.whole else 255
+
+    def colour(self, values: AnyArray, full: int) -> FloatArray:
+        """One channel, as whole numbers from 0 to `full`."""
+        values = np.nan_to_num(values.astype(np.float64))
+        if (self.brightest, full) == (65535, 255):
+            return values.clip(0, 65535) // 256
+        return np.rint(values * (full / self.brightest)).clip(0, full)
 
 
-def placed_points(chunks: Chunks, path: Path) -> Iterator[tuple[FloatArray, Columns]]:
-    """(n, 3) positions and their numeric fields, for the points that have a position."""
+def placed_points(chunks: Chunks, path: Path) -> Iterator[tuple[FloatArray, Columns, BoolArray]]:
+    """For the points that have a position: (n, 3), their fields, and which were predicted."""
     done = 0
     for chunk in chunks():
         if not all(axis in chunk for axis in "xyz"):
             raise InputError(f"{path}: a table has no points in space; write it as .csv")
         xyz = np.column_stack([chunk[axis] for axis in "xyz"]).astype(np.float64, copy=False)
-        if "corrected_x" in chunk and (lacking := np.isnan(xyz.sum(axis=1))).any():
+        lacking = np.isnan(xyz.sum(axis=1))
+        if "corrected_x" in chunk and lacking.any():
             xyz[lacking] = np.column_stack([chunk[f"corrected_{axis}"][lacking] for axis in "xyz"])
         fields = {
             name: numbers
@@ -46,24 +73,45 @@ def placed_points(chunks: Chunks, path: Path) -> Iterator[tuple[FloatArray, Colu
         done += len(xyz)
         if not (kept := np.isfinite(xyz.sum(axis=1))).all():
             xyz, fields = xyz[kept], {name: values[kept] for name, values in fields.items()}
-        yield xyz, fields
+        yield xyz, fields, lacking[kept]
 
 
 def survey(chunks: Chunks, path: Path) -> Survey:
-    count, whole, types = 0, True, {}
-    low, high = np.full(4, np.inf), np.full(4, -np.inf)
-    for xyz, fields in placed_points(chunks, path):
+    count, whole = 0, set(_RANGED)
+    types: dict[str, np.dtype] = {}
+    low, high = np.full(3, np.inf), np.full(3, -np.inf)
+    ranges = dict.fromkeys(_RANGED, (np.inf, -np.inf))
+    for xyz, fields, _ in placed_points(chunks, path):
         count += len(xyz)
-        types = {name: values.dtype for name, values in fields.items()}
-        intensity = fields.get("intensity", np.empty(0))
-        intensity = intensity[np.isfinite(intensity)]
-        whole = whole and np.array_equal(intensity, np.rint(intensity).clip(0, 65535))
-        columns = [*xyz.T, intensity]
-        low = np.minimum(low, [column.min(initial=np.inf) for column in columns])
-        high = np.maximum(high, [column.max(initial=-np.inf) for column in columns])
+        # A field of integers turns into floats in a chunk where it has a blank.
+        types |= {n: np.promote_types(types.get(n, a.dtype), a.dtype) for n, a in fields.items()}
+        low = np.minimum(low, [column.min(initial=np.inf) for column in xyz.T])
+        high = np.maximum(high, [column.max(initial=-np.inf) for column in xyz.T])
+        for name in fields.keys() & ranges.keys():
+            if len(values := fields[name][np.isfinite(fields[name])]):
+                least, most = ranges[name]
+                ranges[name] = min(least, float(values.min())), max(most, float(values.max()))
+            if not np.array_equal(values, np.rint(values)):
+                whole.discard(name)
     if not count:
-        low = high = np.zeros(4)
-    return Survey(count, low[:3], high[:3], types, None if whole else (low[3], high[3]))
+        low = high = np.zeros(3)
+    return Survey(count, low, high, types, ranges, frozenset(whole))
+
+
+def field_names(
+    wanted: Mapping[str, str], longest: int, taken: Collection[str], plain: bool = True
+) -> dict[str, str]:
+    """The `wanted` names cut to `longest` bytes and distinct; if `plain`, of ASCII words alone."""
+    names: dict[str, str] = {}
+    for field, name in wanted.items():
+        name = re.sub(r"\W", "_", name, flags=re.ASCII) if plain else name
+        name = f"input_{name}" if name in taken else name
+        for ending in itertools.chain([""], (f"_{n}" for n in itertools.count(2))):
+            cut = name.encode()[: longest - len(ending)].decode(errors="ignore") + ending
+            if cut not in taken and cut not in names.values():
+                names[field] = cut
+                break
+    return names
 
 
 def without_predictions(columns: Columns, status: AnyArray | None) -> Columns:
@@ -74,10 +122,10 @@ def without_predictions(columns: Columns, status: AnyArray | None) -> Columns:
 
 
 def _numbers(name: str, column: AnyArray, before: int) -> AnyArray | None:
-    if column.dtype.kind in "iu":
-        return column.astype(np.int64, copy=False)
-    if column.dtype.kind in "fb":
-        return column.astype(np.float64, copy=False)
+    if column.dtype.kind in "iufV":
+        return column.astype(np.float32) if column.dtype == np.float16 else column
+    if column.dtype.kind == "b":
+        return column.astype(np.float64)
     if name == "id":
         return np.arange(before + 1, before + len(column) + 1)
     if name == "status":

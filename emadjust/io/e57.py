@@ -1,17 +1,19 @@
 """ASTM E57, by the library that pye57 wraps: its own reader neither streams nor keeps misses."""
 
+import re
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from emadjust.arrays import BoolArray, Columns, FloatArray
 from emadjust.errors import InputError
-from emadjust.io import limits
+from emadjust.io import crs, limits
 from emadjust.io.extras import guarded, require
-from emadjust.io.point_records import rotation_of
+from emadjust.io.point_records import point_table, rotation_of
 from emadjust.io.source import Source
-from emadjust.scan.cloud import Cloud
+from emadjust.scan.cloud import Cloud, Notes
 from emadjust.scan.table import Table
 
 CHUNK_POINTS = 1 << 18
@@ -19,9 +21,23 @@ CHUNK_POINTS = 1 << 18
 _CARTESIAN = ("cartesianX", "cartesianY", "cartesianZ")
 _SPHERICAL = ("sphericalRange", "sphericalAzimuth", "sphericalElevation")
 _OPTIONAL = ("intensity", "isIntensityInvalid", "rowIndex", "columnIndex")
+_FURTHER = {
+    "colorRed": "red",
+    "colorGreen": "green",
+    "colorBlue": "blue",
+    "timeStamp": "time",
+    "returnIndex": "return_index",
+    "returnCount": "return_count",
+    "nor:normalX": "nx",
+    "nor:normalY": "ny",
+    "nor:normalZ": "nz",
+}
+_LEAST_SHIFT = 1000.0
+"""Metres. Programs shift only coordinates that are too large for 32 bits."""
 
 
-def read_e57(source: Source) -> list[Cloud]:
+def read_e57(source: Source, further: bool, notes: Notes) -> list[Cloud]:
+    """With `further`, colours, times and normals are read too, which takes as long again."""
     library = require("pye57.libe57", "E57")
     path = source.path()
     size, stated = path.stat().st_size, int.from_bytes(source.head[16:24], "little")
@@ -30,11 +46,26 @@ def read_e57(source: Source) -> list[Cloud]:
     with guarded(source.name):
         file = library.ImageFile(str(path), "r")
         source.on_close(file.close)
-        scans = file.root()["data3D"]
-        return [_cloud(library, file, scans[index], source, size) for index in range(len(scans))]
+        root = file.root()
+        scans = [root["data3D"][index] for index in range(len(root["data3D"]))]
+        named = root["coordinateMetadata"].value() if root.isDefined("coordinateMetadata") else ""
+        clouds = [_cloud(library, file, scan, source, size, further, notes) for scan in scans]
+    system = crs.from_text(named) if re.search(r"\[|(?i:epsg:)", named) else None
+    if system is None:
+        return clouds
+    if {system.across, system.up} <= {"m", None}:
+        notes.choose("System", system.name)
+        return [replace(cloud, system=system) for cloud in clouds]
+    notes.warn(
+        f"E57 coordinates are in metres, but the file names the system {system.name}, which is "
+        "not; if they are in that system's unit, give --unit or --coordinates"
+    )
+    return clouds
 
 
-def _cloud(library: Any, file: Any, scan: Any, source: Source, size: int) -> Cloud:
+def _cloud(
+    library: Any, file: Any, scan: Any, source: Source, size: int, further: bool, notes: Notes
+) -> Cloud:
     points = scan["points"]
     prototype = library.StructureNode(points.prototype())
     present = [prototype.get(index).elementName() for index in range(prototype.childCount())]
@@ -42,21 +73,40 @@ def _cloud(library: Any, file: Any, scan: Any, source: Source, size: int) -> Clo
     if kind is None:
         raise InputError(f"{source.name}: a scan in it has no coordinates; export it again")
     state = "cartesianInvalidState" if kind is _CARTESIAN else "sphericalInvalidState"
-    fields = [name for name in (*kind, state, *_OPTIONAL) if name in present]
+    wanted = (*kind, state, *_OPTIONAL, *(_FURTHER if further else ()))
+    fields = [name for name in wanted if name in present]
     limits.check_claim(source.name, points.childCount(), 1 / 8, size)
 
     translation = _numbers(scan, "pose/translation", "xyz")
     rotation = rotation_of(_numbers(scan, "pose/rotation", "wxyz"))
-    first = prototype[kind[0]]
-    raw = _records(library, file, points, fields, source)
+    turned = not np.allclose(rotation, np.eye(3), rtol=0, atol=1e-12)
+    nodes = [prototype[name] for name in kind] if kind is _CARTESIAN else []
+    steps = np.array(
+        [node.scale() if hasattr(node, "scale") else 0.0 for node in nodes] or [0.0] * 3
+    )
+    single = [
+        hasattr(node, "precision") and node.precision() == library.E57_SINGLE for node in nodes
+    ]
+    # CloudCompare writes its global shift as the pose of a cloud that has no scanner.
+    shifted = kind is _CARTESIAN and "rowIndex" not in fields and not turned
+    shifted = shifted and abs(translation).max() >= _LEAST_SHIFT
+
+    def tables() -> Iterator[Table]:
+        if shifted:
+            notes.choose("Scanner", "not known: the file's pose only shifts its coordinates")
+        raw = _records(library, file, points, fields, source)
+        yield from _tables(raw, rotation, translation, source.name)
+
     return Cloud(
         source.name,
-        _tables(raw, rotation, translation, source.name),
+        tables(),
         points.childCount(),
-        origin=translation if scan.isDefined("pose") else None,
+        origin=translation if scan.isDefined("pose") and not shifted else None,
         axes=rotation.T,
-        step=first.scale() if kind is _CARTESIAN and hasattr(first, "scale") else 0.0,
+        steps=tuple(np.sqrt(rotation**2 @ steps**2).tolist() if turned else abs(steps).tolist()),
         name=scan["name"].value() if scan.isDefined("name") else "",
+        single=any(single),
+        shift=translation,
     )
 
 
@@ -116,7 +166,11 @@ def _tables(
             columns["intensity"] = np.where(unknown, np.nan, fields["intensity"])
         if "rowIndex" in fields and "columnIndex" in fields:
             columns |= {"row": fields["rowIndex"], "column": fields["columnIndex"]}
-        yield Table(source, columns, lines=np.arange(len(missed)) + done + 1, line_word="point")
+        columns |= {name: fields[own] for own, name in _FURTHER.items() if own in fields}
+        if {"nx", "ny", "nz"} <= set(columns):
+            normals = rotation @ np.array([columns[f"n{axis}"] for axis in "xyz"])
+            columns |= zip(("nx", "ny", "nz"), normals, strict=True)
+        yield point_table(columns, done, source)
         done += len(missed)
 
 

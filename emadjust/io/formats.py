@@ -1,5 +1,6 @@
 """Which reader a file gets: by its first bytes, so that a wrong suffix or a pipe does no harm."""
 
+import codecs
 from collections.abc import Iterable, Sequence
 from itertools import chain
 
@@ -16,7 +17,7 @@ from emadjust.scan.cloud import Cloud, Notes
 _SIGNATURES = {
     "LAS": (b"LASF",),
     "E57": (b"ASTM-E57",),
-    "PLY": (b"ply\n", b"ply\r"),
+    "PLY": tuple(mark + b"ply" + end for mark in (b"", codecs.BOM_UTF8) for end in (b"\n", b"\r")),
     "xlsx": (b"PK\x03\x04",),
 }
 _SUFFIXES = {
@@ -40,10 +41,10 @@ _OPTIONS = {
     "PCD": (),
     "E57": ("scan",),
     "PTX": ("scan", "encoding"),
-    "xlsx": ("sheet", "decimal"),
-    "text": ("separator", "decimal", "encoding"),
+    "xlsx": ("sheet", "decimal", "spacing"),
+    "text": ("separator", "decimal", "encoding", "spacing"),
 }
-"""What each format takes beside columns, unit, crop and sigma."""
+"""What each format takes beside the options that all take."""
 
 
 def read_clouds(
@@ -64,11 +65,11 @@ def read_clouds(
     if kind == "E57":
         from emadjust.io.e57 import read_e57
 
-        return read_e57(source)
+        return read_e57(source, options.further_fields, notes)
     if kind == "LAS":
         from emadjust.io.las import read_las
 
-        return read_las(source, notes)
+        return read_las(source, options.unit is not None, notes)
     if kind == "PCD":
         return read_pcd(source, notes)
     if kind == "PLY":
@@ -97,7 +98,7 @@ def _binary_kind(source: Source) -> str | None:
 
 
 def _accept(kind: str, source: Source, options: ReadOptions, notes: Notes) -> None:
-    allowed = ("columns", "unit", "crop", "sigma", *_OPTIONS[kind])
+    allowed = ("columns", "unit", "crop", "sigma", "coordinates", "no_data", *_OPTIONS[kind])
     options.allow_only(allowed, source.name, f"{kind} files")
     if kind != "text" or source.packed:
         notes.choose("Format", kind + ", gzipped" * source.packed)

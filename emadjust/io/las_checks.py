@@ -50,6 +50,23 @@ def check_chunks(path: Path, header: Any) -> None:
                 raise ValueError("a chunk of points runs past its end")
 
 
+def uncounted_points(path: Path, header: Any) -> int:
+    """How many records follow the last one that the header counts."""
+    end = path.stat().st_size
+    if header.number_of_evlrs:
+        end = min(end, header.start_of_first_evlr)
+    if header.start_of_waveform_data_packet_record:
+        end = min(end, header.start_of_waveform_data_packet_record)
+    size, start = header.point_format.size, header.offset_to_point_data
+    more, rest = divmod(max(0, end - start - header.point_count * size), size)
+    if not header.point_count:
+        return int(more)
+    # Padding is no point: it is zeros.
+    with open(path, "rb") as file:
+        file.seek(start + header.point_count * size)
+        return int(more) if not rest and any(file.read(size)) else 0
+
+
 def _number(file: BinaryIO, place: int, layout: str) -> int:
     file.seek(place)
     if len(data := file.read(struct.calcsize(layout))) < struct.calcsize(layout):

@@ -1,13 +1,18 @@
 """What the user may say about how a file is to be read."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from typing import Literal
 
 from emadjust.errors import InputError
+from emadjust.scan.assemble import Crop, Select
 from emadjust.scan.roles import is_none
+from emadjust.scan.units import Length, in_unit
 
-Box = tuple[float, float, float, float, float, float]
+Box = Sequence[float | Length]
 """xmin, xmax, ymin, ymax, zmin, zmax, all inclusive."""
+
+_NO_FLAGS = ("select", "further_fields")
 
 
 @dataclass(frozen=True)
@@ -17,13 +22,30 @@ class ReadOptions:
     columns: Mapping[str, str] | None = None
     unit: str | None = None
     crop: Box | None = None
-    scan: int | None = None
+    scan: int | Literal["all"] | None = None
     sheet: str | None = None
     separator: str | None = None
     decimal: str | None = None
     encoding: str | None = None
     sigma: str | None = None
     """The column that holds the standard deviations."""
+    coordinates: Literal["cartesian", "lonlat", "latlon"] | None = None
+    no_data: Sequence[float] | None = None
+    """Empty for none: every number is then a measurement."""
+    spacing: Sequence[float | Length] | None = None
+    select: Select | None = None
+    """Works where the crop does, on each chunk's coordinates in the scan's frame and unit."""
+    further_fields: bool = True
+    """Whether to keep colours, times and the like, which only point outputs need."""
+
+    @property
+    def named_columns(self) -> dict[str, str]:
+        """By role."""
+        return dict(self.columns or {}) | ({} if self.sigma is None else {"sigma": self.sigma})
+
+    def box(self, unit: str) -> Crop | None:
+        """The crop of a scan that has turned out to be in `unit`."""
+        return None if self.crop is None else tuple(in_unit(bound, unit) for bound in self.crop)
 
     @property
     def point_column(self) -> str | None:
@@ -34,5 +56,7 @@ class ReadOptions:
     def allow_only(self, allowed: tuple[str, ...], source: str, kind: str) -> None:
         """Refuse any option that is given and has no meaning for this kind of input."""
         for name, value in vars(self).items():
-            if value is not None and name not in allowed:
-                raise InputError(f"{source}: --{name} has no meaning for {kind}; leave it out")
+            everywhere = name in _NO_FLAGS or (name, value) == ("scan", "all")
+            if value is not None and name not in allowed and not everywhere:
+                flag = name.replace("_", "-")
+                raise InputError(f"{source}: --{flag} has no meaning for {kind}; leave it out")

@@ -34,13 +34,11 @@ def read_ptx(source: Source, blocks: Iterable[Block], notes: Notes) -> Iterator[
         limits.check_claim(source.name, columns * rows, len("0 0 0\n"), source.size)
         body = lines.exactly(columns * rows, source.name)
         rotation = matrix[:3, :3]
-        if not np.allclose(rotation @ rotation.T, np.eye(3), atol=1e-3):
-            notes.warn(f"the matrix on line {header[6][0]} scales or shears the points")
         # Points that are already registered have an identity matrix under a pose of their own.
         axes = pose[1:] if np.array_equal(rotation, np.eye(3)) else rotation
         yield Cloud(
             source.name,
-            _tables(body, rows, matrix, source.name, notes),
+            _tables(body, rows, matrix, header[6][0], source.name, notes),
             columns * rows,
             (columns, rows),
             pose[0] if pose[0].any() else matrix[3, :3],
@@ -64,7 +62,7 @@ def _parse_header(
     """Columns and rows, the scanner's position and axes (4, 3), and the matrix (4, 4)."""
     values = []
     for (number, line), width in zip(header, _HEADER_WIDTHS, strict=False):
-        row = cells.numbers(np.array(line.split(), dtype=cells.TEXT))
+        row = cells.numbers(np.array(line.replace(",", ".").split(), dtype=cells.TEXT))
         if len(row) != width or not np.all(abs(row) < 1e15) or (width == 1 and not line.isdigit()):
             wanted = "a count of columns or rows" if width == 1 else f"{width} numbers"
             raise InputError(
@@ -84,8 +82,11 @@ def _parse_header(
 
 
 def _tables(
-    body: Iterator[Block], rows: int, matrix: FloatArray, source: str, notes: Notes
+    body: Iterator[Block], rows: int, matrix: FloatArray, line: int, source: str, notes: Notes
 ) -> Iterator[Table]:
+    """`line` is where the matrix stands."""
+    if not np.allclose(matrix[:3, :3] @ matrix[:3, :3].T, np.eye(3), atol=1e-3):
+        notes.warn(f"the matrix on line {line} scales or shears the points")
     evened = (_evened(block, source) for block in body)
     tables = chain.from_iterable(
         parse_spaced((block for _, block in group), _FIELDS[:width], source, notes)
@@ -103,6 +104,11 @@ def _tables(
         columns = {"x": x, "y": y, "z": z, "intensity": np.where(missed, np.nan, intensity)}
         done += len(table)
         columns |= {"row": row, "column": column}
+        columns |= {name: table.columns[name] for name in _FIELDS[4:7] if name in table.columns}
+        if "nz" in table.columns:
+            normals = np.column_stack([table.numbers(name) for name in _FIELDS[7:]])
+            with np.errstate(over="ignore", invalid="ignore"):
+                columns |= zip(_FIELDS[7:], (normals @ matrix[:3, :3]).T, strict=True)
         yield Table(source, columns, lines=table.lines, line_word="line")
 
 

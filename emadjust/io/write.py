@@ -8,6 +8,8 @@ from emadjust.errors import InputError
 from emadjust.io.atomic import atomic_write
 from emadjust.io.cloud_fields import Chunks
 from emadjust.io.csv_out import write_csv
+from emadjust.io.overlay import Overlay
+from emadjust.scan.provenance import Provenance
 
 __all__ = ["require_writer", "write_csv", "write_points"]
 
@@ -21,9 +23,17 @@ def require_writer(suffix: str) -> None:
 
 
 def write_points(
-    path: Path, chunks: Chunks, count: int, unit: str | None, progress: Progress = silent
+    path: Path,
+    chunks: Chunks,
+    count: int,
+    unit: str | None,
+    progress: Progress = silent,
+    provenance: Provenance | None = None,
 ) -> None:
-    """Write `count` rows as .csv, .ply, .las or .laz, whole or not at all."""
+    """Write `count` rows as .csv, .ply, .las or .laz, whole or not at all.
+
+    With the `provenance` of their scan, the points overlay its file and keep its further fields.
+    """
     suffix = path.suffix.lower()
     if suffix not in (".csv", ".ply", ".las", ".laz"):
         raise InputError(f"{path}: points can be written as .csv, .ply, .las or .laz")
@@ -36,14 +46,15 @@ def write_points(
             done += len(next(iter(chunk.values()), ()))
             progress(f"Writing {path.name}", done // passes, max(count, 1))
 
+    overlay = Overlay(unit, provenance)
     with atomic_write(path) as file:
         if suffix == ".csv":
-            write_csv(file, counted())
+            write_csv(file, overlay.for_csv(counted()) if provenance else counted())
         elif suffix == ".ply":
             from emadjust.io.ply import write_ply
 
-            write_ply(file, path, counted, unit)
+            write_ply(file, path, lambda: overlay.for_cloud(counted(), records=False), overlay)
         else:
-            from emadjust.io.las import write_las
+            from emadjust.io.las_out import write_las
 
-            write_las(file, path, counted, unit)
+            write_las(file, path, lambda: overlay.for_cloud(counted(), records=True), overlay)

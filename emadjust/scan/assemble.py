@@ -1,8 +1,8 @@
 """The chunks of a file to a scan, cropped as they come."""
 
 from collections import defaultdict
-from collections.abc import Iterable
-from dataclasses import replace
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -10,11 +10,14 @@ from emadjust.arrays import AnyArray, BoolArray, Columns, FloatArray, IntArray
 from emadjust.errors import InputError
 from emadjust.scan.cloud import Cloud, Growing, Notes, check_count
 from emadjust.scan.grid import Grid, GridBuilder, cell_keys, find_gaps, positions_in
+from emadjust.scan.provenance import RECORD, FurtherFields, Provenance
 from emadjust.scan.roles import Roles
 from emadjust.scan.scan import AXES, Scan
 from emadjust.scan.table import Table
 
 Crop = tuple[float, ...]
+Select = Callable[[FloatArray], BoolArray]
+"""Says which of (n, 3) points to keep. Some rows may hold NaN."""
 
 
 def in_crop(xyz: FloatArray, crop: Crop) -> BoolArray:
@@ -36,13 +39,35 @@ def positions(chunk: Table, before: int) -> IntArray:
     return np.arange(before + 1, before + len(chunk) + 1)
 
 
+@dataclass(frozen=True)
+class Selection:
+    """Which points are held while a file is read. It is false if that is all of them."""
+
+    crop: Crop | None = None
+    select: Select | None = None
+
+    def __bool__(self) -> bool:
+        return self.crop is not None or self.select is not None
+
+    def keeps(self, xyz: FloatArray) -> BoolArray:
+        kept = has_return(xyz)
+        if self.crop is not None:
+            kept &= in_crop(xyz, self.crop)
+        return kept if self.select is None else kept & self.select(xyz)
+
+
 def assemble(
-    cloud: Cloud, chunks: Iterable[Table], roles: Roles, crop: Crop | None, notes: Notes
+    cloud: Cloud,
+    chunks: Iterable[Table],
+    roles: Roles,
+    selection: Selection,
+    notes: Notes,
+    further: bool = False,
 ) -> Scan:
-    """The scan of one repetition."""
-    if crop is None and cloud.records:
+    """The scan of one repetition; with `further`, also the fields that have no role."""
+    if not selection and cloud.records:
         check_count(cloud.source, cloud.records)
-    collector = _Collector(roles, crop, notes)
+    collector = _Collector(roles, selection, notes, further)
     for chunk in chunks:
         collector.add(chunk)
     fields, grid = collector.finish()
@@ -53,20 +78,22 @@ def assemble(
         cloud.source,
         fields["xyz"],
         fields["ids"],
-        roles.unit,
-        intensity,
-        fields.get("sigma"),
+        intensity=intensity,
+        sigma=fields.get("sigma"),
         axes=cloud.axes,
-        step=cloud.step * roles.factors.get("x", 1.0),
+        provenance=Provenance((), further=collector.further(fields) if further else None),
     )
     if grid is not None:
         scan = replace(scan, row=fields["row"], column=fields["column"], grid=grid)
-    return scan if cloud.origin is None else replace(scan, origin=cloud.origin)
+    return scan
 
 
 class _Collector:
-    def __init__(self, roles: Roles, crop: Crop | None, notes: Notes) -> None:
-        self._roles, self._crop, self._notes = roles, crop, notes
+    def __init__(self, roles: Roles, selection: Selection, notes: Notes, further: bool) -> None:
+        self._roles, self._selection, self._notes = roles, selection, notes
+        self._further: list[tuple[int, Columns]] | None = [] if further else None
+        self._measured: BoolArray | None = None
+        """Which points are not no-returns that were put back after the crop."""
         self._kept: dict[str, Growing] = defaultdict(Growing)
         self._misses: dict[str, Growing] = defaultdict(Growing)
         """The no-returns of a cropped grid, until it is known which lie inside the crop."""
@@ -82,10 +109,10 @@ class _Collector:
         fields = self._fields(chunk, xyz)
         self._records += len(chunk)
         kept: BoolArray | slice = slice(None)
-        if self._crop is not None:
-            returned = has_return(xyz)
-            kept = returned & in_crop(xyz, self._crop)
+        if self._selection:
+            kept = self._selection.keeps(xyz)
             if self._grid is not None:
+                returned = has_return(xyz)
                 for name, values in fields.items():
                     self._misses[name].append(values[~returned])
             if not self._count and len(xyz):
@@ -99,16 +126,37 @@ class _Collector:
         self._kept["xyz"].append(xyz)
         for name, values in fields.items():
             self._kept[name].append(values[kept])
+        if self._further is not None and len(xyz):
+            others = self._others(chunk)
+            self._further.append((len(xyz), {name: each[kept] for name, each in others.items()}))
+
+    def further(self, fields: Columns) -> FurtherFields:
+        """Of the points that `finish` gave."""
+        ids = fields["ids"] if self._measured is None else fields["ids"][self._measured]
+        cells = {} if self._grid is None else {name: fields[name] for name in ("row", "column")}
+        return FurtherFields(ids, self._further or [], fields["ids"], cells)
+
+    def _others(self, chunk: Table) -> Columns:
+        if chunk.records is not None:
+            return {RECORD: chunk.records}
+        used = {
+            heading
+            for role, heading in self._roles.headings.items()
+            if not (role == "point" and self._roles.doubtful_ids)
+        }
+        return {name: values for name, values in chunk.columns.items() if name not in used}
 
     def finish(self) -> tuple[Columns, Grid | None]:
         if not self._count:
             self._refuse_empty()
         fields = {name: values.finish() for name, values in self._kept.items()}
         grid = None if self._grid is None else self._grid.finish(self._last_id)
-        if self._crop is not None:
+        if self._selection:
             if grid is not None:
                 fields = self._with_holes(fields, grid)
-            self._notes.choose("Crop", f"{len(fields['xyz']):,} of {self._records:,} points kept")
+            if self._selection.select is None:
+                kept = f"{len(fields['xyz']):,} of {self._records:,} points kept"
+                self._notes.choose("Crop", kept)
         if "sigma" in fields and np.isnan(fields["sigma"]).all():
             del fields["sigma"]
         elif self._blank_sigma is not None:
@@ -117,7 +165,18 @@ class _Collector:
             name = self._roles.headings["point"]
             ids = {name: fields["point"]}
             table = replace(self._like, columns=ids, lines=fields["order"], id_column=name)
-            return fields | {"ids": table.ids()}, grid
+            try:
+                fields["ids"] = table.ids()
+            except InputError:
+                if not self._roles.doubtful_ids:
+                    raise
+                self._notes.choose(
+                    "Ids", f"the points' positions, as {name} has a blank or a repeat"
+                )
+                return fields | {"ids": fields["position"]}, grid
+            for _, part in self._further or ():
+                part.pop(name, None)
+            return fields, grid
         return fields | {"ids": fields["order"]}, grid
 
     def _fields(self, chunk: Table, xyz: FloatArray) -> Columns:
@@ -129,6 +188,8 @@ class _Collector:
         if "point" in roles:
             ids = fields["point"] = chunk.columns[roles.headings["point"]]
             fields["order"] = chunk.line_numbers(self._records)
+            if roles.doubtful_ids:
+                fields["position"] = positions(chunk, self._records)
         else:
             ids = fields["order"] = positions(chunk, self._records)
         if self._grid is not None:
@@ -167,11 +228,17 @@ class _Collector:
         misses = {name: values[holes] for name, values in misses.items()}
         misses["xyz"] = np.full((np.count_nonzero(holes), 3), np.nan)
         order = np.argsort(np.concatenate([fields["order"], misses["order"]]), kind="stable")
+        self._measured = order < self._count
         return {name: _joined(fields[name], misses[name])[order] for name in fields}
 
     def _refuse_empty(self) -> None:
         if np.isnan(self._extent).all():
             raise InputError(f"{self._like.source}: it holds no points; export it again")
+        if self._selection.select is not None:
+            raise InputError(
+                f"{self._like.source}: none of its {self._records:,} points lies in the part that "
+                "was chosen; choose another"
+            )
         spans = zip(AXES, *self._extent, strict=True)
         raise InputError(
             f"{self._like.source}: --crop keeps none of its {self._records:,} points, which span "

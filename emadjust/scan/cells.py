@@ -9,11 +9,26 @@ from emadjust.arrays import AnyArray, BoolArray, FloatArray, blocks
 TEXT = np.dtypes.StringDType()
 """Text of any length, so that one long cell does not widen its whole column."""
 
-_NO_VALUE = ("na", "n/a", "#n/a", "#nv", "n.a.", "nan", "-nan", "-nan(ind)", "null", "none")
+_NO_VALUE: tuple[str, ...] = (
+    "na",
+    "n/a",
+    "#n/a",
+    "#nv",
+    "n.a.",
+    "nan",
+    "-nan",
+    "-nan(ind)",
+    "null",
+    "none",
+)
+_NO_VALUE += ("no data", "nodata", "no_data")
 BLANKS = frozenset(
-    {"", "-", "--", "–", "—", ".", "?", "<NA>", "NaN"}
+    {"", "-", "--", "–", "—", ".", "?", "<NA>", "NaN", "NoData", "No data"}
     | {case(word) for word in _NO_VALUE for case in (str.lower, str.upper, str.title)}
 )
+
+UNSAVED = "#UNSAVED!"
+"""In place of a workbook's formula that was stored without its value."""
 
 EITHER_WAY = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
 """A number whose mark may be a decimal mark or a thousands mark."""
@@ -24,6 +39,14 @@ _UNIT = re.compile(
     r"(.+?)\s*(?:\[([^\[\]]*)\]|\(([^()]*)\)|(?:\s+in\s+|[_/ ]\s*)(m|cm|mm|ft|km|µm|um))",
     re.IGNORECASE,
 )
+
+_COORDINATE_UNIT = re.compile(
+    r"([xyzenh]|(?:east|north)(?:ing)?|height|elev(?:ation)?|alt(?:itude)?|höhe|sigma|"
+    r"lon(?:gitude)?|lat(?:itude)?)(?:\s+in\s+|[_/ ]\s*)"
+    r"(in|inch(?:es)?|feet|foot|us_?ft|ft_?us|sft|dm|nm|μm|(?:milli|centi)?met(?:er|re)s?|deg(?:rees)?)",
+    re.IGNORECASE,
+)
+"""Words that are a unit only behind a coordinate: flow_in is no flow in inches."""
 
 
 def _number_pattern(decimal: str, thousands: str) -> re.Pattern[str]:
@@ -96,7 +119,8 @@ def split_unit(heading: str) -> tuple[str, str | None]:
     """For example ("X", "mm") from "X [mm]", "X (mm)", "X_mm" or "X in mm"."""
     match = _UNIT.fullmatch(heading)
     if not match:
-        return heading, None
+        plain = _COORDINATE_UNIT.fullmatch(heading)
+        return (plain[1], plain[2]) if plain else (heading, None)
     return match[1], (match[2] or match[3] or match[4] or "").strip() or None
 
 

@@ -2,11 +2,14 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
+from typing import Any
 
 import numpy as np
 
 from emadjust.arrays import AnyArray, FloatArray
 from emadjust.errors import InputError
+from emadjust.scan.provenance import CoordinateSystem
+from emadjust.scan.scan import Station
 from emadjust.scan.table import Table, as_text
 
 MOST_POINTS = 50_000_000
@@ -51,8 +54,17 @@ class Cloud:
     origin: FloatArray | None = None
     axes: FloatArray = field(default_factory=lambda: np.eye(3))
     """The scanner's axes in the registered frame, as rows."""
-    step: float = 0.0
+    steps: tuple[float, ...] = (0.0, 0.0, 0.0)
+    """To which the format rounds x, y and z, in the file's own units."""
     name: str = ""
+    single: bool = False
+    """Whether the coordinates were stored in 32 bits, before `shift` was added to them."""
+    shift: FloatArray = field(default_factory=lambda: np.zeros(3))
+    system: CoordinateSystem | None = None
+    header: Any = None
+    """As `Provenance.header`."""
+    stations: list[Station] = field(default_factory=list)
+    """Of a cloud that joins several: those that its chunks have reached."""
 
     def describe(self) -> str:
         """For a list of scans to choose from."""
@@ -109,7 +121,7 @@ def join(chunks: Iterable[Table]) -> Table:
         count += len(chunk)
         check_count(chunk.source, count)
     joined = {name: column.finish() for name, column in columns.items()}
-    return replace(chunk, columns=joined, lines=lines.finish())
+    return replace(chunk, columns=joined, lines=lines.finish(), records=None)
 
 
 def check_count(source: str, count: int) -> None:

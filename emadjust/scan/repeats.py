@@ -7,19 +7,20 @@ import numpy as np
 
 from emadjust.arrays import AnyArray, FloatArray, IntArray, thin
 from emadjust.errors import InputError
-from emadjust.scan.assemble import Crop, assemble, positions
+from emadjust.scan.assemble import Selection, assemble, positions
 from emadjust.scan.cloud import Cloud, Notes
 from emadjust.scan.grid import cell_keys, positions_in
 from emadjust.scan.roles import Roles
-from emadjust.scan.scan import AXES, METRES_PER_UNIT, Scan
+from emadjust.scan.scan import AXES, Scan
 from emadjust.scan.table import Table, as_text, first_repeat
+from emadjust.scan.units import METRES_PER_UNIT
 
 SAME_PLACE_METRES = 0.03
 """Repetitions of a point, and of the scanner's position, usually lie closer than this."""
 
 
 def assemble_repeated(
-    cloud: Cloud, table: Table, roles: Roles, crop: Crop | None, notes: Notes
+    cloud: Cloud, table: Table, roles: Roles, selection: Selection, notes: Notes, further: bool
 ) -> Scan:
     """The scan of a table with one row for each point and repetition."""
     repetition = _repetition_numbers(table.labels(roles.headings["repetition"]))
@@ -41,7 +42,7 @@ def assemble_repeated(
             f"the first repetition lacks {np.count_nonzero(late):,} of the points (the first on "
             f"{first.place(int(np.argmax(late)))}), which count as missing"
         )
-    scan = assemble(cloud, [first], roles, crop, notes)
+    scan = assemble(cloud, [first], roles, selection, notes, further)
     if count == 1:
         return scan
     if "point" in roles:

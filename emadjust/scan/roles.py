@@ -1,7 +1,9 @@
 """Which column of a table holds what, and in which unit."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass, replace
+import re
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Literal
 
 import numpy as np
 
@@ -9,13 +11,30 @@ from emadjust.arrays import AnyArray, FloatArray
 from emadjust.errors import InputError
 from emadjust.scan import cells
 from emadjust.scan.cloud import Notes
-from emadjust.scan.scan import AXES, METRES_PER_UNIT
-from emadjust.scan.table import ID_KEYS, Table
+from emadjust.scan.scan import AXES
+from emadjust.scan.table import ID_KEYS, Table, first_repeat
+
+LONGITUDE = ("longitude", "lon", "long", "lng")
+LATITUDE = ("latitude", "lat")
 
 NAMES = {
-    "x": ("x", "easting east rechtswert rechts ost ostwert xcoord coordx cartesianx posx", "e"),
-    "y": ("y", "northing north hochwert hoch nord nordwert ycoord coordy cartesiany posy", "n"),
-    "z": ("z", "height elevation elev höhe hoehe altitude up zcoord coordz cartesianz posz", "h"),
+    "x": (
+        *("x", "easting east rechtswert rechts ost ostwert xcoord coordx cartesianx posx", "e"),
+        *("xpos xposition eastings", " ".join(LONGITUDE)),
+    ),
+    "y": (
+        *("y", "northing north hochwert hoch nord nordwert ycoord coordy cartesiany posy", "n"),
+        *("ypos yposition northings", " ".join(LATITUDE)),
+    ),
+    "z": (
+        *("z", "height elevation elev höhe hoehe altitude up zcoord coordz cartesianz posz", "h"),
+        *(
+            "zpos zposition",
+            "pointelevation orthometricheight orthoheight orthoht",
+            "rl reducedlevel",
+        ),
+        *("ellipsoidalheight ellipsoidheight ellipsheight ellh hae", "alt ele el elv ht hgt level"),
+    ),
     "point": ID_KEYS,
     "repetition": ("repetition", "rep repeat wiederholung"),
     "intensity": ("intensity", "intensität intensitaet", "reflectance", "amplitude", "i"),
@@ -25,49 +44,53 @@ NAMES = {
 }
 """The usual headings of each role. A later group counts only where no earlier one is present."""
 
-LARGEST_COORDINATE = 1e15
+LIKELY_ID_KEYS = (
+    *("#", "pointnum", "pointnr", "ptno", "ptnr", "ptnum", "ptnumber", "ptname", "pno", "pn"),
+    *("pnt", "pntno", "pktnum", "no", "nr", "num", "number", "nummer", "p", "name", "label"),
+    *("station", "stn", "target", "targetid", "targetname", "mark", "bezeichnung"),
+)
+"""These also head other things, so they give ids only to a scan, and only distinct ones."""
 
 _KNOWN = frozenset(name for groups in NAMES.values() for group in groups for name in group.split())
-_METRES = METRES_PER_UNIT | {"km": 1e3, "dm": 0.1, "µm": 1e-6, "um": 1e-6, "in": 0.0254}
-_UNIT_NAMES = {
-    prefix + word: short + "m"
-    for prefix, short in (("", ""), ("centi", "c"), ("milli", "m"), ("kilo", "k"))
-    for word in ("metre", "metres", "meter", "meters")
-} | {"foot": "ft", "feet": "ft", "usft": "ft", "ftus": "ft", "inch": "in", "μm": "µm"}
-_ANGLES = ("deg", "degree", "degrees", "°", "gon", "rad")
 
 
 @dataclass(frozen=True)
 class Roles:
     headings: Mapping[str, str]
     """By role; a role that the table lacks is absent."""
-    unit: str
-    factors: Mapping[str, float]
-    """By role: what turns a column of lengths into `unit`, where that is not 1."""
+    doubtful_ids: bool = False
+    """Whether the point column was a guess, to be given up if it holds a blank or a repeat."""
 
     def __contains__(self, role: str) -> bool:
         return role in self.headings
 
     def numbers(self, table: Table, role: str) -> FloatArray:
-        values = table.numbers(self.headings[role])
-        return values * self.factors[role] if role in self.factors else values
+        return table.numbers(self.headings[role])
 
-    def xyz(self, table: Table) -> FloatArray:
-        """(n, 3) in `unit`."""
-        xyz = np.empty((len(table), 3))
+    def xyz(self, table: Table, order: Literal["C", "F"] = "C") -> FloatArray:
+        """(n, 3) of a table whose coordinates are numbers already."""
+        xyz = np.empty((len(table), 3), order=order)
         for index, axis in enumerate(AXES):
-            xyz[:, index] = values = self.numbers(table, axis)
-            if (huge := abs(values) > LARGEST_COORDINATE).any():
-                complaint = "is too large for a coordinate; leave it blank if it is missing"
-                table.refuse(self.headings[axis], huge, complaint)
+            xyz[:, index] = table.columns[self.headings[axis]]
         return xyz
 
 
+def has_axes(headings: Iterable[str]) -> bool:
+    """Whether x, y and z are all there under usual headings."""
+    keys = set(map(heading_key, headings))
+    return all(keys & set(" ".join(NAMES[axis]).split()) for axis in AXES)
+
+
+def likely_id_column(headings: Iterable[str]) -> str | None:
+    keys = {heading_key(name) or name.strip(): name for name in reversed(list(headings))}
+    return next((keys[key] for key in LIKELY_ID_KEYS if key in keys), None)
+
+
 def is_known(heading: str) -> bool:
-    return _key(heading) in _KNOWN
+    return heading_key(heading) in _KNOWN
 
 
-def find_roles(table: Table, named: Mapping[str, str], unit: str | None, notes: Notes) -> Roles:
+def find_roles(table: Table, named: Mapping[str, str], notes: Notes) -> Roles:
     """The columns that the user `named` ("none" for no column), and the usual ones for the rest."""
     if unknown := [role for role in named if role not in NAMES]:
         raise InputError(
@@ -81,35 +104,42 @@ def find_roles(table: Table, named: Mapping[str, str], unit: str | None, notes: 
                 f"{table.source}: the column {heading} is given as both {both[0]} and {both[1]}; "
                 "give each its own"
             )
-    numbered = table.names == tuple(str(n + 1) for n in range(len(table.names)))
+    numbered = table.numbered
     guesses = _by_position(table) if numbered and not any(map(named.get, AXES)) else {}
     for role in (role for role in NAMES if role not in named):
         free = [name for name in table.names if name not in headings.values()]
         if found := guesses.get(role) or _by_name(role, free, table):
             headings[role] = found
     _require_axes(table, headings)
+    if guesses:
+        _warn_of_order(table, headings, notes)
+    doubtful = False
+    if "point" not in headings and "point" not in named and "repetition" not in headings:
+        free = [name for name in table.names if name not in headings.values()]
+        if (likely := likely_id_column(free)) and _are_names(table, likely):
+            headings["point"], doubtful = likely, True
     if not ("row" in headings and "column" in headings):
         headings = {role: name for role, name in headings.items() if role not in ("row", "column")}
     headings = {role: headings[role] for role in NAMES if role in headings}
     shown = (
-        role if _key(name) == role else f"{role} = {'column ' * numbered}{name}"
+        role if heading_key(name) == role else f"{role} = {'column ' * numbered}{name}"
         for role, name in headings.items()
     )
     notes.choose("Columns", ", ".join(shown))
-    return _with_units(Roles(headings, "m", {}), table, unit, notes)
+    return Roles(headings, doubtful)
 
 
 def is_none(name: str) -> bool:
     return name.strip().lower() in ("", "none")
 
 
-def _key(heading: str) -> str:
+def heading_key(heading: str) -> str:
     return cells.key(heading).removeprefix("scalar").replace("coordinate", "coord")
 
 
 def _by_name(role: str, free: list[str], table: Table) -> str | None:
     for group in NAMES[role]:
-        found = [name for name in free if _key(name) in group.split()]
+        found = [name for name in free if heading_key(name) in group.split()]
         if len(found) > 1:
             raise InputError(
                 f"{table.source}: {role} could be the column {' or '.join(found)}; choose with "
@@ -135,7 +165,7 @@ def _by_position(table: Table) -> dict[str, str]:
     columns = list(table.columns.values())
     if len(columns) < 3:
         return {}
-    start = int(len(columns) > 3 and _holds_ids(columns[0], columns[1:4]))
+    start = int(len(columns) > 3 and holds_ids(columns))
     rest = columns[start:]
     fractional = "".join("w" if _is_whole(column) else "f" for column in rest[:5])
     if fractional.startswith(("wfff", "wwfff")):
@@ -156,8 +186,12 @@ def _by_position(table: Table) -> dict[str, str]:
     return {role: table.names[place] for role, place in places.items()}
 
 
-def _holds_ids(column: AnyArray, following: list[AnyArray]) -> bool:
+def holds_ids(columns: list[AnyArray]) -> bool:
+    """Whether the first of a table's columns names its rows."""
+    column, *following = columns
     if column.dtype.kind == "T":
+        if are_dotted_ids(column[:200].tolist()):
+            return True
         column = cells.numbers(column)
         if np.isinf(column).mean() > 0.5:
             return True
@@ -175,36 +209,38 @@ def _is_colour(column: AnyArray) -> bool:
     return _is_whole(column) and bool(np.all((column >= 0) & (column <= 255)))
 
 
-def _with_units(roles: Roles, table: Table, given: str | None, notes: Notes) -> Roles:
-    stated = {role: _unit(roles.headings.get(role, "")) for role in (*AXES, "sigma")}
-    if "unit" in table.columns and len(table) and not any(stated.values()):
-        stated |= dict.fromkeys(AXES, _unit(f"x [{table.columns['unit'][0]}]"))
-    source, units = table.source, [stated[axis] for axis in AXES]
-    if given is None and (angles := [axis for axis in AXES if stated[axis] in _ANGLES]):
-        raise InputError(
-            f"{source}: {roles.headings[angles[0]]} is an angle, not a length; project the "
-            "coordinates first, or give --unit if the file is wrong"
-        )
-    if given is None and None in units and set(units) - {None, "m"}:
-        raise InputError(
-            f"{source}: only some of {', '.join(roles.headings[axis] for axis in AXES)} state a "
-            "unit; give --unit for the others"
-        )
-    own = units[0] if units[0] in METRES_PER_UNIT else "m"
-    unit = given or own
-    if set(units) == {own} and unit != own:
-        notes.warn(f"the file states its coordinates in {own}, but --unit takes them as {unit}")
-        stated = {role: None if each == own else each for role, each in stated.items()}
-    converted = {role: each for role, each in stated.items() if each in _METRES and each != unit}
-    how = "as given" if given else "from the file" if any(units) else "assumed"
-    changes = "".join(f"; {role} converted from {each}" for role, each in converted.items())
-    notes.choose("Unit", f"{unit} ({how}){changes}")
-    factors = {role: _METRES[str(each)] / _METRES[unit] for role, each in converted.items()}
-    return replace(roles, unit=unit, factors=factors)
+def _are_names(table: Table, heading: str) -> bool:
+    column = table.columns[heading]
+    if column.dtype.kind == "f" and not _is_whole(column):
+        return False
+    try:
+        return first_repeat(table.labels(heading)) is None
+    except InputError:
+        return False
 
 
-def _unit(heading: str) -> str | None:
-    """The unit of length or angle in a heading; a remark such as (local) is none."""
-    word = (cells.split_unit(heading)[1] or "").lower().replace(" ", "")
-    word = _UNIT_NAMES.get(word, word)
-    return word if word in _METRES or word in _ANGLES else None
+def are_dotted_ids(texts: Sequence[str]) -> bool:
+    """Whether numbers such as 12.001 and 12.002 count the points of a set-up."""
+    parts = [re.fullmatch(r"(\d{1,9})\.(\d{1,9})", text) for text in texts]
+    keys = np.array([int(part[1]) * 10**9 + int(part[2]) for part in parts if part])
+    if len(keys) < max(4, 0.9 * len(texts)) or len(set(texts)) < len(texts):
+        return False
+    ordered = len(keys) >= 12 or np.all(np.diff(keys) > 0)
+    return bool(ordered and np.mean(np.diff(np.sort(keys)) == 1) >= 0.5)
+
+
+def _warn_of_order(table: Table, headings: Mapping[str, str], notes: Notes) -> None:
+    """Total stations write the northing first as often as the easting."""
+    x, y, z = (headings[axis] for axis in AXES)
+    first, second = (table.columns[name][:1] for name in (x, y))
+    numbers = first.dtype.kind == second.dtype.kind == "f"
+    northing = numbers and 1e6 < first[0] < 1e7 and 1e5 < second[0] < 1e6
+    if "point" in headings or northing:
+        point, orders = (
+            ("point=1,", "PENZD or PNEZD") if "point" in headings else ("", "ENZ or NEZ")
+        )
+        notes.warn(
+            f"it has no header, so the order of its columns is open ({orders}). Column {x} is "
+            f"taken for x, the easting; if it is the northing, the result is mirrored, so give "
+            f"--columns {point}x={y},y={x},z={z}"
+        )

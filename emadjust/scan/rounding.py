@@ -7,6 +7,11 @@ import numpy as np
 from emadjust.arrays import FloatArray, thin
 
 _SAMPLE = 4000
+_MOST_MISS = 0.25
+"""Steps by which printing may have moved a 32-bit float. Other numbers miss by up to a half."""
+_PRINTED_STEP = 0.004
+"""Finer steps than this are lost in the three decimals that text usually has."""
+_LEAST_LOG_CHANCE = -4.0
 
 
 def common_step(values: FloatArray, largest: float) -> float:
@@ -23,6 +28,31 @@ def common_step(values: FloatArray, largest: float) -> float:
         if step > 1000 * noise and abs(multiples - np.rint(multiples)).max() < 0.01:
             return step if step <= largest * 1.001 else 0.0
     return 0.0
+
+
+def single_precision_steps(sample: FloatArray, stored_so: bool) -> FloatArray:
+    """The steps of (n, 3) coordinates that are or once were 32-bit floats; zeros if they are not.
+
+    Unless they are `stored_so`, the values must show it, as they do in any format that has the
+    digits: each lies on a 32-bit float, and neighbouring floats occur, which a design grid lacks.
+    """
+    columns = [np.unique(column[~np.isnan(column)])[:_SAMPLE] for column in sample.T]
+    largest = np.fmax.reduce(abs(sample), initial=0.0)
+    steps = np.spacing(largest.astype(np.float32)).astype(np.float64)
+    if stored_so:
+        return steps
+    chance = 0.0
+    for levels, step in zip(columns[:2], steps, strict=False):
+        if len(levels) < 2:
+            continue
+        floats = levels.astype(np.float32).astype(np.float64)
+        miss = float(abs(levels - floats).max() / step)
+        multiples = np.rint(np.diff(floats) / step).astype(np.int64)
+        if miss <= _MOST_MISS and np.gcd.reduce(multiples) == 1:
+            chance += len(levels) * math.log10(max(2 * miss, 0.2))
+        elif step > _PRINTED_STEP:
+            return np.zeros(3)
+    return steps if chance < _LEAST_LOG_CHANCE else np.zeros(3)
 
 
 def count_duplicates(xyz: FloatArray) -> int:

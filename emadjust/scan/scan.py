@@ -7,9 +7,20 @@ import numpy as np
 from emadjust.arrays import AnyArray, FloatArray, IntArray
 from emadjust.scan import units
 from emadjust.scan.grid import Grid
+from emadjust.scan.provenance import Provenance
 
 AXES = ("x", "y", "z")
 METRES_PER_UNIT = {unit: units.METRES_PER_UNIT[unit] for unit in ("m", "cm", "mm", "ft")}
+
+
+@dataclass(frozen=True)
+class Station:
+    """One of several set-ups whose points are used together."""
+
+    first_id: int
+    """Its points have the ids from here up to the next station's."""
+    origin: FloatArray | None
+    name: str = ""
 
 
 @dataclass(frozen=True)
@@ -31,8 +42,8 @@ class Scan:
     """(n,) place in the scanner's grid, from 0."""
     origin: FloatArray = field(default_factory=lambda: np.zeros(3))
     """The scanner's position; the frame's origin where the file gives none."""
-    step: float = 0.0
-    """The step to which the file says that it rounds coordinates; 0 where it does not say."""
+    steps: tuple[float, ...] = (0.0, 0.0, 0.0)
+    """The steps to which the file's storage rounds x, y and z; 0 where that is not known."""
     choices: tuple[tuple[str, str], ...] = ()
     """What was chosen for the user while reading, as (subject, choice)."""
     warnings: tuple[str, ...] = ()
@@ -40,6 +51,18 @@ class Scan:
     """The scanner's axes in the registered frame, as rows."""
     grid: Grid | None = None
     """What the file says of every cell, those outside the crop included."""
+    stations: tuple[Station, ...] = ()
+    """Where all the scans of a file are used together. `origin` is then the first one's."""
+    provenance: Provenance | None = field(default=None, repr=False)
 
     def __len__(self) -> int:
         return len(self.xyz)
+
+    @property
+    def step(self) -> float:
+        """The coarsest of `steps`."""
+        return max(self.steps)
+
+    def step_along(self, direction: FloatArray) -> float:
+        """The step that rounds as much along a unit vector as `steps` do."""
+        return float(np.linalg.norm(direction * self.steps))

@@ -1,7 +1,8 @@
 """A table of named columns, as read from a file or handed over in Python."""
 
 import difflib
-from dataclasses import dataclass, replace
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
 from typing import NoReturn
 
 import numpy as np
@@ -15,6 +16,9 @@ ID_KEYS = (
     *("punkt", "punktnr", "punktnummer", "punktname", "punktid", "pkt", "pktnr", "id"),
 )
 """The headings of a point column, in order of preference."""
+
+STATEMENTS = ("unit", "coordinate_units", "crs", "scanner_x", "scanner_y", "scanner_z", "no_data")
+"""A header may state these, or a column that has one value throughout."""
 
 MOST_TEXT_CHARACTERS = 200_000_000
 
@@ -35,6 +39,10 @@ class Table:
     """The decimal mark of numbers that are still text."""
     id_column: str | None = None
     """The point column, where the user named one; empty if the user wants none."""
+    statements: Mapping[str, str] = field(default_factory=dict)
+    """What the file says of all its rows, by one of the `STATEMENTS`."""
+    records: AnyArray | None = None
+    """The rows as their format stores them, for its writer to copy."""
 
     def __len__(self) -> int:
         return len(next(iter(self.columns.values()), ()))
@@ -42,6 +50,18 @@ class Table:
     @property
     def names(self) -> tuple[str, ...]:
         return tuple(self.columns)
+
+    @property
+    def numbered(self) -> bool:
+        """Whether the file has no header, so that the columns go by their numbers."""
+        return self.names == tuple(str(n + 1) for n in range(len(self.columns)))
+
+    def statement(self, subject: str) -> str:
+        """What the file says of all its rows; empty if it does not say."""
+        if subject != "no_data" and len(column := self.columns.get(subject, np.empty(0))):
+            ends = as_text(column[[0, -1]], self.decimal)
+            return str(ends[0]) if subject == "unit" or ends[0] == ends[1] else ""
+        return self.statements.get(subject, "")
 
     def has(self, name: str) -> bool:
         return bool(self.matches(name))
@@ -93,7 +113,8 @@ class Table:
     def take(self, rows: AnyArray) -> "Table":
         """Some of the rows, each still knowing its place in the source."""
         columns = {name: column[rows] for name, column in self.columns.items()}
-        return replace(self, columns=columns, lines=self.line_numbers()[rows])
+        records = None if self.records is None else self.records[rows]
+        return replace(self, columns=columns, lines=self.line_numbers()[rows], records=records)
 
     def numbers(self, name: str) -> FloatArray:
         """A column's values, NaN for a blank. Text and infinity are refused."""
@@ -171,6 +192,11 @@ class Table:
         cure = "correct it, or leave it blank if it is missing"
         if other in cell and cells.number(cell, other) is not None:
             cure = f"write all numbers alike, and give --decimal {word} if that is their mark"
+        if cell == cells.UNSAVED:
+            cure = (
+                "it stands for a formula whose value was not saved, so open the workbook in a "
+                "spreadsheet program and save it again"
+            )
         self.refuse(name, rows, f"is not {wanted}; {cure}")
 
     def _stripped(self, name: str) -> AnyArray:

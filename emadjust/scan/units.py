@@ -92,3 +92,8 @@ def parse_length(text: str | float) -> Length:
     if match["unit"] and unit is None:
         raise ValueError(f"{text!r} has no known unit of length; use {', '.join(_METRES)}")
     return Length(float(above) / float(below or 1), unit)
+
+
+def in_unit(length: float | Length, unit: str) -> float:
+    """A length as a number of `unit`, which a bare number is already."""
+    return length.to(unit) if isinstance(length, Length) else length

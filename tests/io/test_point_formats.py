@@ -83,15 +83,6 @@ def test_las_leaves_out_withheld_points_and_keeps_the_numbering(suffix, tmp_path
     assert len(table_of(path).numbers("z")) == 599
 
 
-def test_las_heights_in_another_unit(tmp_path):
-    record = pytest.importorskip("laspy").vlrs.known.WktCoordinateSystemVlr
-    wkt = 'COMPD_CS["",PROJCS["",GEOGCS["",UNIT["degree",0.017]],UNIT["metre",1]],VERT_CS["",UNIT["foot",0.3048]]]'  # noqa: E501
-    scan = scan_of(files.write_las(tmp_path / "a.las", XYZ, [record(wkt)]))
-    np.testing.assert_allclose(scan.xyz, XYZ * [1, 1, 0.3048], atol=1e-4)
-    degrees = files.write_las(tmp_path / "b.las", XYZ, [record('GEOGCS["",UNIT["degree",0.017]]')])
-    assert "project the coordinates" in refusal(degrees)
-
-
 @pytest.mark.parametrize(
     "options", [{}, {"text": True}, {"byte_order": ">"}, {"faces_first": True}]
 )

@@ -109,7 +109,7 @@ def test_every_form_gives_the_same_points(form, tmp_path):
         ("x,y,z,X\n" + body(after=",1"), "choose with --columns x=1"),
         (body(before="7,1,"), "may be coordinates or point numbers"),
         ("x,y,z [mm]\n" + body(), "give --unit"),
-        ("x [deg],y [deg],z [m]\n" + body(), "angle"),
+        ("x [deg],y [m],z [m]\n" + body(), "angle"),
         ("point,x,y,z\n" + body(before="A,"), "line 3: the id A in column point is repeated"),
         ("x,y,z,sigma\n" + body(after=",1").replace("0.5,1", "0.5,0"), "line 4, column sigma"),
         ("x,y,z,sigma\n" + body(after=",1").replace("0.5,1", "0.5,"), "line 4, column sigma"),

@@ -1,0 +1,161 @@
+"""Coordinate systems, by pyproj: from WKT, a code or GeoTIFF keys, and back to WKT."""
+
+import re
+from collections.abc import Mapping, Sequence
+from contextlib import suppress
+from dataclasses import replace
+from typing import Any
+
+from emadjust.io.extras import require
+from emadjust.scan.axis_units import DEGREES_PER_ANGLE
+from emadjust.scan.provenance import CoordinateSystem
+from emadjust.scan.units import METRES_PER_UNIT, parse_length, unit_of_size
+
+_MODEL, _GEOGRAPHIC, _PROJECTED, _VERTICAL = 1024, 2048, 3072, 4096
+_ANGLE_UNIT, _LENGTH_UNIT, _LENGTH_SIZE, _HEIGHT_UNIT = 2054, 3076, 3077, 4099
+_GEOGRAPHIC_MODEL, _GEOCENTRIC_MODEL = 2, 3
+_WKT_NAMES = {"m": "metre", "cm": "centimetre", "mm": "millimetre", "km": "kilometre"}
+_WKT_NAMES |= {"in": "inch", "ft": "foot", "ftUS": "US survey foot", "µm": "micrometre"}
+
+
+def library() -> Any:
+    return require("pyproj", "Georeferenced")
+
+
+def from_text(text: str) -> CoordinateSystem | None:
+    """The system in WKT of any version or in a code such as EPSG:2263; None if it is neither."""
+    crs = _parsed(text.strip("\0 \r\n\t"))
+    if crs is None:
+        return None
+    return _described(crs, text.strip("\0 \r\n\t") if "[" in text else None)
+
+
+def from_geo_keys(keys: Mapping[int, float]) -> CoordinateSystem | None:
+    """The system of GeoTIFF keys. A unit key overrules the unit that goes with a code."""
+    model = keys.get(_MODEL)
+    geographic = model == _GEOGRAPHIC_MODEL or (
+        model is None and set(keys) & {_GEOGRAPHIC, _PROJECTED, _LENGTH_UNIT} == {_GEOGRAPHIC}
+    )
+    level = _by_code(keys.get(_GEOGRAPHIC if geographic else _PROJECTED))
+    vertical = _by_code(keys.get(_VERTICAL))
+    parts = [level, vertical if vertical is not None and vertical.is_vertical else None]
+    codes = [str(part.to_epsg()) for part in parts if part is not None]
+    whole = _parsed("EPSG:" + "+".join(codes)) if codes else None
+    system = _described(whole or level) if whole or level else CoordinateSystem("user-defined")
+    if geographic:
+        across = system.across or _coded_unit(keys.get(_ANGLE_UNIT)) or "deg"
+    elif model == _GEOCENTRIC_MODEL:
+        across = None
+    else:
+        size = keys.get(_LENGTH_SIZE, 0)
+        across = _coded_unit(keys.get(_LENGTH_UNIT)) or (_length(size) if size > 0 else None)
+    units = {
+        "across": across or system.across,
+        "up": _coded_unit(keys.get(_HEIGHT_UNIT)) or system.up,
+    }
+    if not any(units.values()):
+        return None
+    if system.across not in (None, units["across"]) or system.up not in (None, units["up"]):
+        system = replace(system, wkt=None, code=None)  # they would state the overruled unit
+    return replace(system, across=units["across"], up=units["up"])
+
+
+def wkt_for(units: Sequence[str]) -> str:
+    """A system that says no more than the units of x, y and z; WGS 84 for degrees."""
+    across, up = units[0], units[2]
+    if across in DEGREES_PER_ANGLE:
+        level = library().CRS.from_epsg(4326).to_wkt("WKT1_GDAL")
+    else:
+        level = f'LOCAL_CS["unknown",{_wkt_unit(across)}]'
+    if up == across:
+        return level
+    vertical = f'VERT_CS["unknown",VERT_DATUM["unknown",2005],{_wkt_unit(up)},AXIS["Up",UP]]'
+    return f'COMPD_CS["unknown",{level},{vertical}]'
+
+
+def map_scale(system: CoordinateSystem, x: float, y: float) -> float:
+    """The projection's scale at a point, in the direction in which it is furthest from 1."""
+    pyproj = library()
+    if (crs := _parsed(system.wkt or "")) is not None and crs.is_projected:
+        with suppress(pyproj.exceptions.ProjError):
+            projection = pyproj.Proj(crs)
+            found = projection.get_factors(
+                *projection(x, y, inverse=True, errcheck=True), errcheck=True
+            )
+            return max(found.meridional_scale, found.parallel_scale, key=lambda k: abs(k - 1))
+    return 1.0
+
+
+def _parsed(text: str) -> Any:
+    """Only WKT and codes: pyproj would also search names, and open files that a string names."""
+    pyproj = library()
+    with suppress(pyproj.exceptions.CRSError, UnicodeError):
+        if re.fullmatch(r"(?i)(epsg|esri):\d{1,6}(\+\d{1,6})?", text):
+            return pyproj.CRS.from_user_input(text.upper())
+        if re.match(r"[A-Za-z_]+\s*\[", text):
+            return pyproj.CRS.from_wkt(text)
+    return None
+
+
+def _by_code(code: float | None) -> Any:
+    return _parsed(f"EPSG:{code:.0f}") if code else None
+
+
+def _parts(crs: Any) -> list[Any]:
+    """The horizontal and the vertical system, without what binds them to another datum."""
+    if crs.is_bound:
+        return _parts(crs.source_crs)
+    return [part for each in crs.sub_crs_list for part in _parts(each)] or [crs]
+
+
+def _described(crs: Any, wkt: str | None = None) -> CoordinateSystem:
+    parts = _parts(crs)
+    across = up = None
+    for part in parts:
+        for axis in part.axis_info:
+            if axis.direction in ("up", "down"):
+                up = _length(axis.unit_conversion_factor)
+            elif part.is_geographic:
+                across = _angle(axis.unit_conversion_factor)
+            elif axis.direction not in ("future", "past"):
+                across = _length(axis.unit_conversion_factor)
+    ids = [part.to_json_dict().get("id", {}) for part in parts]
+    coded = all(each.get("authority") == "EPSG" for each in ids)
+    shape = parts[0].ellipsoid
+    with suppress(library().exceptions.CRSError):  # the version that LAS asks for, if it can say it
+        wkt = wkt or crs.to_wkt("WKT1_GDAL")
+    return CoordinateSystem(
+        " + ".join(part.name for part in parts),
+        wkt or crs.to_wkt(),
+        "EPSG:" + "+".join(str(each["code"]) for each in ids) if coded else None,
+        across,
+        up,
+        None if shape is None else (shape.semi_major_metre, shape.semi_minor_metre),
+    )
+
+
+def _coded_unit(code: float | None) -> str | None:
+    if not code:
+        return None
+    for unit in library().database.get_units_map(auth_name="EPSG").values():
+        if (
+            unit.code == f"{code:.0f}"
+            and unit.conv_factor
+            and unit.category in ("linear", "angular")
+        ):
+            return (_length if unit.category == "linear" else _angle)(unit.conv_factor)
+    return None
+
+
+def _length(metres: float) -> str:
+    return unit_of_size(metres) or f"{metres!r} m"
+
+
+def _angle(radians: float) -> str:
+    degrees = radians * DEGREES_PER_ANGLE["rad"]
+    return min(DEGREES_PER_ANGLE, key=lambda name: abs(DEGREES_PER_ANGLE[name] - degrees))
+
+
+def _wkt_unit(unit: str) -> str:
+    metres = METRES_PER_UNIT.get(unit) or parse_length(unit).to("m")
+    return f'UNIT["{_WKT_NAMES.get(unit, "unknown")}",{metres!r}]'

@@ -1,0 +1,246 @@
+"""A cloud's coordinates made ready: no-data blank, in one unit, in a Cartesian frame."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from itertools import chain
+
+import numpy as np
+
+from emadjust.arrays import FloatArray, thin
+from emadjust.errors import InputError
+from emadjust.io import crs
+from emadjust.io.geographic import METRES_PER_DEGREE, WGS84, LocalFrame, looks_like_degrees, middle
+from emadjust.io.matrix import as_points
+from emadjust.io.options import ReadOptions
+from emadjust.scan import cells
+from emadjust.scan.axis_units import AxisUnits, find_units
+from emadjust.scan.cloud import Cloud, Notes
+from emadjust.scan.no_data import NoData
+from emadjust.scan.provenance import CoordinateSystem, Provenance
+from emadjust.scan.roles import find_roles
+from emadjust.scan.rounding import single_precision_steps
+from emadjust.scan.scan import AXES, Scan
+from emadjust.scan.table import Table
+from emadjust.scan.units import METRES_PER_UNIT
+
+LARGEST_COORDINATE = 1e15
+COARSE_STEP_METRES = 0.0009
+"""From 8192 m on, a 32-bit float cannot hold a millimetre."""
+MOST_MAP_DISTORTION = 0.01
+"""National grids stay far below it; Web Mercator passes it 8° from the equator."""
+
+_CHUNK_SAMPLE, _WHOLE_SAMPLE = 1000, 50_000
+_EARTH_RADII = (6.33e6, 6.40e6)
+
+
+def first_and_all(cloud: Cloud) -> tuple[Table, Iterator[Table]]:
+    """The first chunk that has rows, and all of them."""
+    chunks = filter(len, cloud.chunks)
+    if (first := next(chunks, None)) is None:
+        raise InputError(f"{cloud.source}: it holds no points; export it again")
+    return first, chain([first], chunks)
+
+
+class Intake:
+    """Reads one cloud once. What only all its points can tell is known after `chunks` has ended."""
+
+    def __init__(
+        self, cloud: Cloud, options: ReadOptions, notes: Notes, frame: LocalFrame | None = None
+    ) -> None:
+        """`frame` is that of the scan which this one repeats."""
+        self._options, self._notes, self.frame = options, notes, frame
+        first, chunks = first_and_all(cloud)
+        if (points := as_points(first, chunks, options, notes)) is not None:
+            first, chunks = points, iter([points])
+        self._cloud, self._chunks = cloud, chunks
+        self.roles = find_roles(first, options.named_columns, notes)
+        self._units = self._find_units(first)
+        self.unit = self._units.unit
+        self._system = cloud.system or self._stated_system(first)
+        self._scanner = cloud.origin if cloud.origin is not None else _stated_scanner(first)
+        self._no_data = NoData(options.no_data, first.statement("no_data"))
+        self._single = cloud.single or all(
+            first.columns[self.roles.headings[axis]].dtype == np.float32 for axis in AXES
+        )
+        self._sample = np.empty((0, 3))
+        """Of the file's own numbers."""
+        self._steps = np.array(cloud.steps, dtype=float)
+
+    def chunks(self) -> Iterator[Table]:
+        headings = self.roles.headings
+        for chunk in self._chunks:
+            xyz = self._no_data.coordinates([chunk.numbers(headings[axis]) for axis in AXES])
+            self._look_at(chunk, xyz)
+            names = (headings[axis] for axis in AXES)
+            ready = dict(zip(names, self._local(xyz), strict=True))
+            for role in ("intensity", "sigma"):
+                if role in self.roles:
+                    values = self._no_data.others(chunk.numbers(headings[role]))
+                    ready[headings[role]] = self._scaled(values, role)
+            yield replace(chunk, columns=chunk.columns | ready)
+        self._no_data.conclude(self._notes)
+        self._check_frame()
+        self._check_precision()
+
+    def scanner(self) -> FloatArray | None:
+        """In the scan's frame, which a geographic file has once its first chunk is read."""
+        if self._scanner is None:
+            return None
+        return np.concatenate(self._local(list(self._scanner[:, None])))
+
+    def described(self, scan: Scan) -> Scan:
+        """The scan that was assembled from `chunks`, with all else that is known of it."""
+        units = self._units
+        factors = np.array([units.factors.get(axis, 1.0) for axis in AXES])
+        steps = self._steps * factors
+        if self.frame is not None:
+            steps[:2] = steps[1::-1] if units.latitude_first else steps[:2]
+            steps[:2] *= METRES_PER_DEGREE / METRES_PER_UNIT[self.unit]
+            steps[0] *= np.cos(np.radians(self.frame.latitude))
+        plain = self.frame is None and np.all(factors == 1)
+        assert scan.provenance is not None
+        provenance = Provenance(
+            units.of_file,
+            None if plain else _Inverse(units, self.frame),
+            self._system,
+            None if len(self._cloud.stations) > 1 else self._scanner,
+            self._cloud.header,
+            scan.provenance.further,
+            scan.grid,
+        )
+        scanner = self.scanner()
+        return replace(
+            scan,
+            unit=self.unit,
+            steps=tuple(steps.tolist()),
+            origin=scan.origin if scanner is None else scanner,
+            stations=tuple(self._cloud.stations),
+            provenance=provenance,
+        )
+
+    def _find_units(self, first: Table) -> AxisUnits:
+        options, notes = self._options, self._notes
+        units = find_units(first, self.roles, options.unit, options.coordinates, Notes())
+        coordinates = options.coordinates
+        if units.geographic and options.unit and coordinates is None:
+            x, y = (first.numbers(self.roles.headings[axis]) for axis in "xy")
+            if np.nanmedian(np.append(np.fmax(abs(x), abs(y)), 0)) > 400:
+                notes.warn(f"the file states degrees, but --unit takes them as {options.unit}")
+                coordinates = "cartesian"
+        return find_units(first, self.roles, options.unit, coordinates, notes)
+
+    def _stated_system(self, first: Table) -> CoordinateSystem | None:
+        text = first.statement("crs")
+        return crs.from_text(text) if text else None
+
+    def _scaled(self, values: FloatArray, role: str) -> FloatArray:
+        factors = self._units.factors
+        return values * factors[role] if role in factors else values
+
+    def _local(self, xyz: list[FloatArray]) -> list[FloatArray]:
+        x, y, z = (self._scaled(values, axis) for values, axis in zip(xyz, AXES, strict=True))
+        if not self._units.geographic:
+            return [x, y, z]
+        longitude, latitude = (y, x) if self._units.latitude_first else (x, y)
+        if self.frame is None:
+            if (place := middle(longitude, latitude)) is None:
+                return [np.full(len(z), np.nan) for _ in AXES]
+            shape = self._system.ellipsoid if self._system else None
+            self.frame = LocalFrame(*place, shape or WGS84)
+            self._notes.choose(
+                "Frame",
+                f"local east, north and up, at longitude {place[0]}° and latitude {place[1]}°"
+                + ("" if shape else " on WGS 84")
+                + ", as the file's coordinates are geographic",
+            )
+        metre = METRES_PER_UNIT[self.unit]
+        return [each / metre for each in self.frame.local([longitude, latitude, z * metre])]
+
+    def _look_at(self, chunk: Table, xyz: list[FloatArray]) -> None:
+        """Refuse what no coordinate can be, and keep a sample."""
+        limits = dict.fromkeys(AXES, LARGEST_COORDINATE)
+        if self._units.geographic:
+            limits |= zip("yx" if self._units.latitude_first else "xy", (360, 90), strict=True)
+        for axis, values in zip(AXES, xyz, strict=True):
+            angle = limits[axis] < LARGEST_COORDINATE
+            limit = limits[axis] / (self._units.factors.get(axis, 1.0) if angle else 1.0)
+            if np.fmax.reduce(values) > limit or np.fmin.reduce(values) < -limit:
+                complaint = "is too large for a coordinate; leave it blank if it is missing"
+                if angle:
+                    complaint = (
+                        f"is no {'latitude' if limits[axis] == 90 else 'longitude'}; say what x "
+                        "and y are with --coordinates lonlat, latlon or cartesian"
+                    )
+                chunk.refuse(self.roles.headings[axis], abs(values) > limit, complaint)
+        rows = thin(len(chunk), _CHUNK_SAMPLE)
+        kept = self._sample[:: 1 + (len(self._sample) > _WHOLE_SAMPLE)]
+        self._sample = np.vstack([kept, np.column_stack([values[rows] for values in xyz])])
+
+    def _check_frame(self) -> None:
+        """Say so where x, y and z are not the lengths east, north and up that they pass for."""
+        notes, sample = self._notes, self._sample[~np.isnan(self._sample.sum(axis=1))]
+        if self._units.geographic or not len(sample):
+            return
+        scanned = self._scanner is not None or self._options.coordinates is not None
+        if not scanned and looks_like_degrees(sample):
+            question = (
+                f"x and y, near {sample[0, 0]:.6f} and {sample[0, 1]:.6f}, may be degrees of "
+                "longitude and latitude; say which comes first with --coordinates lonlat or "
+                "--coordinates latlon, or give --coordinates cartesian if they are lengths"
+            )
+            if not self._units.known:
+                raise InputError(f"{self._cloud.source}: {question}")
+            if self.unit == "m" or self._options.unit:
+                notes.warn(question)
+        centre = np.median(sample, axis=0)
+        radius = np.linalg.norm(centre)
+        if _EARTH_RADII[0] < radius < _EARTH_RADII[1] and abs(centre[2]) > 1e5 and self.unit == "m":
+            notes.warn(
+                "the coordinates look geocentric, so z is not up and the tilt is not from the "
+                "level; export them in a map projection, or as longitude and latitude"
+            )
+        if self._system is not None:
+            scale = crs.map_scale(self._system, *centre[:2])
+            if abs(scale - 1) > MOST_MAP_DISTORTION:
+                notes.warn(
+                    f"{self._system.name} scales x and y by {scale:.3f} here, but not z, which "
+                    "falsifies tilts and sizes; export the points in a local projection such as UTM"
+                )
+
+    def _check_precision(self) -> None:
+        shift = self._cloud.shift
+        steps = single_precision_steps(self._sample - shift, self._single)
+        self._steps = np.maximum(self._steps, steps)
+        units = self._units
+        metres = steps * [units.factors.get(axis, 1.0) for axis in AXES]
+        metres *= [METRES_PER_DEGREE if units.geographic else METRES_PER_UNIT[self.unit]] * 2 + [
+            METRES_PER_UNIT[self.unit]
+        ]
+        if metres.max() > COARSE_STEP_METRES:
+            each = zip(steps, units.of_file, AXES, strict=True)
+            self._notes.warn(
+                "its 32-bit coordinates are rounded to steps of "
+                + ", ".join(f"{step:.3g} {unit} in {axis}" for step, unit, axis in each)
+                + "; export them again from the original, as doubles or shifted near the origin"
+            )
+
+
+class _Inverse:
+    """From the scan's frame back to the file's coordinates."""
+
+    def __init__(self, units: AxisUnits, frame: LocalFrame | None) -> None:
+        self._units, self._frame = units, frame
+
+    def __call__(self, xyz: FloatArray) -> FloatArray:
+        units = self._units
+        if self._frame is not None:
+            metre = METRES_PER_UNIT[units.unit]
+            x, y, z = self._frame.geographic(list(xyz.T * metre))
+            xyz = np.column_stack([y, x, z / metre] if units.latitude_first else [x, y, z / metre])
+        return xyz / [units.factors.get(axis, 1.0) for axis in AXES]
+
+
+def _stated_scanner(first: Table) -> FloatArray | None:
+    place = [cells.number(first.statement(f"scanner_{axis}"), first.decimal) for axis in AXES]
+    found = np.array([np.nan if value is None else value for value in place])
+    return found if np.all(abs(found) < LARGEST_COORDINATE) else None

@@ -1,0 +1,70 @@
+"""What instruments write above a table: settings as rows of numbers, a unit, a no-data value."""
+
+import re
+from collections.abc import Iterable
+
+from emadjust.io.dialect import body, is_value, usual_width
+from emadjust.io.rows import Row
+from emadjust.scan import cells
+from emadjust.scan.axis_units import DEGREES_PER_ANGLE, stated_unit
+from emadjust.scan.roles import has_axes
+
+_START = r"[\W_]*(?:"
+_JOINT = r")[\s\"']*[:=,;\s][\s:=,;\"'\[(]*"
+_UNIT = re.compile(
+    _START + r"(?:(?:linear|length|distance|coordinate|xyz)[ _]?)?units?|einheit(?:en)?|"
+    r"(?:all )?(?:coordinates|dimensions|heights|values)(?: are)? in" + _JOINT + r"([^,;\"')\]]+)",
+    re.IGNORECASE,
+)
+_NO_DATA = re.compile(
+    _START
+    + r"(?:no[ _-]?data|missing|null|invalid)(?:[ _]?values?)?"
+    + _JOINT
+    + r"([-+.\deE]+)\W*$",
+    re.IGNORECASE,
+)
+_LEAST_SETTINGS = 2
+"""Rows of numbers that fit no table, by which a header is told from a spoilt first record."""
+
+
+def stated_in(lines: Iterable[str]) -> dict[str, str]:
+    """The statements in lines such as "Units: mm" and "NoData = -9999"."""
+    found = {}
+    for line in (line[:200].strip() for line in lines):
+        unit = stated_unit(match[1].strip(" .\t")) if (match := _UNIT.match(line)) else None
+        if unit is not None and unit not in DEGREES_PER_ANGLE:
+            found["unit"] = unit
+        if (match := _NO_DATA.match(line)) and cells.number(match[1]) is not None:
+            found["no_data"] = match[1]
+    return found
+
+
+def settings_above(rows: list[Row], remarks: list[tuple[int, str]]) -> int:
+    """How many of the first rows are an instrument's settings, which would pass for records.
+
+    They stand under a title or end with a mark, and most of them are not as wide as the table.
+    """
+    last = body([row for _, row in rows])
+    width = usual_width(last)
+    if width < 3 or not all(len(row) == width for row in last[-5:]):
+        return 0
+    misfits = [
+        n for n, (_, row) in enumerate(rows) if len(row) != width or not any(map(is_value, row))
+    ]
+    if not misfits:
+        return 0
+    end = misfits[-1] + 1
+    nearby = rows[min(end + 3, len(rows) - 1)][0]
+    marks = [line for line, _ in remarks if rows[end - 1][0] < line < nearby]
+    if marks:
+        end = sum(line < marks[-1] for line, _ in rows)
+    above = [row for _, row in rows[:end]]
+    worded = [n for n, row in enumerate(above) if not any(map(is_value, row))]
+    if names := [n for n in worded if len(above[n]) == width and n == end - 1]:
+        end = names[0]  # the table's own header
+    elif any(has_axes(above[n]) for n in worded):
+        return 0
+    numeric = [row for row in above if row and is_value(row[0])]
+    odd = sum(len(row) != width for row in numeric)
+    framed = marks or worded or not is_value(above[0][0])
+    return end if framed and odd >= max(_LEAST_SETTINGS, len(numeric) / 2) else 0

@@ -1,0 +1,136 @@
+"""The unit of each coordinate in a file, and the one unit in which its scan is adjusted."""
+
+import math
+from collections.abc import Mapping
+from contextlib import suppress
+from dataclasses import dataclass
+
+from emadjust.errors import InputError
+from emadjust.scan import cells, scan
+from emadjust.scan.cloud import Notes
+from emadjust.scan.roles import LATITUDE, LONGITUDE, Roles, heading_key
+from emadjust.scan.scan import AXES
+from emadjust.scan.table import Table
+from emadjust.scan.units import METRES_PER_UNIT, factor, parse_length, unit_named
+
+DEGREES_PER_ANGLE = {"deg": 1.0, "gon": 0.9, "rad": math.degrees(1)}
+
+_ANGLES = {"degree": "deg", "degrees": "deg", "°": "deg", "dd": "deg", "decimaldegrees": "deg"}
+_RARE_LENGTHS = {
+    **dict.fromkeys(("yd", "yard", "yards"), "3 ft"),
+    **dict.fromkeys(("mil", "mils", "thou"), "0.001 in"),
+    **dict.fromkeys(("uin", "μin"), "1e-06 in"),
+    **dict.fromkeys(("nm", "nanometre", "nanometer"), "0.001 µm"),
+}
+_RELABELLED = ("m", "cm", "mm", "ft", "ftUS")
+"""What programs state by default, so that --unit is there to correct it."""
+
+
+@dataclass(frozen=True)
+class AxisUnits:
+    unit: str
+    """The scan's."""
+    of_file: tuple[str, ...]
+    """Of x, y and z: a unit, a multiple of one such as "0.9144 m", or an angle."""
+    factors: Mapping[str, float]
+    """By role, where it is not 1: what turns a length into `unit`, or an angle into degrees."""
+    known: bool
+    """Whether the file or the user said what x and y are."""
+    latitude_first: bool = False
+
+    @property
+    def geographic(self) -> bool:
+        return self.of_file[0] in DEGREES_PER_ANGLE
+
+
+def stated_unit(word: str | None) -> str | None:
+    """A unit of length or angle as `AxisUnits.of_file` has it. A remark such as "local" is none."""
+    plain = (word or "").casefold().replace(" ", "")
+    if found := unit_named(plain) or _ANGLES.get(plain) or _RARE_LENGTHS.get(plain):
+        return found
+    with suppress(ValueError):
+        if (length := parse_length(word or "")).unit and 1e-12 < length.to("m") < 1e6:
+            return f"{length.value!r} {length.unit}"
+    return plain if plain in DEGREES_PER_ANGLE else None
+
+
+def find_units(
+    table: Table, roles: Roles, given: str | None, coordinates: str | None, notes: Notes
+) -> AxisUnits:
+    """`given` and `coordinates` are what --unit and --coordinates say."""
+    stated = _stated(table, roles)
+    angles = [axis for axis in AXES if stated[axis] in DEGREES_PER_ANGLE]
+    if coordinates == "cartesian":
+        stated |= dict.fromkeys(
+            angles, None if given else stated["z"] if "z" not in angles else None
+        )
+    elif coordinates is not None:
+        stated |= {axis: "deg" for axis in "xy" if axis not in angles}
+    elif angles and angles != ["x", "y"]:
+        if given is None:
+            raise InputError(
+                f"{table.source}: {roles.headings[angles[-1]]} is an angle, but x and y are not "
+                "longitude and latitude; export coordinates, or give --unit if the file is wrong"
+            )
+        stated |= dict.fromkeys(angles)
+    if "ftUS" not in scan.METRES_PER_UNIT:
+        stated = {role: "ft" if each == "ftUS" else each for role, each in stated.items()}
+    geographic = stated["x"] in DEGREES_PER_ANGLE
+    lengths = [stated[axis] for axis in ("z" if geographic else AXES)]
+    if given is None and None in lengths and set(lengths) - {None, "m"}:
+        raise InputError(
+            f"{table.source}: only some of {', '.join(roles.headings[axis] for axis in AXES)} "
+            "state a unit; give --unit for the others"
+        )
+    own = next((each for each in lengths if each in scan.METRES_PER_UNIT), "m")
+    unit = given or own
+    if (
+        len(set(lengths)) == 1
+        and (wrong := lengths[0]) in _RELABELLED
+        and given not in (None, wrong)
+    ):
+        if {wrong, unit} != {"ft", "ftUS"}:
+            notes.warn(
+                f"the file states its coordinates in {wrong}, but --unit takes them as {unit}"
+            )
+        stated = {role: None if each == wrong else each for role, each in stated.items()}
+
+    others = {role: each for role, each in stated.items() if each not in (None, unit, "deg")}
+    how = "as given" if given else "from the file" if any(lengths) else "assumed"
+    changes = "".join(f"; {role} converted from {each}" for role, each in others.items())
+    notes.choose("Unit", f"{unit} ({how}){changes}")
+    named_latitude = heading_key(roles.headings["x"]) in LATITUDE
+    return AxisUnits(
+        unit,
+        tuple(stated[axis] or unit for axis in AXES),
+        {role: _factor(str(each), unit) for role, each in others.items()},
+        bool(given or coordinates or any(lengths[:2])),
+        geographic and (named_latitude or (coordinates == "latlon" and not _is_named(roles))),
+    )
+
+
+def _stated(table: Table, roles: Roles) -> dict[str, str | None]:
+    """By the headings, else by what the file says of all its points."""
+    headings = {role: roles.headings.get(role, "") for role in (*AXES, "sigma")}
+    stated = {role: stated_unit(cells.split_unit(name)[1]) for role, name in headings.items()}
+    if not any(stated[axis] for axis in AXES):
+        overall = stated_unit(table.statement("unit"))
+        each = table.statement("coordinate_units").split("|")
+        stated |= zip(
+            AXES, map(stated_unit, each) if len(each) == 3 else [overall] * 3, strict=True
+        )
+    if _is_named(roles):
+        for axis in "xy":
+            if not stated_unit(cells.split_unit(headings[axis])[1]):
+                stated[axis] = "deg"
+    return stated
+
+
+def _is_named(roles: Roles) -> bool:
+    return all(heading_key(roles.headings[axis]) in (*LONGITUDE, *LATITUDE) for axis in "xy")
+
+
+def _factor(stated: str, unit: str) -> float:
+    if stated in METRES_PER_UNIT:
+        return factor(stated, unit)
+    return DEGREES_PER_ANGLE.get(stated) or parse_length(stated).to(unit)
