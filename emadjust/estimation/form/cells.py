@@ -39,9 +39,11 @@ class Cells:
         u, v = ((positions[:, k] - self.origin[k]) / self.spacing for k in (0, 1))
         return u, v
 
-    def index(self, positions: FloatArray) -> IntArray:
-        """Each position's cell in the flattened raster; `size` for one outside the grid."""
+    def index(self, positions: FloatArray, clip: bool = False) -> IntArray:
+        """Each position's cell in the flat raster. Outside the grid: `size`, or the nearest."""
         u, v = map(np.floor, self.places(positions))
+        if clip:
+            u, v = u.clip(0, self.shape[0] - 1), v.clip(0, self.shape[1] - 1)
         inside = (u >= 0) & (u < self.shape[0]) & (v >= 0) & (v < self.shape[1])
         return np.where(inside, u * self.shape[1] + v, self.size).astype(np.intp)
 

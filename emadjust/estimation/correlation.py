@@ -1,0 +1,281 @@
+"""The covariance of a surface's coefficients when the errors are correlated or uneven.
+
+The residuals are averaged in about 130 blocks, and a Matérn field plus noise is fitted to those
+means by REML. Neither its range nor its smoothness is well determined by one scan, so the
+covariance is averaged over all of them, each by its likelihood.
+"""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from emadjust.arrays import BoolArray, FloatArray, IntArray, blocks, thin
+from emadjust.estimation.distributions import chi2_tail
+from emadjust.estimation.form.cells import Cells, local_ratio
+from emadjust.estimation.form.evidence import shows_uneven_noise
+from emadjust.estimation.form.points import BLOCK, Positions
+from emadjust.estimation.model import LinearModel
+
+_HALVINGS = 7
+"""2⁷ blocks. The time grows with their cube, and the field within one is modelled anyway."""
+_LEVEL = 0.005
+"""Of the test at each of four block sizes: independent errors are called correlated in 2 %."""
+_SMOOTHNESSES = (0.5, 1.5, 8.0)
+_RANGES = 2.0 ** -np.arange(1.0, 7.5, 0.75)
+"""As shares of the extent. A longer field could not be told from the plane itself."""
+_SCALES = 2.0 ** -np.arange(-1.5, 10.0, 0.5)
+"""Of the Gaussian kernels that add up to a Matérn one, whose mean over a block is then known."""
+_RATIOS = np.exp(np.arange(-3.0, 26.0, 0.3))
+"""Of the field's variance to that of the noise, in the pattern where the field is strongest."""
+
+
+@dataclass(frozen=True)
+class ErrorModel:
+    root: FloatArray
+    """root @ root.T is the covariance of the coefficients."""
+    uneven: bool
+    field_sd: float | None
+    """Of the correlated part; None where there is none."""
+    field_range: float | None
+    """The distance at which its correlation has fallen to about 0.4."""
+
+
+def sandwich(design: FloatArray, weights: FloatArray, variances: FloatArray) -> FloatArray:
+    """The covariance root of a fit with these weights, if its rows are independent."""
+    bread, meat = _bread_and_meat(design, weights, variances)
+    return _root(bread @ meat @ bread)
+
+
+def error_model(
+    model: LinearModel,
+    positions: Positions,
+    rows: BoolArray,
+    weights: FloatArray,
+    residuals: FloatArray,
+    noise: FloatArray,
+) -> ErrorModel | None:
+    """For a fit to `rows` with these weights. None where the errors seem independent and even.
+
+    `noise` is what remains of the `residuals` without the form.
+    """
+    cells, index = _cells(positions, rows)
+    counts, squares = _tally(cells, index, noise, model.sigmas)
+    if not squares.any():
+        return None
+    uneven = shows_uneven_noise(counts, squares)
+    local = np.ones(cells.shape)
+    if uneven:
+        local = np.maximum(local_ratio(squares, counts, 30) * counts.sum() / squares.sum(), 1e-6)
+    means = _Means.of(model, cells, index, weights, residuals, local)
+    correlated = means.are_correlated()
+    if not (uneven or correlated):
+        return None
+    field = _Field.of(means) if correlated else None
+    count, size = counts.sum(), model.design.shape[1]
+    if uneven:
+        variances = np.square(np.where(rows, noise, 0.0)) * (count / (count - size))
+    else:
+        variances = np.square(model.sigmas) * (field.nugget if field else 0.0)
+    bread, meat = _bread_and_meat(model.design, weights, variances)
+    if field is None:
+        return ErrorModel(_root(bread @ meat @ bread), uneven, None, None)
+    meat += means.influences.T @ field.covariance @ means.influences
+    return ErrorModel(_root(bread @ meat @ bread), uneven, field.sd, field.range)
+
+
+def _bread_and_meat(
+    design: FloatArray, weights: FloatArray, variances: FloatArray
+) -> tuple[FloatArray, FloatArray]:
+    normal, meat = np.zeros((2, design.shape[1], design.shape[1]))
+    for rows in blocks(len(weights)):
+        weighted = design[rows].T * weights[rows]
+        normal += weighted @ design[rows]
+        meat += (weighted * np.where(weights[rows] > 0, variances[rows], 0.0)) @ weighted.T
+    return np.linalg.inv(normal), meat
+
+
+def _root(covariance: FloatArray) -> FloatArray:
+    sizes = np.sqrt(np.diag(covariance)) + 1e-300
+    values, vectors = np.linalg.eigh(covariance / sizes / sizes[:, None])
+    return sizes[:, None] * ((vectors * np.sqrt(np.maximum(values, 0))) @ vectors.T)
+
+
+def _cells(positions: Positions, used: BoolArray) -> tuple[Cells, IntArray]:
+    """A fine grid, and each row's cell: the nearest if it lies outside, and none if unused."""
+    sample = thin(len(used), 50_000)
+    places = positions(sample[used[sample]])
+    low, high = np.quantile(places, [0.002, 0.998], axis=0)
+    spacing = max(math.sqrt(np.prod(high - low) / min(10_000, 2 * len(places))), 1e-300)
+    cells = Cells.covering(low, high, max(spacing, float((high - low).max()) / 1000))
+    index = np.empty(len(used), dtype=np.int32)
+    for rows in blocks(len(used), BLOCK):
+        index[rows] = np.where(used[rows], cells.index(positions(rows), clip=True), cells.size)
+    return cells, index
+
+
+def _tally(
+    cells: Cells, index: IntArray, noise: FloatArray, sigmas: FloatArray
+) -> tuple[FloatArray, FloatArray]:
+    """Each cell's count and squared noise. A gross error counts as 3.5 σ: it is not unevenness."""
+    sample = thin(len(index), 20_000)
+    sample = sample[index[sample] < cells.size]
+    ceiling = (3.5 / 1.645 * np.quantile(abs(noise[sample] / sigmas[sample]), 0.9)) ** 2
+    counts, squares = np.zeros((2, *cells.shape))
+    for rows in blocks(len(index), BLOCK):
+        places = index[rows].astype(np.intp)
+        counts += cells.sums(places)
+        squares += cells.sums(places, np.minimum(np.square(noise[rows] / sigmas[rows]), ceiling))
+    return counts, squares
+
+
+@dataclass(frozen=True, eq=False)
+class _Means:
+    """The blocks, which share the fit's weight equally. Number k lies within block k // 2."""
+
+    numbers: IntArray
+    precisions: FloatArray
+    """The sum of 1/σ²."""
+    residuals: FloatArray
+    design: FloatArray
+    influences: FloatArray
+    """The sum of the fit's weight times the design."""
+    centres: FloatArray
+    spreads: FloatArray
+    """The variance of the positions, along u and v."""
+    scatter: float
+    """The weighted squares of the residuals within the blocks."""
+    count: int
+
+    @classmethod
+    def of(
+        cls,
+        model: LinearModel,
+        cells: Cells,
+        index: IntArray,
+        weights: FloatArray,
+        residuals: FloatArray,
+        local: FloatArray,
+    ) -> "_Means":
+        size = model.design.shape[1]
+        sums, squares, count = np.zeros((3 + 2 * size, cells.size)), 0.0, 0
+        factors = np.append(1 / local.ravel(), 0.0)
+        for rows in blocks(len(index), BLOCK):
+            places = index[rows].astype(np.intp)
+            precisions = factors.take(places) / np.square(model.sigmas[rows])
+            values, columns = np.where(precisions > 0, residuals[rows], 0.0), model.design[rows].T
+            terms = [weights[rows], precisions, precisions * values]
+            terms += [*(precisions * columns), *(weights[rows] * columns)]
+            sums += [cells.sums(places, term).ravel() for term in terms]
+            squares += float(terms[2] @ values)
+            count += int(np.count_nonzero(precisions))
+        held = sums[1] > 0
+        sums, centres = sums[:, held], cells.centres()[held]
+        shares = sums[0] / sums[0].sum() + 0.25 / len(centres)
+        numbers, block = np.unique(_halved(centres, shares), return_inverse=True)
+        totals = np.array([np.bincount(block, row) for row in sums])
+
+        def mean(values: FloatArray) -> FloatArray:
+            return np.array([np.bincount(block, sums[1] * v) / totals[1] for v in values.T]).T
+
+        middles = mean(centres)
+        return cls(
+            numbers,
+            totals[1],
+            totals[2] / totals[1],
+            (totals[3 : 3 + size] / totals[1]).T,
+            totals[3 + size :].T,
+            middles,
+            mean((centres - middles[block]) ** 2) + cells.spacing**2 / 12,
+            max(squares - float(totals[2] ** 2 @ (1 / totals[1])), 0.0),
+            count,
+        )
+
+    def are_correlated(self) -> bool:
+        """Whether the means of these blocks, or of larger ones, scatter more than chance allows."""
+        size = self.design.shape[1]
+        variance = (self.scatter + self.precisions @ self.residuals**2) / (self.count - size)
+        for halvings in (0, 1, 2, 3):
+            block = np.unique(self.numbers >> halvings, return_inverse=True)[1]
+            roots = np.sqrt(np.bincount(block, self.precisions))
+            if len(roots) < size + 2:
+                break
+            values, *design = (
+                np.bincount(block, self.precisions * column) / roots
+                for column in (self.residuals, *self.design.T)
+            )
+            contrasts = _contrasts(np.transpose(design)).T @ values
+            if chi2_tail(len(contrasts), float(contrasts @ contrasts / variance)) < _LEVEL:
+                return True
+        return False
+
+
+def _halved(centres: FloatArray, shares: FloatArray) -> IntArray:
+    """Number the places by cutting them in half, across the longer side, again and again."""
+    numbers, parts = np.zeros(len(shares), dtype=np.int64), [np.arange(len(shares))]
+    for _ in range(_HALVINGS):
+        numbers *= 2
+        halves = []
+        for part in parts:
+            along = centres[part, int(np.argmax(centres[part].var(axis=0)))]
+            part = part[np.argsort(along, kind="stable")]
+            running = np.cumsum(shares[part])
+            upper = running - shares[part] / 2 > running[-1] / 2
+            numbers[part[upper]] += 1
+            halves += [half for half in (part[~upper], part[upper]) if len(half)]
+        parts = halves
+    return numbers
+
+
+def _contrasts(design: FloatArray) -> FloatArray:
+    """An orthonormal basis of what the design cannot fit."""
+    return np.linalg.qr(design, mode="complete")[0][:, design.shape[1] :]
+
+
+@dataclass(frozen=True, eq=False)
+class _Field:
+    covariance: FloatArray
+    """Of the field's means in the blocks."""
+    nugget: float
+    """The factor on σ² of the independent part."""
+    sd: float
+    range: float
+
+    @classmethod
+    def of(cls, means: _Means) -> "_Field":
+        extent = math.sqrt(6 * float(np.sum(means.centres.var(axis=0) + means.spreads.mean(0))))
+        gaussians = np.array([_gaussian(means, scale * extent) for scale in _SCALES])
+        roots = np.sqrt(means.precisions)
+        contrasts = _contrasts(means.design * roots[:, None]) * roots[:, None]
+        values, dof = contrasts.T @ means.residuals, means.count - means.design.shape[1]
+        kernels, deviances, nuggets, sills = [], [], [], []
+        for smoothness in _SMOOTHNESSES:
+            for share in _RANGES:
+                # A Matérn kernel is a mixture of Gaussian ones with gamma-distributed scale².
+                squared = smoothness * (_SCALES / share) ** 2
+                mixture = squared**smoothness * np.exp(-squared)
+                kernels.append(np.tensordot(mixture / mixture.sum(), gaussians, 1))
+                strengths, patterns = np.linalg.eigh(contrasts.T @ kernels[-1] @ contrasts)
+                ratios = _RATIOS / strengths[-1]
+                inflations = 1 + np.outer(ratios, np.maximum(strengths, 0))
+                nugget = (means.scatter + (1 / inflations) @ (values @ patterns) ** 2) / dof
+                deviances.append(dof * np.log(nugget) + np.log(inflations).sum(axis=1))
+                nuggets.append(nugget)
+                sills.append(nugget * ratios)
+        posterior = np.exp((np.min(deviances) - np.array(deviances)) / 2)
+        posterior /= posterior.sum()
+        sill = (posterior * sills).sum(axis=1)
+        ranges = np.log(np.tile(_RANGES, len(_SMOOTHNESSES)) * extent)
+        return cls(
+            np.tensordot(sill, kernels, 1),
+            float((posterior * nuggets).sum()),
+            math.sqrt(sill.sum()),
+            math.exp(posterior.sum(axis=1) @ ranges),
+        )
+
+
+def _gaussian(means: _Means, scale: float) -> FloatArray:
+    """The Gaussian kernel's mean over each pair of blocks, taken as Gaussian heaps of points."""
+    widths = scale**2 + means.spreads[:, None] + means.spreads
+    apart = (means.centres[:, None] - means.centres) ** 2
+    return scale**2 / np.sqrt(widths.prod(axis=2)) * np.exp(-0.5 * (apart / widths).sum(axis=2))
