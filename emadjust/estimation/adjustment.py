@@ -2,24 +2,30 @@
 
 import math
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Literal
 
 import numpy as np
 
 from emadjust.arrays import BoolArray, Columns, FloatArray, IntArray, blocks
 from emadjust.estimation.distributions import chi2_quantile, chi2_tail, normal_quantile, t_quantile
+from emadjust.estimation.estimated_sigmas import Allowance
 from emadjust.estimation.least_squares import Solution
 from emadjust.estimation.model import LinearModel
 
 TEST_LEVEL = 0.95
 NON_CENTRALITY = 4.132
 """Baarda's δ0 for a level of 0.1 % and a power of 80 %."""
+_BAARDA_TAIL = 0.0005
+KOCH_REPETITIONS = 25
+"""From this many on, standard deviations are those of known σ, as in Koch's papers. They are then
+a few percent too small, which the intervals make up for."""
 _LEAST_REDUNDANCY = 1e-9
 
 
 @dataclass(frozen=True)
 class GlobalTest:
-    """Ω against the χ² distribution, two-sided at 95 %."""
+    """Ω against χ² or, with σ from repetitions, a scaled F distribution; two-sided at 95 %."""
 
     statistic: float
     lower: float
@@ -50,38 +56,96 @@ class Adjustment:
         """The factor on the standard deviations of the observations."""
         return 1.0 if self.a_priori else self.solution.sigma0
 
+    @cached_property
+    def allowance(self) -> Allowance | None:
+        """For σ that were estimated from repetitions."""
+        estimated = self.model.estimated
+        return estimated.allowance(self.accepted, self.solution.dof) if estimated else None
+
+    @property
+    def scale_dof(self) -> float:
+        """The degrees of freedom of `scale`; infinite where it is known."""
+        if self.allowance and self.solution.dof:
+            return self.allowance.repetition_dof if self.a_priori else self.allowance.residual_dof
+        return math.inf if self.a_priori else self.solution.dof
+
+    @property
+    def scale_bias(self) -> float:
+        """The errors' true size over `scale`. Weights from repetitions are too large on average."""
+        return math.sqrt(self.allowance.variance_factor) if self.allowance and self.a_priori else 1
+
+    def _widening(self) -> tuple[float, float]:
+        """The factors for estimated σ: on the standard deviations, and on the quantile."""
+        if not (self.allowance and self.model.estimated):
+            return 1.0, 1.0
+        factor = self.scale_bias * math.sqrt(self.allowance.efficiency_loss)
+        few = self.model.estimated.repetitions < KOCH_REPETITIONS
+        return (factor, 1.0) if few else (1.0, factor)
+
     @property
     def root(self) -> FloatArray:
         """root @ root.T is the covariance of the coefficients."""
-        return self.solution.root * (self.scale * self.inflation)
+        return self.solution.root * (self.scale * self.inflation * self._widening()[0])
 
     def quantile(self, level: float) -> float:
         """The half-width of an interval, in standard deviations."""
-        tail = (1 - level) / 2
-        if self.a_priori:
-            return normal_quantile(tail)
-        return t_quantile(self.solution.dof, tail) if self.solution.dof else math.nan
+        tail, dof = (1 - level) / 2, self.scale_dof
+        if not dof:
+            return math.nan
+        quantile = normal_quantile(tail) if math.isinf(dof) else t_quantile(dof, tail)
+        return quantile * self._widening()[1]
 
     def global_test(self) -> GlobalTest | None:
         dof, omega = self.solution.dof, self.solution.omega
         if dof <= 0:
             return None
-        lower, upper = (chi2_quantile(dof, (1 + side * TEST_LEVEL) / 2) for side in (1, -1))
+        tails = (1 + TEST_LEVEL) / 2, (1 - TEST_LEVEL) / 2
+        if self.allowance:
+            lower, upper = map(self.allowance.omega.quantile, tails)
+            p = self.allowance.omega.tail(omega)
+        else:
+            lower, upper = (chi2_quantile(dof, tail) for tail in tails)
+            p = chi2_tail(dof, omega)
         status: Literal["passed", "too_low", "too_high"]
         status = "too_low" if omega < lower else "too_high" if omega > upper else "passed"
-        return GlobalTest(omega, lower, upper, chi2_tail(dof, omega), status)
+        return GlobalTest(omega, lower, upper, p, status)
 
     def tau_limit(self) -> float:
         """The |τ| that clean data exceed, at any of their points, in 5 % of adjustments (Pope)."""
         dof = self.solution.dof
         if dof < 2:
             return math.inf
-        t = t_quantile(dof - 1, (1 - TEST_LEVEL) / (2 * self.solution.count))
+        count, estimated = self.solution.count, self.model.estimated
+        tail = (1 - TEST_LEVEL) / (2 * count)
+        if estimated and self.allowance:
+            t = estimated.limit(tail, dof / count, self.allowance.residual_dof * (dof - 1) / dof)
+        else:
+            t = t_quantile(dof - 1, tail)
         return t * math.sqrt(dof / (dof - 1 + t * t))
 
-    def suspects(self, least_scale: float) -> IntArray:
-        """The accepted rows that fail the τ test, judged by a sigma0 of at least `least_scale`."""
-        limit = self.tau_limit() * max(self.solution.sigma0, least_scale)
+    def w_limit(self, level: float = 1 - TEST_LEVEL) -> float:
+        """The |w| that clean data exceed, at any of their points, in this share of adjustments."""
+        return self._w_quantile(level / (2 * self.solution.count))
+
+    def _w_quantile(self, tail: float) -> float:
+        estimated, allowance = self.model.estimated, self.allowance
+        if not (estimated and allowance):
+            return normal_quantile(tail)
+        redundancy = max(self.solution.dof, 1) / self.solution.count
+        dof = 2 * self.solution.count / max(estimated.estimate_variance, 1e-3)
+        return estimated.limit(tail, redundancy, dof) * math.sqrt(allowance.variance_factor)
+
+    @cached_property
+    def _non_centrality(self) -> float:
+        """δ0, raised for estimated σ by as much as the limit of Baarda's test."""
+        return NON_CENTRALITY + (self._w_quantile(_BAARDA_TAIL) - normal_quantile(_BAARDA_TAIL))
+
+    def suspects(self, sigma_floor: float) -> IntArray:
+        """The accepted rows that fail the τ test, judged by a sigma0 of at least `sigma_floor`."""
+        return self.beyond(self.tau_limit() * max(self.solution.sigma0, sigma_floor))
+
+    def beyond(self, limit: float) -> IntArray:
+        """The accepted rows whose |w| exceeds `limit`."""
         found = [
             rows.start + np.flatnonzero((abs(self.checks(rows)["w"]) > limit) & self.accepted[rows])
             for rows in blocks(len(self.accepted))
@@ -102,7 +166,7 @@ class Adjustment:
             "w": w,
             "tau": w / (self.solution.sigma0 or math.nan),
             "estimated_error": -residuals / np.where(accepted, controlled, 1.0),
-            "mdb": NON_CENTRALITY * part.sigmas / np.sqrt(controlled),
+            "mdb": self._non_centrality * part.sigmas / np.sqrt(controlled),
         }
 
     def predict(self, rows: slice | IntArray) -> tuple[FloatArray, FloatArray, FloatArray]:
@@ -112,5 +176,5 @@ class Adjustment:
         return (
             part.design @ self.solution.coefficients,
             fit,
-            np.hypot(fit, self.scale * part.sigmas),
+            np.hypot(fit, self.scale * self.scale_bias * part.sigmas),
         )

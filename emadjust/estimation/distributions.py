@@ -17,21 +17,21 @@ def normal_quantile(tail: float) -> float:
 
 
 @lru_cache
-def t_quantile(dof: int, tail: float) -> float:
+def t_quantile(dof: float, tail: float) -> float:
     """The value that is exceeded with probability `tail` < 0.5."""
-    return _invert(lambda t: log_f_tail(1, dof, t * t), math.log(2 * tail), normal_quantile(tail))
+    return invert(lambda t: log_f_tail(1, dof, t * t), math.log(2 * tail), normal_quantile(tail))
 
 
 @lru_cache
 def chi2_quantile(dof: int, tail: float) -> float:
-    return _invert(lambda x: _log_chi2_tail(dof, x), math.log(tail), dof)
+    return invert(lambda x: _log_chi2_tail(dof, x), math.log(tail), dof)
 
 
 def chi2_tail(dof: int, value: float) -> float:
     return math.exp(_log_chi2_tail(dof, value))
 
 
-def log_f_tail(first: int, second: int, value: float) -> float:
+def log_f_tail(first: float, second: float, value: float) -> float:
     """The logarithm of the probability that F, with these degrees of freedom, exceeds `value`."""
     odds = first * value / second
     if not 0 < odds < math.inf:
@@ -79,14 +79,16 @@ def _fraction(first: float, terms: Iterator[tuple[float, float]]) -> float:
     return value
 
 
-def _invert(falling: Callable[[float], float], target: float, start: float) -> float:
+def invert(
+    falling: Callable[[float], float], target: float, start: float, precision: float = 1e-13
+) -> float:
     """Where a falling function of a positive number reaches `target`, by bisection."""
     low = high = max(start, 1e-20)
     while falling(low) < target:
         low /= 2
     while falling(high) > target:
         high *= 2
-    while high - low > 1e-13 * high:
+    while high - low > precision * high:
         middle = (low + high) / 2
         low, high = (middle, high) if falling(middle) > target else (low, middle)
     return (low + high) / 2

@@ -8,6 +8,7 @@ from itertools import combinations_with_replacement, product
 import numpy as np
 
 from emadjust.arrays import BoolArray, FloatArray, IntArray, blocks, thin
+from emadjust.estimation.estimated_sigmas import EstimatedSigmas
 from emadjust.estimation.least_squares import Solution, solve
 
 
@@ -99,6 +100,8 @@ class LinearModel:
     """(n,), positive; all ones where the weights are equal."""
     offset: float = 0.0
     """Added to an observation or a prediction to give the file's value."""
+    estimated: EstimatedSigmas | None = None
+    """How uncertain the sigmas are, if they come from repetitions."""
 
     @property
     def design(self) -> FloatArray:
@@ -139,7 +142,10 @@ class LinearModel:
     def take(self, rows: slice | IntArray | BoolArray) -> "LinearModel":
         """The same model on some of its rows."""
         basis = replace(self.basis, design=self.design[rows])
-        return LinearModel(basis, self.observations[rows], self.sigmas[rows], self.offset)
+        estimated = self.estimated.take(rows) if self.estimated else None
+        return LinearModel(
+            basis, self.observations[rows], self.sigmas[rows], self.offset, estimated
+        )
 
     def loglik(self, solution: Solution, rows: BoolArray) -> float:
         """The normal log-likelihood of `rows` at their fit, with all constants."""

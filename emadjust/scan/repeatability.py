@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from emadjust.arrays import FloatArray
+from emadjust.estimation.estimated_sigmas import EstimatedSigmas, estimated_sigmas
 
 ENOUGH_REPETITIONS = 10
 
@@ -19,6 +20,11 @@ class Repeatability:
     """Points with too few repetitions, whose variance was drawn towards the pooled one."""
     constant: int
     """Points whose repetitions are all equal. They were given the pooled variance."""
+    sample_variances: FloatArray
+    """(n,) before any shrinking; NaN where a point has none."""
+    mean_dof: float
+    """Of those."""
+    estimated: EstimatedSigmas
 
 
 def repeatability(values: FloatArray) -> Repeatability | None:
@@ -36,6 +42,15 @@ def repeatability(values: FloatArray) -> Repeatability | None:
     prior = np.maximum(ENOUGH_REPETITIONS - counts, 0)
     constant = (prior == 0) & (variances <= 1e-8 * pooled)
     shrunk = (dofs * variances + prior * pooled) / (dofs + prior)
-    variances = np.where(constant, pooled, np.where(prior > 0, shrunk, variances))
+    stated = np.where(constant, pooled, np.where(prior > 0, shrunk, variances))
+    dofs[constant] = 0
     few = int(np.count_nonzero((prior > 0) & (counts > 0)))
-    return Repeatability(variances, len(values), few, int(np.count_nonzero(constant)))
+    return Repeatability(
+        stated,
+        len(values),
+        few,
+        int(np.count_nonzero(constant)),
+        np.where(dofs > 0, variances, np.nan),
+        float(dofs.mean(where=dofs > 0)),
+        estimated_sigmas(variances / pooled, dofs, prior, len(values)),
+    )
