@@ -78,6 +78,11 @@ class EstimatedSigmas:
         one = np.ones(1)
         return cls(repetitions, np.ones(count), one, one, 0.0, 2 / dof, 2 / dof)
 
+    @property
+    def individual(self) -> bool:
+        """Whether each row's σ has an error of its own."""
+        return len(self.ratios) > 1
+
     def take(self, rows: slice | IntArray | BoolArray) -> "EstimatedSigmas":
         return replace(self, row_ratios=self.row_ratios[rows])
 
@@ -96,7 +101,7 @@ class EstimatedSigmas:
         redundancy, dof = max(dof, 1) / count, max(dof, 1)
         factor = float(self.row_ratios.mean(where=accepted))
         factor /= (1 + self.weight_noise) ** (1 - redundancy)
-        second, third = (self.probabilities @ self.ratios**k for k in (2, 3))
+        second, third = (float(self.probabilities @ self.ratios**k) for k in (2, 3))
         residual_dof = dof / (1 + redundancy * (second - 1))
         repetition_dof = min(2 * count / self.error_variance, _MOST_DOF)
 
@@ -155,7 +160,7 @@ def estimated_sigmas(
     mean = chances @ ratios
     ratios, estimates = ratios / mean, estimates / mean
     bins = np.unique(np.rint(np.log(ratios) / _BIN), return_inverse=True)[1]
-    probabilities = np.bincount(bins, chances)
+    probabilities = np.bincount(bins, chances).astype(float)
     return EstimatedSigmas(
         repetitions,
         row_ratios,

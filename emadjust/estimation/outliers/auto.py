@@ -71,6 +71,7 @@ def search_auto(
         fit.sigma0_ml,
         replace(tails.iterations, count=steps),
         rerun,
+        tails.components(residuals),
     )
     found = Search((trial,), trial if len(outliers) else None, outliers, accepted, fit, good)
     return _retraced(model, robust, threshold, found)

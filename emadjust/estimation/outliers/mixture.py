@@ -1,6 +1,7 @@
 """Koch's mixture of the linear model and one normal component for each suspect (29 to 40)."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Literal
 
@@ -57,6 +58,20 @@ class Reduced:
 
 
 @dataclass(frozen=True)
+class Components:
+    """The mixture's own estimates."""
+
+    shares: FloatArray
+    """α (30); the surface's comes first."""
+    means: FloatArray
+    """μ (35) of the others: observed less the reference fit, over σᵢ."""
+    memberships: Callable[[IntArray], FloatArray]
+    """p(j|y) of some rows, as (components, rows). All are 0 for clutter, which needs none."""
+    shared: bool
+    """Whether suspects of like size started in one component, and not each in its own."""
+
+
+@dataclass(frozen=True)
 class MixtureFit:
     coefficients: FloatArray
     good: FloatArray
@@ -65,6 +80,8 @@ class MixtureFit:
     """The root of (36)."""
     diverged: bool
     iterations: Iterations
+    components: Components | None = None
+    """None where the EM broke down."""
 
 
 def memberships(
@@ -160,4 +177,17 @@ def fit_mixture(data: Reduced, suspects: Suspects) -> MixtureFit:
         failed = Iterations(np.zeros(size), False, 0, np.array([math.nan]), np.array([math.nan]))
         return MixtureFit(data.reference, np.ones(count), math.nan, True, failed)
     diverged = drifted(run.state) or not run.converged or good.sum() <= count / 2
-    return MixtureFit(data.reference + run.state[:size], good, sigma, diverged, run)
+    coefficients = data.reference + run.state[:size]
+    return MixtureFit(coefficients, good, sigma, diverged, run, _components(data, run.state))
+
+
+def _components(data: Reduced, state: FloatArray) -> Components:
+    size = data.design.shape[1]
+    means, shares = state[size + 1 :].reshape(2, -1)
+    shares = np.r_[1 - shares.sum(), shares]
+
+    def of_rows(rows: IntArray) -> FloatArray:
+        errors = data.values[rows] - data.design[rows] @ state[:size]
+        return memberships(errors, data.values[rows], means, shares, float(state[size]))[0]
+
+    return Components(shares, means, of_rows, shared=False)

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from emadjust.arrays import BoolArray, FloatArray, IntArray
 from emadjust.estimation.em import Iterations
 from emadjust.estimation.least_squares import Solution
-from emadjust.estimation.outliers.mixture import Reduced, Status, Suspects
+from emadjust.estimation.outliers.mixture import Components, Reduced, Status, Suspects
 
 
 @dataclass(frozen=True, eq=False)
@@ -19,7 +19,8 @@ class Trial:
     sigma0_ml: float
     iterations: Iterations
     rerun: Callable[[], tuple[Reduced, Suspects]]
-    """What Monte Carlo needs to run the same EM on a draw."""
+    components: Components | None = None
+    """None where the EM diverged."""
 
 
 @dataclass(frozen=True, eq=False)

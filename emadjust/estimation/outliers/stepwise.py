@@ -1,6 +1,7 @@
 """Koch's search: suspects are introduced one by one, or as the user names them."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -75,14 +76,24 @@ def _trial(
     data: Reduced, observed: BoolArray, rows: IntArray, threshold: float
 ) -> tuple[Trial, FloatArray]:
     """The trial, and p(1|y) of every row of the model."""
-    suspects = Suspects.one_each(np.cumsum(observed)[rows] - 1)
+    suspects = Suspects.one_each(_places(observed, rows))
     fit, good = fit_mixture(data, suspects), np.full(len(observed), np.nan)
     good[observed] = fit.good
     status: Status = "confirmed" if np.all(good[rows] < threshold) else "not_confirmed"
     detected, sigma = np.flatnonzero(good < threshold), fit.sigma0_ml
-    if fit.diverged:
-        status, detected, sigma = "diverged", detected[:0], np.nan
-    return Trial(rows, detected, status, sigma, fit.iterations, lambda: (data, suspects)), good
+    if fit.diverged or not (found := fit.components):
+        return Trial(
+            rows, detected[:0], "diverged", np.nan, fit.iterations, lambda: (data, suspects)
+        ), good
+    components = replace(found, memberships=lambda some: found.memberships(_places(observed, some)))
+    return Trial(
+        rows, detected, status, sigma, fit.iterations, lambda: (data, suspects), components
+    ), good
+
+
+def _places(observed: BoolArray, rows: IntArray) -> IntArray:
+    """Of some rows among the observed ones."""
+    return np.cumsum(observed)[rows] - 1
 
 
 def _verdict(

@@ -7,7 +7,7 @@ import numpy as np
 
 from emadjust.arrays import BoolArray, FloatArray, IntArray, blocks
 from emadjust.estimation.em import Iterations, iterate
-from emadjust.estimation.outliers.mixture import MIN_SEPARATION, memberships
+from emadjust.estimation.outliers.mixture import MIN_SEPARATION, Components, memberships
 
 FAR = 12.0
 """Beyond this many σ a point is clutter for certain, and needs no component."""
@@ -32,6 +32,16 @@ class Tails:
         values = residuals[near]
         good[near] = memberships(values, values, self.means, self.shares, self.sigma)[0][0]
         return good
+
+    def components(self, residuals: FloatArray) -> Components:
+        """For the residuals, adjusted less observed, to which the mixture was fitted."""
+
+        def of_rows(rows: IntArray) -> FloatArray:
+            near = abs(residuals[rows]) < self.reach
+            values = np.where(near, residuals[rows], 0.0)
+            return near * memberships(values, values, self.means, self.shares, self.sigma)[0]
+
+        return Components(self.shares, -self.means, of_rows, shared=True)
 
     def below(self, residuals: FloatArray, limit: float) -> BoolArray:
         """Where p(1|y) < limit ≤ 0.5. Only the points between core and clutter are looked at."""
