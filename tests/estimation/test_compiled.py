@@ -1,0 +1,26 @@
+"""A damaged cache of machine code costs one compilation, and no more."""
+
+import numba
+import pytest
+
+from emadjust.estimation.compiled import cached
+
+
+def double(value):
+    return 2 * value
+
+
+@pytest.mark.parametrize("suffix", ["nbi", "nbc"])
+@pytest.mark.parametrize("kept", [0.0, 0.5])
+def test_a_file_that_is_empty_or_cut_short_is_replaced(tmp_path, monkeypatch, suffix, kept):
+    monkeypatch.setattr(numba.config, "CACHE_DIR", str(tmp_path))
+
+    def hits():
+        compiled = cached(double)
+        assert compiled(21) == 42
+        return sum(compiled.stats.cache_hits.values())
+
+    assert (hits(), hits()) == (0, 1)
+    (path,) = tmp_path.rglob(f"*.{suffix}")
+    path.write_bytes(path.read_bytes()[: int(kept * path.stat().st_size)])
+    assert (hits(), hits()) == (0, 1)
