@@ -1,4 +1,4 @@
-"""The four ways in which a table says that a response is censored, as lower and upper bounds."""
+"""The ways in which a table says that a response is censored, as lower and upper bounds."""
 
 from dataclasses import dataclass, replace
 
@@ -9,12 +9,15 @@ from emadjust.analysis.tables import find_response
 from emadjust.analysis.task import Task
 from emadjust.arrays import BoolArray, FloatArray
 from emadjust.commands.censored.options import CensoredJob
+from emadjust.commands.censored.words import ABOVE, BELOW, Words, means, read_words
 from emadjust.errors import InputError
 from emadjust.scan.table import Table
 
 _NO = ("0", "0.0", "false", "f", "no", "n", "")
 _YES = ("1", "1.0", "true", "t", "yes", "y")
-_LEFT, _RIGHT = ("left", "<"), ("right", ">")
+_LEFT, _RIGHT = f"left|<|u|{BELOW}", f"right|>|{ABOVE}"
+_LEAST_FOR_SIDE = 3
+"""Of measured values: with fewer, bounds lie to one side of them by chance."""
 
 
 @dataclass(frozen=True)
@@ -42,13 +45,19 @@ def read_bounds(task: Task[CensoredJob], table: Table) -> Bounds:
         taken += table.matches("sigma")
     response = find_response(task, table, [*taken, flags] if flags else taken)
     use_response_unit(task, table, response)
-    lower, upper = table.bounds(response)
-    if flags is not None:
+    words = read_words(table, response)
+    lower, upper = words.table.bounds(response)
+    if (words.below | words.above).any():
+        lower, upper = _in_words(task, table, response, words, lower, upper)
+    elif flags is not None:
         left, right = _flagged(task, table, flags)
         if (blank := (left | right) & np.isnan(lower)).any():
             table.refuse(response, blank, "is blank but flagged as censored; enter its bound")
         # A cell typed as a bound already says which side it is on.
         left, right = left & (lower == upper), right & (lower == upper)
+        _warn_of_wrong_side(
+            task, lower[(lower == upper) & ~left & ~right], lower[left], lower[right]
+        )
         lower, upper = np.where(left, -np.inf, lower), np.where(right, np.inf, upper)
     elif job.limit is not None:
         lower, upper = _beyond_limit(task, lower, upper, job.limit)
@@ -111,8 +120,9 @@ def _flag_column(task: Task[CensoredJob], table: Table) -> str | None:
 def _flagged(task: Task[CensoredJob], table: Table, name: str) -> tuple[BoolArray, BoolArray]:
     """The rows censored on the left, and on the right."""
     words, rows = np.unique(table.texts(name), return_inverse=True)
-    no, yes, left, right = (
-        np.isin(np.strings.lower(words), kind)[rows] for kind in (_NO, _YES, _LEFT, _RIGHT)
+    no, yes = (np.isin(np.strings.lower(words), kind)[rows] for kind in (_NO, _YES))
+    left, right = (
+        np.array([means(side, word) for word in words.tolist()])[rows] for side in (_LEFT, _RIGHT)
     )
     if (unknown := ~(no | yes | left | right)).any():
         table.refuse(name, unknown, "is no flag; write 1 (censored), 0 (measured), left or right")
@@ -122,6 +132,65 @@ def _flagged(task: Task[CensoredJob], table: Table, name: str) -> tuple[BoolArra
     meaning = f"; 1 means {'above' if side == 'right' else 'below'} the value" if yes.any() else ""
     task.choose("Censoring", f"flags in the column {name}{meaning}")
     return (left, right | yes) if side == "right" else (left | yes, right)
+
+
+def _warn_of_wrong_side(
+    task: Task[CensoredJob], measured: FloatArray, left: FloatArray, right: FloatArray
+) -> None:
+    """A flag does not say its side, and nondetects taken for lower bounds bias the mean upwards."""
+    if len(measured) < _LEAST_FOR_SIDE or bool(len(left)) == bool(len(right)):
+        return
+    bounds, values = (right, measured) if len(right) else (-left, -measured)
+    taken, lies, other = ("lower", "below", "left") if len(right) else ("upper", "above", "right")
+    limits, counts = np.unique(bounds, return_counts=True)
+    if limits[-1] <= values.min():
+        sign = f"Every bound lies {lies} every measured value"
+    elif (
+        not task.job.side
+        and counts[0] > 1
+        and limits[0] <= values.min()
+        and len(bounds) >= 2 * len(limits)
+    ):
+        sign = f"The bounds repeat a few values, one of them {lies} every measured value"
+    else:
+        return
+    task.warn(
+        f"{sign}, yet they are taken as {taken} bounds. If they are limits of detection, "
+        f"add --side {other}."
+    )
+
+
+def _in_words(
+    task: Task[CensoredJob],
+    table: Table,
+    name: str,
+    words: Words,
+    lower: FloatArray,
+    upper: FloatArray,
+) -> tuple[FloatArray, FloatArray]:
+    """Cells such as ND lie beyond `--limit`. Blank cells beside them are missing."""
+    rows, limit = words.below | words.above, task.job.limit
+    word, side = ("below", "left") if words.below.any() else ("above", "right")
+    if words.below.any() and words.above.any():
+        complaint = "lies above a limit, and other words below one; type the bounds, as in >15"
+        table.refuse(name, words.above, complaint)
+    if limit is None:
+        cure = "give it with --limit" if task.job.censored is None else "type it in the cell"
+        table.refuse(name, rows, f"lies {word} a limit that it does not state; {cure}")
+    if task.job.side not in (None, side):
+        table.refuse(name, rows, f"lies {word} the limit; leave out --side {task.job.side}")
+    measured = lower[lower == upper]
+    _warn_of_values_beyond(
+        task, int((measured < limit if side == "left" else measured > limit).sum()), word
+    )
+    task.choose("Censoring", f"cells such as {table.texts(name)[rows][0]} lie {word} {limit:g}")
+    ends = (-np.inf, limit) if side == "left" else (limit, np.inf)
+    return np.where(rows, ends[0], lower), np.where(rows, ends[1], upper)
+
+
+def _warn_of_values_beyond(task: Task[CensoredJob], count: int, word: str) -> None:
+    if count:
+        task.warn(f"{count:,} of the values lie {word} the limit; they count as measured.")
 
 
 def _beyond_limit(
@@ -142,8 +211,7 @@ def _beyond_limit(
         rows, cells = (lower == limit) & (upper == limit), "cells at the limit"
     if not rows.any():
         task.warn(f"No response is blank or equal to {limit:g}, so the limit censors nothing.")
-    if beyond := above if right else below:
-        task.warn(f"{beyond:,} of the values lie {word} the limit; they count as measured.")
+    _warn_of_values_beyond(task, above if right else below, word)
     task.choose("Censoring", f"{cells} lie {word} {limit:g}")
     ends = (limit, np.inf) if right else (-np.inf, limit)
     return np.where(rows, ends[0], lower), np.where(rows, ends[1], upper)

@@ -20,9 +20,10 @@ class CensoredJob(Job, frozen=True, kw_only=True):
     censored: Annotated[str | None, CENSORING("Flags: 1 where the response is a bound.", "COL")] = (
         None
     )
-    limit: Annotated[Coordinate | None, CENSORING("Blank responses lie beyond this.", "NUMBER")] = (
-        None
-    )
+    limit: Annotated[
+        Coordinate | None,
+        CENSORING("Blank responses, or cells such as ND, lie beyond this.", "NUMBER"),
+    ] = None
     side: Annotated[
         Literal["left", "right"] | None, CENSORING("Whether censored values lie below or above.")
     ] = None
