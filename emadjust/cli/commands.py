@@ -66,6 +66,15 @@ def _argument(name: str, metavar: str, kind: Any = str) -> Any:
     )
 
 
+def _ignored(*names: str) -> list[Any]:
+    """Scripts pass --force and --seed to every call, so even a command without them takes them."""
+    kinds = {"force": bool | None, "seed": int | None}
+    return [
+        parameter(name, Annotated[kinds[name], typer.Option(f"--{name}", hidden=True)])
+        for name in names
+    ]
+
+
 def _adjust(name: str | None, kind: type[Job], job: str | None, **values: Any) -> None:
     flags = entries(values, kind)
     from emadjust.cli.execute import execute
@@ -93,7 +102,9 @@ def _run() -> Built:
 def _init() -> Built:
     from emadjust.cli.files import init
 
-    return build(init, _INIT, [_argument("folder", "[FOLDER]")], Job, ["force", "quiet"])
+    return build(
+        init, _INIT, [_argument("folder", "[FOLDER]"), *_ignored("seed")], Job, ["force", "quiet"]
+    )
 
 
 def _simulate() -> Built:
@@ -107,7 +118,7 @@ def _simulate() -> Built:
 def _schema() -> Built:
     from emadjust.cli.files import schema
 
-    return build(schema, _SCHEMA, [], Job, [])
+    return build(schema, _SCHEMA, _ignored("force", "seed"), Job, [])
 
 
 COMMANDS: dict[str, Builder] = {

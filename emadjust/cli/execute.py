@@ -5,7 +5,7 @@ from contextlib import closing
 
 from emadjust.analysis.results.common import Result
 from emadjust.analysis.task import Task
-from emadjust.cli.messages import Messages, complain
+from emadjust.cli.messages import Messages, complain, is_closed_pipe
 from emadjust.cli.outcome import CHECK_FAILED, adjust, worst
 from emadjust.commands.table import COMMANDS
 from emadjust.job.merge import Entries
@@ -38,7 +38,9 @@ def execute(command: str | None, job_file: str | None, flags: Entries) -> int:
             else:
                 codes.append(_run_one(its_tasks[0]))
             sys.stdout.flush()
-    except BrokenPipeError:
+    except OSError as error:
+        if not is_closed_pipe(error):
+            raise
         return CLOSED_PIPE
     return worst(codes)
 

@@ -19,7 +19,7 @@ from emadjust.workflow.samples import stored
 _TEMPLATE = Path(__file__).parent / "template.yaml"
 
 
-def init(folder: str | None, force: bool | None, quiet: bool | None) -> None:
+def init(folder: str | None, force: bool | None, quiet: bool | None, **ignored: Any) -> None:
     home = Path(folder or "")
     home.mkdir(parents=True, exist_ok=True)
     copies = {home / DEFAULT_JOB: _TEMPLATE, home / "scan.csv": stored("sheet-7x7.csv")}
@@ -53,5 +53,5 @@ def simulate(source: str | None, **values: Any) -> None:
     Messages(options.quiet).notice(f"Wrote {names}, {made.summary}, and {truth}.")
 
 
-def schema() -> None:
+def schema(**ignored: Any) -> None:
     print(json.dumps(job_schema(JOBS), indent=1))

@@ -1,5 +1,6 @@
 """Notices, errors and progress bars, all on standard error."""
 
+import errno
 import sys
 import time
 from typing import TYPE_CHECKING
@@ -11,6 +12,12 @@ if TYPE_CHECKING:
 
 _PATIENCE = 0.15
 """Seconds of work before a bar appears."""
+
+
+def is_closed_pipe(error: OSError) -> bool:
+    """Whether the reader of the output has gone. Windows calls that an invalid argument."""
+    on_windows = sys.platform == "win32" and error.errno == errno.EINVAL and not error.filename
+    return isinstance(error, BrokenPipeError) or on_windows
 
 
 def complain(message: str) -> None:

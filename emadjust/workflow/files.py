@@ -13,14 +13,23 @@ from emadjust.errors import InputError
 from emadjust.io.atomic import atomic_write
 from emadjust.io.write import write_csv, write_points
 
+Identity = tuple[int, int] | str
 
-def identities(paths: Iterable[Path]) -> set[tuple[int, int]]:
+
+def identities(paths: Iterable[Path]) -> set[Identity]:
     """What tells files apart, whatever name or link leads to them."""
-    stats = [os.stat(path) for path in paths if os.path.exists(path)]
-    return {(stat.st_dev, stat.st_ino) for stat in stats}
+    return {_identity(path) for path in paths if os.path.exists(path)}
 
 
-def check_target(path: Path, inputs: set[tuple[int, int]], force: bool) -> None:
+def _identity(path: Path) -> Identity:
+    stat = os.stat(path)
+    if stat.st_ino:
+        return stat.st_dev, stat.st_ino
+    # Some network and cloud drives give every file the number 0. They have no hard links.
+    return os.path.realpath(path).casefold()
+
+
+def check_target(path: Path, inputs: set[Identity], force: bool) -> None:
     if identities([path]) & inputs:
         raise InputError(f"{path} is an input, and is never overwritten; choose another --out")
     if os.path.isdir(path):

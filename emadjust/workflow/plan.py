@@ -103,16 +103,27 @@ def _with_files(job: Job, job_file: str | None, notice: Notice) -> Job:
         return job
     if not job.input:
         raise InputError(f"{job_file}: the job has no input; add 'input: FILE', or name a file")
-    names = [
-        found
-        for name in job.input
-        for found in ([] if os.path.exists(name) else sorted(glob.glob(name))) or [name]
-    ]
+    names = [found for name in job.input for found in _expanded(name) or [name]]
     if job.repetitions and len(names) < 2:
         raise InputError("--repetitions needs several files; the scans within one need no flag")
     if names.count("-") and len(names) > 1:
         raise InputError("standard input (-) cannot be one of several files; save it to a file")
     return replace(job, input=tuple(names))
+
+
+def _expanded(name: str) -> list[str]:
+    """The files that a name with wildcards stands for.
+
+    Brackets are common in real names, as in `Scans [2024]`. So a folder that exists is taken as it
+    is spelt, and further brackets are a set of characters only if that matches something.
+    """
+    if os.path.exists(name):
+        return [name]
+    folder = os.path.dirname(name)
+    while folder != os.path.dirname(folder) and not os.path.isdir(folder):
+        folder = os.path.dirname(folder)
+    start, rest = glob.escape(folder), name[len(folder) :]
+    return sorted(glob.glob(start + rest) or glob.glob(start + rest.replace("[", "[[]")))
 
 
 def _sample_names(job: Job) -> str:
