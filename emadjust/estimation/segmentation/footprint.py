@@ -1,0 +1,93 @@
+"""A surface as a raster over its plane: where it is, how high, and how far its points scatter."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from emadjust.arrays import BoolArray, FloatArray, IntArray
+from emadjust.estimation.segmentation.facets import Facets
+from emadjust.estimation.segmentation.regions import Region
+
+_CUT = 4.0
+"""The band of a surface's points, in standard deviations of the local noise."""
+_CELLS_PER_RADIUS = 3
+_MOST_CELLS = 250_000
+_REACH = 1.5
+"""How far a surface may extend from the middle of a facet, in the facet's radii. Facets across an
+edge are lost, so it takes more than one to reach the edge."""
+
+
+@dataclass(frozen=True)
+class Footprint:
+    corner: FloatArray
+    """Of cell (0, 0), in the plane."""
+    axes: FloatArray
+    """(3, 3) rows: the raster's two directions, and the normal."""
+    cell: float
+    height: FloatArray
+    band: FloatArray
+    """Half its thickness; negative in cells where it is not, as all along the raster's rim."""
+    core: BoolArray
+    """Cells that are surely surface, though no point may have hit them."""
+
+    def local(self, xyz: FloatArray) -> FloatArray:
+        return (xyz - self.corner) @ self.axes.T
+
+    def cells(self, local: FloatArray) -> IntArray:
+        """Flat indices; a place outside the raster gets a cell of the rim."""
+        rows, columns = self.band.shape
+        row = np.clip(local[:, 0] / self.cell, 0, rows - 1).astype(np.intp)
+        return row * columns + np.clip(local[:, 1] / self.cell, 0, columns - 1).astype(np.intp)
+
+    def moved(self, shift: FloatArray) -> "Footprint":
+        return replace(self, corner=self.corner + shift)
+
+    def widened(self, band: float) -> "Footprint":
+        """At least that thick, and with the openings and shadows that it encloses."""
+        from scipy.ndimage import binary_fill_holes
+
+        inside = binary_fill_holes(self.band > 0)
+        return replace(self, band=np.where(inside, np.maximum(self.band, band), -1.0))
+
+    def distance_to(self, point: FloatArray) -> float:
+        """From its nearest cell."""
+        u, v, w = self.local(point)
+        rows, columns = np.nonzero(self.band > 0)
+        beside = np.hypot((rows + 0.5) * self.cell - u, (columns + 0.5) * self.cell - v)
+        return float(
+            np.hypot(np.maximum(beside - self.cell, 0), w - self.height[rows, columns]).min()
+        )
+
+
+def footprint_of(facets: Facets, region: Region, normal: FloatArray) -> Footprint:
+    from scipy.ndimage import distance_transform_edt, gaussian_filter
+
+    axes = np.array([region.axes[0], np.cross(normal, region.axes[0]), normal])
+    radii = facets.radius[region.rows]
+    places = (facets.centre[region.rows] - region.centre) @ axes.T
+    low = (places[:, :2] - _REACH * radii[:, None]).min(axis=0)
+    span = (places[:, :2] + _REACH * radii[:, None]).max(axis=0) - low
+    cell = max(float(np.median(radii)) / _CELLS_PER_RADIUS, np.sqrt(span.prod() / _MOST_CELLS))
+    low -= cell
+    shape = tuple((span / cell).astype(int) + 3)
+    cells = np.ravel_multi_index(tuple(((places[:, :2] - low) / cell).astype(int).T), shape)
+
+    nearest = np.full(shape, -1)
+    nearest.flat[cells] = np.arange(len(cells))
+    distances, indices = distance_transform_edt(nearest < 0, return_indices=True)
+    nearest = nearest[tuple(indices)]
+    in_radii = distances * cell / radii[nearest]
+
+    # Each cell takes the nearest facet's own plane, so that a dished floor stays right to its edge.
+    slopes = facets.normal[region.rows] @ axes.T
+    slopes = -slopes[:, :2] / slopes[:, 2:]
+    steep = np.linalg.norm(slopes, axis=1) > 2 * facets.wobble[region.rows]
+    middles = (np.moveaxis(np.indices(shape), 0, -1) + 0.5) * cell + low
+    rise = ((middles - places[nearest, :2]) * (slopes * steep[:, None])[nearest]).sum(axis=2)
+    height = gaussian_filter(places[nearest, 2] + rise * (in_radii <= _REACH), 1.5, mode="nearest")
+    noise = gaussian_filter(facets.noise[region.rows][nearest], _CELLS_PER_RADIUS, mode="nearest")
+
+    band = np.where(in_radii <= _REACH, _CUT * noise, -1.0)
+    band[[0, -1]] = band[:, [0, -1]] = -1.0
+    core = distance_transform_edt(band > 0) * cell > (_REACH - 0.3) * radii[nearest]
+    return Footprint(region.centre + low @ axes[:2], axes, cell, height, band, core)

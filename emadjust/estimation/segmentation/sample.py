@@ -1,0 +1,100 @@
+"""Samples of a cloud that need no seed: one of bounded size, and one of even density."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from emadjust.arrays import FloatArray, IntArray, blocks
+
+MOST_POOLED = 2_000_000
+"""Points from which the surfaces are measured. They take 32 bytes each."""
+_PER_CELL = 4
+"""Points that a cell of the even sample keeps. Fewer even out scan lines better, but favour the
+tails of the noise wherever a surface grazes a cell."""
+_MOST_CELLS = 1 << 20
+"""Along each axis, so that a cell's three indices fit one integer."""
+_SEARCH_STEPS = 6
+
+Keys = NDArray[np.uint64]
+
+
+def _scrambled(keys: Keys) -> Keys:
+    """Each bit of the result depends on all of the key: two rounds of shift and multiply."""
+    keys = keys * np.uint64(0x9E3779B97F4A7C15)
+    keys ^= keys >> np.uint64(32)
+    keys *= np.uint64(0xD6E8FEB86659FD93)
+    keys ^= keys >> np.uint64(32)
+    return keys
+
+
+class Pool:
+    """A random share of the points of a stream: all of them, or a half, a quarter and so on.
+
+    Whether a point is kept depends on its position in the stream, not on the chunks' sizes.
+    """
+
+    def __init__(self, most: int = MOST_POOLED) -> None:
+        self.count = 0
+        """The points offered so far."""
+        self._most, self._held = most, 0
+        self._limit = np.uint64(2**64 - 1)
+        self._parts: list[tuple[FloatArray, Keys]] = []
+
+    @property
+    def complete(self) -> bool:
+        return self._held == self.count
+
+    def add(self, xyz: FloatArray) -> None:
+        for rows in blocks(len(xyz)):
+            keys = _scrambled(np.arange(rows.start, rows.stop, dtype=np.uint64) + self.count)
+            self._keep(xyz[rows], keys)
+        self.count += len(xyz)
+        while self._held > self._most:
+            parts, self._parts, self._held = self._parts, [], 0
+            self._limit >>= np.uint64(1)
+            while parts:
+                self._keep(*parts.pop(0))
+
+    def points(self) -> FloatArray:
+        """(n, 3), in the order of the stream."""
+        return np.concatenate([np.empty((0, 3)), *(xyz for xyz, _ in self._parts)])
+
+    def _keep(self, xyz: FloatArray, keys: Keys) -> None:
+        kept = np.flatnonzero(keys <= self._limit)
+        self._parts.append((xyz.take(kept, axis=0), keys[kept]))
+        self._held += len(kept)
+
+
+def shuffled(xyz: FloatArray, most: int) -> FloatArray:
+    """About `most` distinct points in a random order, which the order given does not affect."""
+    keys = np.zeros(len(xyz), dtype=np.uint64)
+    for rows in blocks(len(xyz)):
+        for axis in range(3):
+            keys[rows] = _scrambled(keys[rows] ^ (xyz[rows, axis] + 0.0).view(np.uint64))
+    chosen = np.flatnonzero(keys <= np.uint64((2**64 - 1) * min(most, len(xyz)) // len(xyz)))
+    chosen = chosen[np.argsort(keys[chosen])]
+    return xyz.take(chosen[np.r_[True, np.diff(keys[chosen]) != 0][: len(chosen)]], axis=0)
+
+
+def evened(points: FloatArray, wanted: int) -> IntArray:
+    """The rows of about `wanted` of the shuffled points, thinned where they crowd."""
+    if len(points) <= wanted:
+        return np.arange(len(points))
+    columns = np.ascontiguousarray(points.T)
+    side = float(np.median(abs(points[:2000] - np.median(points[:2000], axis=0)).max(axis=1)))
+    side *= 8 / np.sqrt(wanted)
+    for _ in range(_SEARCH_STEPS):
+        keys = _cell_keys(columns, side)
+        ordered = np.sort(keys)
+        kept = _PER_CELL + np.count_nonzero(ordered[_PER_CELL:] != ordered[:-_PER_CELL])
+        if abs(kept / wanted - 1) < 0.1:
+            break
+        side *= (kept / wanted) ** 0.7
+    order = np.argsort(keys, kind="stable")
+    early = np.r_[np.ones(_PER_CELL, dtype=bool), ordered[_PER_CELL:] != ordered[:-_PER_CELL]]
+    return np.sort(order[early])
+
+
+def _cell_keys(columns: FloatArray, side: float) -> IntArray:
+    half = _MOST_CELLS // 2
+    cells = np.clip(columns / side + half + 0.37, 0, _MOST_CELLS - 1).astype(np.int64)
+    return (cells[0] * _MOST_CELLS + cells[1]) * _MOST_CELLS + cells[2]

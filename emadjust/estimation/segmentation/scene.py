@@ -1,0 +1,216 @@
+"""What a region's surroundings say: which pieces are one surface, its kind, and its open side."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+
+from emadjust.arrays import FloatArray, thin
+from emadjust.estimation.segmentation.facets import Facets
+from emadjust.estimation.segmentation.regions import LEAN, SAG, Region, region_of
+
+Kind = Literal["floor", "ceiling", "wall", "other"]
+
+SQUARE = np.radians(10)
+"""Within this angle, a surface counts as level or upright, and two as parallel or square."""
+_FALL = 0.015
+"""The slope by which two pieces of a surface may differ in height across the gap between them."""
+_BEHIND = 0.2
+"""A surface bounds the room if less lies behind it than this share of what lies before it."""
+_BACKDROP = 4
+"""A parallel surface so many times larger is what the smaller one stands before."""
+_HEADROOM = 0.03
+"""Of its width. What is nearer to a surface is a step or a board, not the room."""
+_MAIN_FLOOR = 0.5
+"""Of the largest level surface. One so large is a floor or a ceiling, whatever lies behind it."""
+_SMALLEST_FLOOR = 0.15
+"""Of the largest level surface. A smaller one with nothing above it is a shelf, not a ceiling."""
+
+
+@dataclass(frozen=True)
+class _Bridge:
+    """Short lines across the gap between two regions."""
+
+    starts: FloatArray
+    ends: FloatArray
+    touching: bool
+
+    @property
+    def gap(self) -> float:
+        return float(np.median(np.linalg.norm(self.ends - self.starts, axis=1)))
+
+
+class Scene:
+    """The regions, and `solids`: points spread over all that is smooth, planar or not."""
+
+    def __init__(self, facets: Facets, regions: list[Region], solids: FloatArray) -> None:
+        self._facets, self._solids = facets, solids[thin(len(solids), 4000)]
+        self.regions = sorted(regions, key=lambda region: -region.area)
+
+    def join(self) -> None:
+        """Make one region of coplanar pieces that touch, or that only a shadow parts."""
+        done: list[Region] = []
+        rest = self.regions
+        while rest:
+            region, *rest = rest
+            grown = True
+            while grown:
+                grown = False
+                for other in _coplanar(region, rest):
+                    if (union := self._joined(region, other)) is not None:
+                        region, grown = union, True
+                        rest = [each for each in rest if each is not other]
+            done.append(region)
+        self.regions = done
+
+    def describe(
+        self, region: Region, scanner: FloatArray | None, origin: FloatArray
+    ) -> tuple[Kind, FloatArray]:
+        """Its kind, and its normal: towards the scanner, or else the room, or else the origin."""
+        normal, level = region.normal, abs(region.normal[2]) > np.cos(SQUARE)
+        before, behind = self._sides(region)
+        share = region.area / self._largest_level() if level else 0.0
+        if scanner is not None:
+            towards = float((scanner - region.centre) @ normal)
+        elif not (towards := self._away_from_slab(region)):
+            if level and share < _MAIN_FLOOR:
+                towards = normal[2] * (1 if self._height(region.centre[2]) < 0.6 else -1)
+            else:
+                over, under = self._sides(region, over_it=True)
+                towards = over - under if level else before - behind
+                towards = towards or float(
+                    normal[2] if level else (origin - region.centre) @ normal
+                )
+        if towards < 0:
+            normal, before, behind = -normal, behind, before
+        if share >= _MAIN_FLOOR or (share >= _SMALLEST_FLOOR and behind <= _BEHIND * before):
+            return "floor" if normal[2] > 0 else "ceiling", normal
+        upright = abs(normal[2]) < np.sin(SQUARE)
+        wall = upright and self._is_wall(region, outermost=behind <= 0.02 * before)
+        return "wall" if wall else "other", normal
+
+    def _joined(self, region: Region, other: Region) -> Region | None:
+        if (bridge := self._bridge(region, other)) is None:
+            return None
+        union = region_of(self._facets, np.union1d(region.rows, other.rows))
+        if bridge.touching:
+            return union
+        before, behind = self._sides(union)
+        if bridge.gap > region.sizes[0] / 2 or not _bounds(before, behind):
+            return None
+        places = union.local(self._solids) * [1, 1, 1 if before > behind else -1]
+        front = places[places[:, 2] > _margin(union, places)]
+        middles = union.local((bridge.starts + bridge.ends) / 2)[:, :2]
+        apart = np.linalg.norm(front[:, :2] - np.median(middles, axis=0), axis=1)
+        within = (abs(front[:, :2]) < 0.45 * union.sizes).all(axis=1)
+        shaded = np.any(within & (apart < bridge.gap + region.sizes[1] / 2))
+        if not shaded or self._has_backdrop(union):
+            return None
+        return None if self._divided(union, bridge, np.quantile(front[:, 2], 0.9)) else union
+
+    def _bridge(self, region: Region, other: Region) -> _Bridge | None:
+        """None where the two are at different heights."""
+        facets = self._facets
+        own, others = (each.rows[thin(len(each.rows), 600)] for each in (region, other))
+        a, b = (facets.centre[rows] - other.centre for rows in (own, others))
+        squares = (b * b).sum(axis=1)[:, None] + (a * a).sum(axis=1) - 2 * b @ a.T
+        nearest = np.argsort(squares.min(axis=1), kind="stable")[: max(4, len(others) // 10)]
+        own, others = own[squares[nearest].argmin(axis=1)], others[nearest]
+        steps = facets.centre[others] - facets.centre[own]
+        lengths = np.linalg.norm(steps, axis=1)
+        normal = region.normal + np.sign(region.normal @ other.normal) * other.normal
+        rise = abs(np.median(steps @ normal)) / 2
+        if rise > 2 * max(region.noise, other.noise) + _FALL * np.median(lengths):
+            return None
+        touching = np.median(lengths / (facets.radius[own] + facets.radius[others])) <= 1
+        return _Bridge(facets.centre[own], facets.centre[others], bool(touching))
+
+    def _sides(self, region: Region, over_it: bool = False) -> tuple[int, int]:
+        """The solids nearby, or only those over it: on the side of its normal, and on the other."""
+        places = region.local(self._solids)
+        near = np.hypot(places[:, 0], places[:, 1]) < 0.75 * region.sizes[0]
+        if over_it:
+            near = (abs(places[:, :2]) < 0.5 * region.sizes).all(axis=1)
+            near &= abs(places[:, 2]) > _HEADROOM * region.sizes[1]
+        heights = places[near & (abs(places[:, 2]) > _margin(region, places)), 2]
+        return int(np.count_nonzero(heights > 0)), int(np.count_nonzero(heights < 0))
+
+    def _away_from_slab(self, region: Region) -> float:
+        """Between two storeys or rooms, the far side of the slab is near and the room is wide.
+
+        The sign that turns its normal to the room; 0 where it does not lie between such surfaces.
+        """
+        places = np.array(
+            [
+                region.local(other.centre)
+                for other in self._parallel(region)
+                if other.area > region.area / 3
+            ]
+        )
+        heights = places[(abs(places[:, :2]) < 0.5 * region.sizes).all(axis=1), 2]
+        up, down = (
+            heights[heights > 0].min(initial=np.inf),
+            -heights[heights < 0].max(initial=-np.inf),
+        )
+        return float(np.sign(up - down)) if 4 * min(up, down) < max(up, down) < np.inf else 0.0
+
+    def _parallel(self, region: Region) -> list[Region]:
+        cosines = abs(np.array([other.normal for other in self.regions]) @ region.normal)
+        return [self.regions[row] for row in np.flatnonzero(cosines > np.cos(SQUARE))]
+
+    def _has_backdrop(self, region: Region) -> bool:
+        largest = _BACKDROP * region.sizes.prod()
+        return any(other.sizes.prod() > largest for other in self._parallel(region))
+
+    def _divided(self, union: Region, bridge: _Bridge, depth: float) -> bool:
+        """Whether a partition stands in the gap, across the whole depth of the room."""
+        for other in self.regions:
+            if abs(other.normal @ union.normal) > np.sin(SQUARE) or other.sizes[0] < depth / 2:
+                continue
+            starts, ends = other.local(bridge.starts), other.local(bridge.ends)
+            across = np.cross(other.normal, union.normal)
+            places = self._facets.centre[other.rows]
+            low, high = np.quantile(places @ across, [0, 1])
+            beside = bridge.starts @ across
+            crossed = (starts[:, 2] * ends[:, 2] < 0) & (beside > low) & (beside < high)
+            if crossed.mean() > 0.6 and np.ptp(places @ union.normal) > 0.75 * depth:
+                return True
+        return False
+
+    def _height(self, z: float) -> float:
+        """0 at the bottom of the scene, and 1 at its top."""
+        low, high = np.quantile(self._solids[:, 2], [0.01, 0.99])
+        flat = high - low <= SAG * np.ptp(self._solids, axis=0).max()
+        return 0.0 if flat else float((z - low) / (high - low))
+
+    def _is_wall(self, region: Region, outermost: bool) -> bool:
+        """A cupboard neither reaches the ceiling nor has nothing behind it."""
+        heights = self._facets.centre[region.rows, 2]
+        bottom, top = self._height(heights.min()), self._height(heights.max())
+        return top - bottom > 0.25 and (top > 0.8 or outermost)
+
+    def _largest_level(self) -> float:
+        return max(each.area for each in self.regions if abs(each.normal[2]) > np.cos(SQUARE))
+
+
+def _bounds(before: int, behind: int) -> bool:
+    return min(before, behind) < _BEHIND * max(before, behind)
+
+
+def _margin(region: Region, places: FloatArray) -> FloatArray:
+    """Within this of a region's plane, a point may be on the same surface."""
+    return 4 * (region.noise + region.unevenness) + SAG / 2 * np.hypot(places[:, 0], places[:, 1])
+
+
+def _coplanar(region: Region, others: list[Region]) -> list[Region]:
+    """Those that might continue it, the nearest first."""
+    if not others:
+        return []
+    places = region.local(np.array([other.centre for other in others]))
+    cosines = abs(np.array([other.normal for other in others]) @ region.normal)
+    wobble = np.array([other.noise / other.sizes[1] for other in others])
+    reach = region.sizes[0] * 1.25 + np.array([other.sizes[0] for other in others])
+    apart = np.linalg.norm(places, axis=1)
+    near = (abs(places[:, 2]) <= _margin(region, places) + SAG / 2 * apart) & (apart < reach)
+    rows = np.flatnonzero(near & (cosines > np.cos(LEAN + 2 * wobble)))
+    return [others[row] for row in rows[np.argsort(apart[rows], kind="stable")]]

@@ -1,0 +1,119 @@
+"""All planar surfaces of a cloud, with no threshold to set."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from emadjust.arrays import FloatArray, IntArray
+from emadjust.estimation.segmentation.facets import (
+    POINTS_PER_FACET,
+    Facets,
+    fit_facets,
+    smooth_links,
+)
+from emadjust.estimation.segmentation.footprint import Footprint, footprint_of
+from emadjust.estimation.segmentation.labels import Labeller
+from emadjust.estimation.segmentation.measure import Found, measure
+from emadjust.estimation.segmentation.regions import grow_regions, is_surface
+from emadjust.estimation.segmentation.sample import evened, shuffled
+from emadjust.estimation.segmentation.scene import Kind, Scene
+
+FEWEST_POINTS = 9
+MOST_SURFACES = 1000
+_SAMPLE = (40_000, 160_000)
+"""The even sample has a 25th of the points, within these bounds. It sets the time, and the
+smallest surface: about 70 sample points."""
+_EVENING = 4
+"""The even sample is drawn from so many times more points. More would even out the crowd near the
+scanner better, but every stray among them is kept."""
+_THIN_SHARE = 0.25
+"""Where fewer facets are thin, the points may be dense beside their noise, or lie in scan lines."""
+_SPARSEST = 1500
+_SMALL = 500
+"""In sample points. Rock and foliage hold patches up to this size that are even by chance."""
+_ROUGHEST = (0.006, 0.015)
+"""Unevenness over the root of the area, for small and large ones. A dished floor has 0.003."""
+_FARTHEST = 1e5
+"""Points beyond so many median distances from the middle are placeholders or damage."""
+
+
+@dataclass(frozen=True)
+class Segmentation:
+    surfaces: tuple[Found, ...]
+    """By falling area."""
+    labels: IntArray
+    """For each point given, its surface from 1; 0 for none."""
+    spacing: float
+    """Between the points of the sample. Gaps and surfaces of a few times this are not seen."""
+
+
+def find_surfaces(
+    xyz: FloatArray, step: float = 0.0, scanner: FloatArray | None = None, count: int = 0
+) -> Segmentation:
+    """`xyz` (n, 3) has no blanks; it may be a random share of `count` points.
+
+    `step` is the rounding of the coordinates, and `scanner` the one place they were seen from.
+    """
+    wanted = int(np.clip(max(count, len(xyz)) // 25, *_SAMPLE))
+    points = shuffled(xyz, _EVENING * wanted) if len(xyz) else xyz
+    middle = np.median(points[:2000], axis=0) if len(xyz) else np.zeros(3)
+    points = points - middle
+    if len(points) >= FEWEST_POINTS:
+        reach = np.maximum(np.maximum(abs(points[:, 0]), abs(points[:, 1])), abs(points[:, 2]))
+        points = points[reach <= _FARTHEST * np.median(reach)]
+    if len(points) < FEWEST_POINTS:
+        return Segmentation((), np.zeros(len(xyz), dtype=np.int16), 0.0)
+    sample, facets = _facets(points, min(wanted, max(len(points) // 2, _SPARSEST)), step)
+    drafts = _drafts(sample, facets, middle, scanner) if len(facets) else []
+
+    labels = Labeller([footprint for _, footprint in drafts])(xyz)
+    order = np.argsort(labels, kind="stable")
+    groups = np.split(order, np.cumsum(np.bincount(labels, minlength=len(drafts) + 1))[:-1])
+    found = {
+        label: measure(kind, footprint, xyz.take(groups[label], axis=0))
+        for label, (kind, footprint) in enumerate(drafts, 1)
+        if len(groups[label]) >= FEWEST_POINTS - 2
+    }
+    spacing = float(np.sqrt(np.median(facets.area) / POINTS_PER_FACET)) if len(facets) else 0.0
+    small = min(_SMALL, len(sample) / 4) * spacing**2
+    even = [
+        label
+        for label, each in found.items()
+        if each.unevenness <= _ROUGHEST[int(each.area > small)] * np.sqrt(each.area)
+    ]
+    ranked = sorted(even, key=lambda label: -found[label].area)
+    numbers = np.zeros(len(drafts) + 1, dtype=np.int16)
+    numbers[ranked] = np.arange(1, len(ranked) + 1)
+    return Segmentation(tuple(found[label] for label in ranked), numbers[labels], spacing)
+
+
+def _facets(points: FloatArray, wanted: int, step: float) -> tuple[FloatArray, Facets]:
+    """The sample and its facets: a sparser one only where that makes many more of them thin."""
+    best, best_share = None, 0.0
+    while best is None or (best_share < _THIN_SHARE and wanted > _SPARSEST // 3):
+        sample = points.take(evened(points[: _EVENING * wanted], wanted), axis=0)
+        facets, share = fit_facets(sample, step)
+        if best is None or share > 1.5 * best_share + 0.05:
+            best, best_share = (sample, facets), share
+        wanted //= 3
+    return best
+
+
+def _drafts(
+    sample: FloatArray, facets: Facets, middle: FloatArray, scanner: FloatArray | None
+) -> list[tuple[Kind, Footprint]]:
+    """The sample's coordinates are taken from `middle`; those of the footprints are the file's."""
+    regions, smooth = grow_regions(sample, facets, smooth_links(facets))
+    if not regions:
+        return []
+    scene = Scene(facets, regions, facets.centre[smooth])
+    scene.join()
+    drafts = []
+    for region in [each for each in scene.regions if is_surface(sample, facets, each)][
+        :MOST_SURFACES
+    ]:
+        kind, normal = scene.describe(
+            region, None if scanner is None else scanner - middle, -middle
+        )
+        drafts.append((kind, footprint_of(facets, region, normal).moved(middle)))
+    return drafts
