@@ -18,6 +18,7 @@ if TYPE_CHECKING:
         OutliersResult,
         Result,
         SpatialResult,
+        SurfacesResult,
         censored,
         design,
         fit,
@@ -25,6 +26,7 @@ if TYPE_CHECKING:
         mixture,
         outliers,
         save,
+        surfaces,
         to_dict,
     )
 
@@ -40,6 +42,7 @@ __all__ = [
     "OutliersResult",
     "Result",
     "SpatialResult",
+    "SurfacesResult",
     "__version__",
     "censored",
     "design",
@@ -48,6 +51,7 @@ __all__ = [
     "mixture",
     "outliers",
     "save",
+    "surfaces",
     "to_dict",
 ]
 

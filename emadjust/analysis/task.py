@@ -1,20 +1,27 @@
 """One job on one input, and the notes that it gathers on the way."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from copy import copy
 from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import Generic, TypeVar
+from typing import TYPE_CHECKING, Generic, TypeVar
+
+import numpy as np
 
 from emadjust.analysis.results.common import Head
 from emadjust.arrays import Progress, silent
 from emadjust.io.options import ReadOptions
 from emadjust.io.read import read_scan, read_table, scan_from_table
+from emadjust.io.stream import Points, stream_points
 from emadjust.job.lengths import resolve
 from emadjust.job.rules import settings
 from emadjust.job.spec import Job
+from emadjust.scan.cloud import Notes
 from emadjust.scan.scan import Scan
 from emadjust.scan.table import Table
+
+if TYPE_CHECKING:
+    from emadjust.analysis.survey import Chosen, Survey
 
 J_co = TypeVar("J_co", bound=Job, covariant=True)
 
@@ -33,6 +40,8 @@ class Task(Generic[J_co]):
     """What the report calls the input, if not by its path."""
     choices: dict[str, str] = field(default_factory=dict)
     warnings: list[str] = field(default_factory=list)
+    chosen: "Chosen | None" = None
+    """The surface to which `read_scan` keeps. It picks one itself if the job asks for that."""
 
     def __post_init__(self) -> None:
         self.job = copy(self.job)  # each file of a batch resolves the lengths in its own unit
@@ -56,8 +65,11 @@ class Task(Generic[J_co]):
         resolve(self.job, unit, cure, spare)
 
     def read_scan(self) -> Scan:
+        if self.job.picks_surface and self.chosen is None:
+            self.pick(self.survey())
         if self.scan is not None:
             scan = replace(self.scan, xyz=self.scan.xyz.copy())
+            scan = scan if self.chosen is None else scan.take(self.chosen(scan.xyz))
         elif self.table is not None:
             scan = scan_from_table(self.table, self._read_options())
         else:
@@ -65,6 +77,36 @@ class Task(Generic[J_co]):
         self._note(scan.choices, scan.warnings)
         self.use_unit(scan.unit)
         return scan
+
+    def stream(self) -> Iterator[Points]:
+        """The measured points, whichever surface they are on. It can be called again."""
+        whole = replace(self._read_options(), select=None)
+        if self.scan is None and self.table is None:
+            if Path(self.sources[0]).is_file():
+                notes = Notes()
+                yield from stream_points(self.sources[0], whole, self.progress, notes)
+                self._note(notes.choices, notes.warnings)
+                return
+            self.scan = read_scan(self.sources, whole, self.progress)  # a pipe is read only once
+        scan = self.scan if self.table is None else scan_from_table(self.table, whole)
+        assert scan is not None
+        self._note(scan.choices, scan.warnings)
+        rows = np.flatnonzero(~np.isnan(scan.xyz[:, 0] + scan.xyz[:, 1] + scan.xyz[:, 2]))
+        yield Points(scan.xyz[rows], rows + 1, scan.unit, None if scan.stations else scan.origin)
+
+    def survey(self) -> "Survey":
+        """Find the scan's surfaces."""
+        from emadjust.analysis.survey import survey
+
+        done = survey(self.stream(), self.job.crop is not None, self.progress)
+        self.use_unit(done.unit)
+        return done
+
+    def pick(self, survey: "Survey") -> "Chosen":
+        """Keep to the surface that `--surface` or `--near` names."""
+        self.chosen = survey.choose(self.job.surface, self.job.near)
+        self.choose("Surface", self.chosen.describe())
+        return self.chosen
 
     def read_table(self, text: Sequence[str] = ()) -> Table:
         """`text` names the columns that must not be read as numbers."""
@@ -109,6 +151,7 @@ class Task(Generic[J_co]):
             unit=None if tabular else job.unit,
             crop=job.crop,
             scan=job.scan,
+            select=self.chosen,
             sheet=job.sheet,
             separator=job.separator,
             decimal=job.decimal,

@@ -24,6 +24,8 @@ from emadjust.commands.mixture.command import Mixture
 from emadjust.commands.mixture.result import MixtureResult
 from emadjust.commands.outliers.command import Outliers
 from emadjust.commands.outliers.result import OutliersResult
+from emadjust.commands.surfaces.command import Surfaces
+from emadjust.commands.surfaces.result import SurfacesResult
 from emadjust.report.json import json_line
 from emadjust.workflow import files, outputs, saving
 
@@ -67,6 +69,18 @@ def missing(
     >>> result.missing["prediction"], result.missing["se"]
     """
     return call(Missing(), data, options)
+
+
+@with_keywords(Surfaces.job)
+def surfaces(data: Data, **options: "Unpack[keywords.SurfacesOptions]") -> SurfacesResult:
+    """Find the floors, walls and other planar surfaces of a scan.
+
+    `data` is a file, (n, 3) points, or named columns. `points` reads a file again when it is used.
+
+    >>> result = emadjust.surfaces("scan.csv")
+    >>> [(each.kind, each.area) for each in result.surfaces], result.points["surface"]
+    """
+    return call(Surfaces(), data, options)
 
 
 @with_keywords(Censored.job)

@@ -37,8 +37,12 @@ class _Output(TypedDict, total=False):
 class _PartOfAScan(TypedDict, total=False):
     crop: Sequence[float] | NDArray[Any] | str | None
     """Keep the box xmin,xmax,ymin,ymax,zmin,zmax."""
-    scan: int | None
-    """Which scan of a PTX or E57 file, from 1."""
+    scan: int | Literal["all"] | None
+    """Which scan of a PTX or E57 file, from 1; or all its stations together."""
+    surface: Literal["ceiling", "floor"] | int | None
+    """Keep to one surface, as `emadjust surfaces` numbers them."""
+    near: Sequence[float | str] | NDArray[Any] | str | None
+    """Keep to the surface nearest to this point."""
 
 
 class _Surface(TypedDict, total=False):
@@ -144,6 +148,11 @@ class MissingOptions(_Input, _Output, _PartOfAScan, _Surface, _Table, _Weights, 
     """The share that cross-validation hides."""
     family: Literal["normal", "binomial", "poisson"] | None
     """The response's distribution."""
+
+
+class SurfacesOptions(_Input, _Output, _PartOfAScan, total=False):
+    seed: int | None
+    """Seed of all random numbers."""
 
 
 class CensoredOptions(_Input, _Output, _Table, total=False):

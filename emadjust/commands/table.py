@@ -9,11 +9,13 @@ from emadjust.commands.fit.command import Fit
 from emadjust.commands.missing.command import Missing
 from emadjust.commands.mixture.command import Mixture
 from emadjust.commands.outliers.command import Outliers
+from emadjust.commands.surfaces.command import Surfaces
 
 _TABLE: tuple[Command[Any, Any], ...] = (
     Fit(),
     Outliers(),
     Missing(),
+    Surfaces(),
     Censored(),
     Mixture(),
     Design(),

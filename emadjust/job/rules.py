@@ -17,13 +17,15 @@ def _shared(job: Job) -> Iterator[Rule]:
         "needs --response, the observed column",
     )
     yield conflict(
-        "axis crop scan repetitions observation tolerance",
+        "axis crop scan surface near repetitions observation tolerance",
         not table,
         "is for scans, and --response makes the input a table; leave one out",
     )
     yield conflict("coordinates", table, "is for tables; a scan's points have their own")
     yield conflict("no_intercept", job.predictors, "needs --predictors")
     yield conflict("degree", job.predictors or not table, "needs --predictors")
+    yield conflict("surface", job.near is None, "contradicts --near; leave one out")
+    yield conflict("near", job.surface is None, "contradicts --surface; leave one out")
     yield conflict("sigma", not job.weights, "contradicts --weights; leave one out")
     yield conflict("weights", job.sigma is None, "contradicts --sigma; leave one out")
     yield conflict(

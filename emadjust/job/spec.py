@@ -9,7 +9,7 @@ from typing import Annotated, ClassVar, Literal
 
 from msgspec import Meta, Struct
 
-from emadjust.job.declare import Count, Length, Rule, Share, Subject
+from emadjust.job.declare import Count, Length, Position, Rule, Share, Subject
 
 MAX_SAMPLES = 10_000_000
 Limit = Annotated[float, Meta(extra={"open": True})]
@@ -70,7 +70,17 @@ class Job(Struct, frozen=True, kw_only=True):
     ] = None
 
     crop: Annotated[Crop | None, SCAN("Keep the box xmin,xmax,ymin,ymax,zmin,zmax.", "BOX")] = None
-    scan: Annotated[Count | None, SCAN("Which scan of a PTX or E57 file, from 1.", "N")] = None
+    scan: Annotated[
+        Count | Literal["all"] | None,
+        SCAN("Which scan of a PTX or E57 file, from 1; or all its stations together.", "N|all"),
+    ] = None
+    surface: Annotated[
+        Literal["floor", "ceiling"] | Count | None,
+        SCAN("Keep to one surface, as `emadjust surfaces` numbers them.", "floor|ceiling|N"),
+    ] = None
+    near: Annotated[
+        Position | None, SCAN("Keep to the surface nearest to this point.", "X,Y,Z")
+    ] = None
 
     axis: Annotated[
         Literal["auto", "x", "y", "z", "normal"],
@@ -161,6 +171,11 @@ class Job(Struct, frozen=True, kw_only=True):
     @property
     def is_batch(self) -> bool:
         return len(self.input) > 1 and not (self.repetitions or self.joint_inputs)
+
+    @property
+    def picks_surface(self) -> bool:
+        """Whether the scan is to be cut down to one of its planar surfaces."""
+        return self.surface is not None or self.near is not None
 
     @property
     def data_sets(self) -> int:

@@ -169,7 +169,7 @@ def _nested(value: Any) -> bool:
 
 
 def _is_number(kind: types.Type) -> bool:
-    return isinstance(bare(kind), types.FloatType)
+    return isinstance(bare(kind), types.FloatType | types.IntType)
 
 
 def _text(value: Any) -> str:

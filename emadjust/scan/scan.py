@@ -1,10 +1,10 @@
 """The scan: points in the registered frame, with whatever else the file knew about them."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from emadjust.arrays import AnyArray, FloatArray, IntArray
+from emadjust.arrays import AnyArray, BoolArray, FloatArray, IntArray
 from emadjust.scan import units
 from emadjust.scan.grid import Grid
 from emadjust.scan.provenance import Provenance
@@ -57,6 +57,13 @@ class Scan:
 
     def __len__(self) -> int:
         return len(self.xyz)
+
+    def take(self, rows: BoolArray) -> "Scan":
+        names = ("xyz", "ids", "intensity", "sigma", "row", "column")
+        taken = {name: each[rows] for name in names if (each := getattr(self, name)) is not None}
+        return replace(
+            self, repeats=None if self.repeats is None else self.repeats[:, rows], **taken
+        )
 
     @property
     def step(self) -> float:

@@ -1,6 +1,7 @@
 """Every point to its surface, at a cost that does not grow with the number of surfaces."""
 
 from collections.abc import Sequence
+from copy import copy
 from itertools import product
 
 import numpy as np
@@ -52,13 +53,21 @@ class Labeller:
         self._maps = np.array(maps, dtype=np.float32).T.copy()
         self._starts = np.array(starts, dtype=np.int32)
         self._height, self._band = np.concatenate(rasters).astype(np.float32).T.copy()
+        self._numbers = np.arange(len(starts), dtype=np.int16)
+
+    def renumbered(self, ranked: Sequence[int]) -> "Labeller":
+        """One that gives these labels as 1, 2 and so on, and all others as 0."""
+        other = copy(self)
+        other._numbers = np.zeros_like(self._numbers)
+        other._numbers[list(ranked)] = np.arange(1, len(ranked) + 1)
+        return other
 
     def __call__(self, xyz: FloatArray) -> IntArray:
         """Each point's footprint, from 1; 0 for none. Of two, the nearer one wins."""
         labels = np.zeros(len(xyz), dtype=np.int16)
         if self._layers:
             for rows in blocks(len(xyz), _BLOCK):
-                labels[rows] = self._label(xyz[rows])
+                labels[rows] = self._numbers.take(self._label(xyz[rows]))
         return labels
 
     def _label(self, xyz: FloatArray) -> IntArray:

@@ -20,7 +20,7 @@ class Found:
     kind: Kind
     footprint: Footprint
     inside: BoolArray
-    """The footprint's cells that it covers wholly. At its edges, other things reach into the band."""
+    """The footprint's cells that it covers wholly: at its edges, others reach into the band."""
     area: float
     """Of what was scanned: openings and shadows do not count."""
     centroid: FloatArray

@@ -41,8 +41,12 @@ _FARTHEST = 1e5
 class Segmentation:
     surfaces: tuple[Found, ...]
     """By falling area."""
-    labels: IntArray
-    """For each point given, its surface from 1; 0 for none."""
+    rows: tuple[IntArray, ...]
+    """For each, which of the points given are on it."""
+    label: Labeller
+    """Gives any point its surface's number."""
+    sample: FloatArray
+    """The points, of even density, in which the surfaces were sought."""
     spacing: float
     """Between the points of the sample. Gaps and surfaces of a few times this are not seen."""
 
@@ -62,11 +66,12 @@ def find_surfaces(
         reach = np.maximum(np.maximum(abs(points[:, 0]), abs(points[:, 1])), abs(points[:, 2]))
         points = points[reach <= _FARTHEST * np.median(reach)]
     if len(points) < FEWEST_POINTS:
-        return Segmentation((), np.zeros(len(xyz), dtype=np.int16), 0.0)
+        return Segmentation((), (), Labeller([]), points + middle, 0.0)
     sample, facets = _facets(points, min(wanted, max(len(points) // 2, _SPARSEST)), step)
     drafts = _drafts(sample, facets, middle, scanner) if len(facets) else []
 
-    labels = Labeller([footprint for _, footprint in drafts])(xyz)
+    labeller = Labeller([footprint for _, footprint in drafts])
+    labels = labeller(xyz)
     order = np.argsort(labels, kind="stable")
     groups = np.split(order, np.cumsum(np.bincount(labels, minlength=len(drafts) + 1))[:-1])
     found = {
@@ -82,9 +87,13 @@ def find_surfaces(
         if each.unevenness <= _ROUGHEST[int(each.area > small)] * np.sqrt(each.area)
     ]
     ranked = sorted(even, key=lambda label: -found[label].area)
-    numbers = np.zeros(len(drafts) + 1, dtype=np.int16)
-    numbers[ranked] = np.arange(1, len(ranked) + 1)
-    return Segmentation(tuple(found[label] for label in ranked), numbers[labels], spacing)
+    return Segmentation(
+        tuple(found[label] for label in ranked),
+        tuple(groups[label] for label in ranked),
+        labeller.renumbered(ranked),
+        sample + middle,
+        spacing,
+    )
 
 
 def _facets(points: FloatArray, wanted: int, step: float) -> tuple[FloatArray, Facets]:

@@ -1,0 +1,148 @@
+"""The surfaces of a scan, found in one pass over its points, and the choice of one of them."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from emadjust.arrays import BoolArray, FloatArray, Progress, silent
+from emadjust.errors import AdjustmentError, InputError
+from emadjust.estimation.segmentation.measure import Found
+from emadjust.estimation.segmentation.sample import Pool
+from emadjust.estimation.segmentation.search import Segmentation, find_surfaces
+from emadjust.estimation.segmentation.vicinity import Vicinity
+from emadjust.io.stream import Points
+from emadjust.scan.rounding import common_step
+from emadjust.scan.units import METRES_PER_UNIT
+
+REACH_METRES = 0.1
+"""What lies so close to a chosen surface is adjusted with it: cables and glare, but no table."""
+_REACH_OF_SIZE = 0.1
+_COARSEST_STEP_METRES = 0.01
+_FARTHEST_SCANNER = 30
+"""In spreads of the points. A pose that lies further off is a shift of the coordinates."""
+_MOST_LISTED = 6
+NO_SURFACE = (
+    "no planar surface was found: the points lie along lines, on curved or rough things, or are "
+    "too few"
+)
+
+
+@dataclass(frozen=True, eq=False)
+class Survey:
+    points: FloatArray
+    """All measured points or, of a large scan, a random share of them."""
+    count: int
+    unit: str
+    found: Segmentation
+
+    @property
+    def complete(self) -> bool:
+        return len(self.points) == self.count
+
+    def choose(self, name: str | int | None, near: Sequence[float] | None) -> "Chosen":
+        """The largest surface of a kind, that with a number, or that nearest to a point."""
+        surfaces = self.found.surfaces
+        if not surfaces:
+            raise AdjustmentError(f"{NO_SURFACE}. Keep the part to adjust with --crop instead.")
+        number = _named(self, name) if near is None else _nearest(self, np.array(near))
+        surface = surfaces[number - 1]
+        band = surface.footprint.band
+        reach = min(REACH_METRES / METRES_PER_UNIT[self.unit], _REACH_OF_SIZE * surface.area**0.5)
+        reach = max(reach, 2 * float(np.median(band[band > 0])))
+        return Chosen(number, surface, self.unit, reach, Vicinity(surface, surfaces, reach))
+
+
+@dataclass(frozen=True, eq=False)
+class Chosen:
+    """The surface that `--surface` or `--near` picked. Lengths are in `unit`."""
+
+    number: int
+    surface: Found
+    unit: str
+    reach: float
+    vicinity: Vicinity
+
+    @property
+    def normal(self) -> FloatArray:
+        """Towards the scanner or the room."""
+        return self.surface.normal
+
+    def __call__(self, xyz: FloatArray) -> BoolArray:
+        return self.vicinity(xyz)
+
+    def describe(self) -> str:
+        return (
+            f"{_entry(self.number, self.surface, self.unit)}, with what lies within "
+            f"{self.reach:.2g} {self.unit} of it"
+        )
+
+
+def survey(chunks: Iterable[Points], cropped: bool, progress: Progress = silent) -> Survey:
+    pool, unit = Pool(), "m"
+    scanners: set[tuple[float, ...]] = set()
+    for chunk in chunks:
+        pool.add(chunk.xyz)
+        unit = chunk.unit
+        scanners.add((0.0, 0.0, 0.0) if chunk.scanner is None else tuple(chunk.scanner))
+    if not pool.count:
+        raise InputError(
+            "--crop keeps none of its points; give xmin,xmax,ymin,ymax,zmin,zmax within the scan"
+            if cropped
+            else "none of its points has all three coordinates; check --columns"
+        )
+    points, count = pool.points(), pool.count
+    del pool
+    progress("Finding the surfaces", 0, 1)
+    step = min(
+        common_step(each, _COARSEST_STEP_METRES / METRES_PER_UNIT[unit]) for each in points.T
+    )
+    found = find_surfaces(points, step, _scanner(scanners, points), count)
+    progress("Finding the surfaces", 1, 1)
+    return Survey(points, count, unit, found)
+
+
+def _scanner(stated: set[tuple[float, ...]], points: FloatArray) -> FloatArray | None:
+    """Merged clouds are saved with a pose of zeros, so that one says nothing."""
+    if len(stated) > 1 or not any(place := next(iter(stated))):
+        return None
+    sample = points[:: len(points) // 2000 + 1]
+    middle = np.median(sample, axis=0)
+    spread = np.median(np.linalg.norm(sample - middle, axis=1))
+    return np.array(place) if np.linalg.norm(middle - place) < _FARTHEST_SCANNER * spread else None
+
+
+def _named(done: Survey, name: str | int | None) -> int:
+    for number, surface in enumerate(done.found.surfaces, 1):
+        if name in (number, surface.kind):
+            return number
+    lacking = f"surface {name}" if isinstance(name, int) else name
+    raise InputError(f"there is no {lacking}; give --surface a number. {listing(done)}")
+
+
+def _nearest(done: Survey, point: FloatArray) -> int:
+    surfaces = done.found.surfaces
+    distances = [each.footprint.widened(0).distance_to(point) for each in surfaces]
+    index = int(np.argmin(distances))
+    if distances[index] > np.sqrt(surfaces[0].area):
+        raise InputError(
+            f"--near: the nearest surface is {distances[index]:,.6g} {done.unit} away; give a "
+            f"point on one, in the scan's coordinates. {listing(done)}"
+        )
+    return index + 1
+
+
+def listing(done: Survey) -> str:
+    """The largest surfaces, in a sentence."""
+    surfaces = done.found.surfaces
+    entries = [_entry(n, each, done.unit) for n, each in enumerate(surfaces[:_MOST_LISTED], 1)]
+    if len(surfaces) > _MOST_LISTED:
+        entries.append(f"and {len(surfaces) - _MOST_LISTED} more")
+    return f"Its surface{'s are' if len(surfaces) > 1 else ' is'} {'; '.join(entries)}."
+
+
+def _entry(number: int, surface: Found, unit: str) -> str:
+    area = f"{surface.area:.3g}" if surface.area < 1000 else f"{surface.area:,.0f}"
+    decimals = max(0, 2 - int(np.floor(np.log10(surface.area) / 2)))
+    place = ", ".join(f"{value:z.{decimals}f}" for value in surface.centroid)
+    return f"{number}: {surface.kind}, {area} {unit}² at ({place})"

@@ -1,0 +1,63 @@
+"""`surfaces`: its help, its sample, and where its parts are."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from emadjust.commands.base import Command, Sample
+from emadjust.commands.surfaces.options import SurfacesJob
+
+if TYPE_CHECKING:
+    from emadjust.analysis.task import Task
+    from emadjust.commands.surfaces.result import SurfacesResult
+    from emadjust.report.document import Document, Plot
+    from emadjust.report.summary import Column
+
+
+class Surfaces(Command[SurfacesJob, "SurfacesResult"]):
+    job = SurfacesJob
+    help = """Find the floors, walls and other planar surfaces of a scan.
+
+\b
+Examples:
+  emadjust surfaces room.e57
+  emadjust surfaces room.e57 --scan all --out room.html --out numbered.las
+  emadjust outliers room.e57 --surface floor"""
+    heading = "Surfaces of a scan"
+    sample = Sample(("room.csv",), generated=True)
+
+    def run(self, task: Task[SurfacesJob]) -> SurfacesResult:
+        from emadjust.commands.surfaces.run import run
+
+        return run(task)
+
+    def view(self, result: SurfacesResult) -> Document:
+        from emadjust.commands.surfaces.view import document
+
+        return document(result)
+
+    def plots(self, result: SurfacesResult) -> list[Plot]:
+        from emadjust.commands.surfaces.plots import plots
+
+        return plots(result)
+
+    def batch_columns(self) -> Sequence[Column]:
+        from emadjust.report.summary import Column
+
+        return (
+            Column("n_points", "Records"),
+            Column("n_surfaces", "Surfaces", even_if_zero=True),
+            Column("floor_area", "Floor area"),
+            Column("height", "Height", length=True),
+        )
+
+    def write_sample(self, folder: Path) -> None:
+        import numpy as np
+
+        from emadjust.scan.synthetic_room import Layout, room
+
+        layout = Layout((6.0, 4.0, 2.7), furniture=3, strays=0.02, dish=0.004, turn=0.35)
+        xyz = room(40_000, layout, np.random.default_rng(0)).xyz
+        np.savetxt(folder / self.sample.files[0], xyz, "%.4f", ",", header="x,y,z", comments="")

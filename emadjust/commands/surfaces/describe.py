@@ -1,0 +1,90 @@
+"""A found surface, and the pairs of them, in the terms of the result."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from emadjust.arrays import FloatArray, thin
+from emadjust.commands.surfaces.result import Corner, Opposite, PlanarSurface, Vector
+from emadjust.estimation.form.search import FEWEST_POINTS, FormOptions, given_form
+from emadjust.estimation.model import LinearModel, make_basis
+from emadjust.estimation.outliers.search import Search
+from emadjust.estimation.segmentation.measure import Found
+from emadjust.estimation.segmentation.relations import relate
+from emadjust.estimation.segmentation.sample import evened, shuffled
+from emadjust.scan.units import METRES_PER_UNIT
+
+_FORM_POINTS = 6000
+"""From which a surface's form is estimated. More show finer detail, as `flatness` does."""
+_FORM_DETAIL_METRES = 0.1
+_MOST_RELATED = 60
+
+
+def described(number: int, found: Found, count: int, xyz: FloatArray, unit: str) -> PlanarSurface:
+    """`xyz` are its points, or a random share of the `count` that it has."""
+    normal, sides = found.normal, np.linalg.norm(found.corners[[1, 3]] - found.corners[0], axis=1)
+    across, up = math.hypot(normal[0], normal[1]), abs(float(normal[2]))
+    level = up > across
+    # A ceiling falls away from where its normal points.
+    east, north = normal[:2] * (-1 if level and normal[2] < 0 else 1)
+    turn = np.array([0.0, 0.0, 1.0]) - normal[2] * normal
+    turn = turn / across if across > 1e-9 else found.footprint.axes[0]
+    noise, flatness = _form(found, xyz, unit)
+    length, width = sorted(sides.tolist(), reverse=True) if up > 0.9 else sides.tolist()
+    return PlanarSurface(
+        number=number,
+        kind=found.kind,
+        n_points=count,
+        area=found.area,
+        size=(length, width),
+        corners=tuple(map(_vector, found.corners)),
+        centroid=_vector(found.centroid),
+        normal=_vector(normal),
+        direction=math.degrees(math.atan2(east, north)) % 360,
+        inclination=math.degrees(math.atan2(across, normal[2])),
+        tilt=1000 * min(across, up) / max(across, up),
+        tilt_sd=1000 * math.sqrt(found.slope_variance(turn)) / max(across, up) ** 2,
+        rms=found.rms,
+        noise=noise,
+        flatness=flatness,
+    )
+
+
+def pairs(surfaces: Sequence[Found]) -> tuple[tuple[Corner, ...], tuple[Opposite, ...]]:
+    corners, opposites = [], []
+    for pair in relate(surfaces[:_MOST_RELATED]):
+        numbers = (pair.first + 1, pair.second + 1)
+        angle = math.degrees(pair.angle), math.degrees(pair.angle_sd)
+        if pair.distance is None or pair.distance_sd is None:
+            corners.append(Corner(numbers, *angle))
+        else:
+            opposites.append(Opposite(numbers, pair.distance, pair.distance_sd, *angle))
+    return tuple(corners), tuple(opposites)
+
+
+def _form(found: Found, xyz: FloatArray, unit: str) -> tuple[float, float]:
+    """The noise and the flatness; no flatness where the points are too few to tell."""
+    local = found.footprint.local(shuffled(xyz[thin(len(xyz), 8 * _FORM_POINTS)], len(xyz)))
+    local = local[found.inside.take(found.footprint.cells(local))]
+    if len(local) < FEWEST_POINTS:
+        return found.rms, math.nan
+    # Thinned by position alone, since the height must have no say in which points are kept.
+    local = local[evened(local * [1, 1, 0], _FORM_POINTS)]
+    u, v, w = np.ascontiguousarray(local.T)
+    model = LinearModel(make_basis([u, v], "uv", len(w)), w, np.ones(len(w)), 0.0)
+    form = given_form(
+        model,
+        lambda rows: local[rows, :2],
+        Search(
+            (), None, np.arange(0), model.observed, model.fit(), lambda rows: model.sigmas[rows]
+        ),
+        1e-9 * math.sqrt(found.area),
+        FormOptions(detail=_FORM_DETAIL_METRES / METRES_PER_UNIT[unit]),
+    )
+    return form.usual_noise, form.flatness
+
+
+def _vector(values: FloatArray) -> Vector:
+    x, y, z = (values + 0.0).tolist()
+    return x, y, z

@@ -1,0 +1,90 @@
+"""The result of `surfaces`. Lengths are in the file's unit, and angles in degrees."""
+
+from dataclasses import dataclass, field
+
+from emadjust.analysis.results.common import INTERNAL, Figures, Result, Rows
+
+Vector = tuple[float, float, float]
+
+
+@dataclass(frozen=True)
+class PlanarSurface:
+    number: int
+    kind: str
+    """floor, ceiling, wall or other"""
+    n_points: int
+    area: float
+    """Of what was scanned: openings and shadows do not count."""
+    size: tuple[float, float]
+    """The sides of the rectangle about it: length and width if level, else width and height."""
+    corners: tuple[Vector, ...]
+    centroid: Vector
+    normal: Vector
+    """Towards the scanner or the room."""
+    direction: float
+    """Clockwise from the y axis: where it faces or, if it is level, where it falls to."""
+    inclination: float
+    """Between the normal and the z axis: 0 on a floor, 90 on a wall, 180 on a ceiling."""
+    tilt: float
+    """In mm/m, from level or from plumb, whichever is nearer."""
+    tilt_sd: float
+    rms: float
+    """Of its points about its plane: noise and form together."""
+    noise: float
+    flatness: float
+    """Peak to valley of its form; 0 where none shows."""
+
+
+@dataclass(frozen=True)
+class Corner:
+    """Two surfaces that meet."""
+
+    surfaces: tuple[int, int]
+    angle: float
+    """On the side of the room: 90 in a square corner, 270 around a pillar."""
+    angle_sd: float
+
+
+@dataclass(frozen=True)
+class Opposite:
+    """Two surfaces that face each other."""
+
+    surfaces: tuple[int, int]
+    distance: float
+    """Between their planes, in the middle of where they face each other."""
+    distance_sd: float
+    angle: float
+    """0 if they are parallel."""
+    angle_sd: float
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class SurfacesResult(Result):
+    surfaces: tuple[PlanarSurface, ...]
+    """By falling area."""
+    angles: tuple[Corner, ...]
+    distances: tuple[Opposite, ...]
+    n_unassigned: int
+    """The points that are on no surface."""
+    spacing: float
+    """Of the sample in which surfaces were sought. Smaller ones than 8 × 8 of it are not found."""
+    shown: Rows = field(metadata=INTERNAL)
+    """x, y, z and surface of the points that the plots draw."""
+
+    def clear_height(self) -> Opposite | None:
+        """Between the largest floor and ceiling that face each other."""
+        kinds = {each.number: each.kind for each in self.surfaces}
+        levels = (
+            pair
+            for pair in self.distances
+            if {kinds[number] for number in pair.surfaces} == {"floor", "ceiling"}
+        )
+        return next(levels, None)
+
+    def figures(self) -> Figures:
+        figures = super().figures() | {"n_surfaces": len(self.surfaces)}
+        if floors := [each.area for each in self.surfaces if each.kind == "floor"]:
+            figures["floor_area"] = sum(floors)
+        if height := self.clear_height():
+            figures["height"] = height.distance
+        return figures
