@@ -46,7 +46,7 @@ def search_shape(
         search = searcher(model, RobustFit(np.zeros(shape.size), scale, sigma_floor))
         scale = RobustFit.of(search.solution, sigma_floor).scale
         residuals = model.weighted_residuals(search.solution.coefficients) / scale
-        accepted = search.accepted & ~strays(shape, xyz, model, search.accepted, residuals)
+        accepted = search.accepted & ~strays(shape, xyz, search.accepted, residuals)
         before = model.observations[some]
         shape = refit(shape, xyz, model.weights(accepted)).shape
         model = shape.linearised(xyz, sigmas, unmeasured)

@@ -122,8 +122,11 @@ def _clearest(
 ) -> tuple[RobustShape, BoolArray]:
     """The best of the trimmed fits, grown to all the points that belong; and which those are."""
     starts = trimmed_shapes(wanted, xyz, sigmas**-2.0, _SHARE, rng)
-    tried = range(min(_FINALISTS, len(starts.radius)))
-    grown = [grow(starts.take(k), xyz, sigmas, sigma_floor) for k in tried]
+    grown: list[tuple[RobustShape, BoolArray]] = []
+    for start in map(starts.take, range(min(_FINALISTS, len(starts.radius)))):
+        distances = abs(start.distances_of(xyz)) / sigmas
+        if not any(_leads_to(distances, *each) for each in grown):
+            grown.append(grow(start, xyz, sigmas, sigma_floor))
     # The trimmed fits that grew far wider than another have swallowed their clutter.
     tightest = min(found.scale for found, _ in grown)
     grown = [each for each in grown if each[0].scale <= 2 * tightest]
@@ -144,6 +147,12 @@ def _clearest(
         if (evidence := weigh(first, xyz, closest / sigmas**2)).flat and not evidence.thick:
             return RobustShape(first, found.scale, evidence), closest
     return found, members
+
+
+def _leads_to(distances: FloatArray, found: RobustShape, members: BoolArray) -> bool:
+    """Whether a start passes through these members, no more tightly, and would grow into them."""
+    through, tight = np.quantile(distances[members], 0.9), np.quantile(distances, _SHARE)
+    return bool(through < 3 * found.scale and tight > found.scale / 6)
 
 
 def grow(
@@ -171,7 +180,7 @@ def grow(
             scale = max(sigma_floor, fit.sigma0)
             residuals = model.weighted_residuals(fit.coefficients) / scale
             members = abs(residuals) <= _BAND
-            members &= ~strays(shape, xyz, model, members, residuals)
+            members &= ~strays(shape, xyz, members, residuals)
         except AdjustmentError:
             members = abs(values) <= max(_BAND * scale, np.sort(abs(values))[covered - 1])
             break

@@ -5,42 +5,36 @@ the sphere to itself, and makes the standard deviations far too small. Such poin
 away only as a group, by what lies just beside the surface.
 """
 
-import math
+from collections.abc import Iterator
 
 import numpy as np
 
 from emadjust.arrays import BoolArray, FloatArray, blocks, thin
-from emadjust.errors import AdjustmentError
-from emadjust.estimation.least_squares import Solution, solve
-from emadjust.estimation.model import LinearModel
 from emadjust.estimation.outliers.trimmed import trimmed_plane
-from emadjust.estimation.shapes.geometry import Shape, scatter
+from emadjust.estimation.shapes.geometry import Shape, axes_about, scatter
 
 _SHELL = 30.0
 """In σ on either side: what counts as just beside the surface."""
 _BY_CHANCE = 3.5 / _SHELL
 """The share that is accepted of clutter spread evenly across the shell."""
-_REMOTE = 2.0
-"""Times the upper quartile of the leverages. No row below it is taken for remote."""
+_ON_SURFACE = (0.3, 0.8)
+"""Limits to the share of the shell that a surface is taken to hold. A higher one would cut off an
+end of it for a few outliers."""
 _SAMPLE, _PLANE_SAMPLE = 2000, 150
 _LEAST_ON_PLANE = 20
-_MOST_SHARED = 0.4
+_MOST_SHARED = 0.6
 """A plane that holds more of the accepted points than this is the shape's own surface."""
 
 
-def strays(
-    shape: Shape, xyz: FloatArray, model: LinearModel, accepted: BoolArray, residuals: FloatArray
-) -> BoolArray:
+def strays(shape: Shape, xyz: FloatArray, accepted: BoolArray, residuals: FloatArray) -> BoolArray:
     """The accepted rows that probably are clutter. `residuals` are in standard deviations."""
     beside = (abs(residuals) < _SHELL) & ~accepted
     if not beside.any() or np.count_nonzero(accepted) < 6 * shape.size:
         return np.zeros(len(accepted), dtype=bool)
     crossing = _on_crossing_plane(shape, xyz, accepted, beside)
-    try:
-        remote = _remote(model, accepted & ~crossing, beside & ~crossing)
-    except AdjustmentError:
-        return accepted & crossing
-    return accepted & (crossing | remote)
+    return accepted & (
+        crossing | _beyond_the_edges(shape, xyz, accepted & ~crossing, beside & ~crossing)
+    )
 
 
 def _on_crossing_plane(
@@ -71,41 +65,43 @@ def _on_crossing_plane(
     return found & (found[own].mean() <= _MOST_SHARED)
 
 
-def _remote(model: LinearModel, accepted: BoolArray, beside: BoolArray) -> BoolArray:
-    """The rows far from the rest, of which no more are accepted than chance would have it.
+def _beyond_the_edges(
+    shape: Shape, xyz: FloatArray, accepted: BoolArray, beside: BoolArray
+) -> BoolArray:
+    """The outer rows, of which no more are accepted than chance would have it.
 
-    Going inwards from the most remote row, the likelihood of clutter is weighed against that of
-    surface, and the best cut is taken.
+    Going inwards from each side in turn, the likelihood of clutter is weighed against that of
+    surface, and the edge is put where the two part best.
     """
-    core, limit = _core(model, accepted)
-    leverages = np.concatenate([core.cofactors(model.design[r]) for r in blocks(len(accepted))])
-    shell = accepted | beside
-    remote = np.flatnonzero(shell & (leverages > limit))
-    remote = remote[np.argsort(-leverages[remote])]
-    inside = leverages <= limit
-    share = np.count_nonzero(accepted & inside) / np.count_nonzero(shell & inside)
-    on_surface = min(max(share, 0.3), 0.8)
-    gains = np.where(
-        accepted[remote],
-        math.log(_BY_CHANCE / on_surface),
-        math.log((1 - _BY_CHANCE) / (1 - on_surface)),
-    )
-    found = np.zeros(len(accepted), dtype=bool)
-    found[remote[: int(np.argmax(np.r_[0.0, np.cumsum(gains)]))]] = True
+    rows = np.flatnonzero(accepted | beside)
+    on, left = accepted[rows], np.ones(len(rows), dtype=bool)
+    for places in _outward(shape, shape.local(xyz[rows]), on):
+        some = thin(len(rows), _SAMPLE)
+        low, high = np.quantile(places[some][on[some]], [0.25, 0.6])
+        inner = on[some][(places[some] >= low) & (places[some] <= high)]
+        share = float(np.clip(inner.mean() if len(inner) else 1.0, *_ON_SURFACE))
+        gains = np.log([(1 - _BY_CHANCE) / (1 - share), _BY_CHANCE / share])
+        outer = np.flatnonzero(left & (places > high))
+        outer = outer[np.argsort(-places[outer])]
+        left[outer[: np.argmax(np.r_[0.0, np.cumsum(gains[on[outer].astype(int)])])]] = False
+    found = np.zeros(len(xyz), dtype=bool)
+    found[rows[~left]] = True
     return found
 
 
-def _core(model: LinearModel, accepted: BoolArray) -> tuple[Solution, float]:
-    """The geometry of the accepted rows without the remote ones, which would mask each other.
-
-    It shrinks to the closest half, and then takes back what lies just around that.
-    """
-    rows = np.flatnonzero(accepted)
-    design = model.design[rows[thin(len(rows), _SAMPLE)]]
-    close = np.ones(len(design), dtype=bool)
-    for growing in (False, False, False, True, True):
-        core = solve(design, np.zeros(len(design)), close.astype(float))
-        leverages = core.cofactors(design)
-        limit = _REMOTE * float(np.quantile(leverages[close], 0.75))
-        close = leverages <= (limit if growing else np.median(leverages))
-    return core, limit
+def _outward(shape: Shape, local: FloatArray, on: BoolArray) -> Iterator[FloatArray]:
+    """Places that grow towards an edge: of a cap, of either side of an arc, of either end."""
+    normals = shape.normals(local)
+    own = normals[:, np.flatnonzero(on)[thin(int(on.sum()), _SAMPLE)]]
+    middle = own.mean(axis=1)
+    for _ in range(3):
+        middle = own[:, middle @ own >= np.quantile(middle @ own, 0.25)].mean(axis=1)
+    if shape.kind == "sphere":
+        yield -middle @ normals
+        for side in axes_about(middle)[:2] @ normals:
+            yield from (side, -side)
+        return
+    angles = np.arctan2(middle[0] * normals[1] - middle[1] * normals[0], middle @ normals)
+    yield from (angles, -angles)
+    if shape.kind == "cylinder":
+        yield from (local[2], -local[2])
