@@ -10,6 +10,17 @@ from functools import lru_cache
 from itertools import count
 from statistics import NormalDist
 
+_SERIES_DOF = 10_000
+"""From here on, four terms in 1/dof give t to full precision, while log Γ loses digits."""
+
+
+def interval_quantile(level: float, dof: float = math.inf) -> float:
+    """The half-width of an interval, in standard deviations that have `dof` degrees of freedom.
+
+    It is the normal distribution's for a known standard deviation, and NaN without redundancy.
+    """
+    return t_quantile(dof, (1 - level) / 2) if dof > 0 else math.nan
+
 
 def normal_quantile(tail: float) -> float:
     """The value that is exceeded with probability `tail`."""
@@ -19,6 +30,16 @@ def normal_quantile(tail: float) -> float:
 @lru_cache
 def t_quantile(dof: float, tail: float) -> float:
     """The value that is exceeded with probability `tail` < 0.5."""
+    if dof >= _SERIES_DOF:  # Fisher's expansion about the normal quantile
+        z = normal_quantile(tail)
+        s = z * z
+        terms = (
+            (s + 1) / 4,
+            ((5 * s + 16) * s + 3) / 96,
+            (((3 * s + 19) * s + 17) * s - 15) / 384,
+            ((((79 * s + 776) * s + 1482) * s - 1920) * s - 945) / 92160,
+        )
+        return z * (1 + sum(term * (1 / dof) ** power for power, term in enumerate(terms, 1)))
     return invert(lambda t: log_f_tail(1, dof, t * t), math.log(2 * tail), normal_quantile(tail))
 
 

@@ -3,7 +3,6 @@
 import math
 
 import numpy as np
-from scipy.special import ndtri
 
 from emadjust.analysis import weights
 from emadjust.analysis.describe import parameters
@@ -18,6 +17,7 @@ from emadjust.commands.censored.result import CensoredResult, Estimates
 from emadjust.errors import AdjustmentError
 from emadjust.estimation.censored import exponential, normal
 from emadjust.estimation.censored.model import CensoredFit, Sample
+from emadjust.estimation.distributions import interval_quantile
 from emadjust.estimation.model import Basis
 from emadjust.scan.table import Table
 
@@ -110,7 +110,7 @@ def _fit(job: CensoredJob, sample: Sample) -> CensoredFit:
 
 
 def _estimates(job: CensoredJob, basis: Basis, fit: CensoredFit, count: int) -> Estimates:
-    found = parameters(basis, fit.coefficients, fit.root, float(ndtri((1 + job.level) / 2)))
+    found = parameters(basis, fit.coefficients, fit.root, interval_quantile(job.level))
     sigma0 = mean = mean_se = None
     if fit.sigma is not None:
         # The expected Ω is count·σ², so this is √(Ω/dof) as in an uncensored adjustment.

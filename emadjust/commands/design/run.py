@@ -3,7 +3,6 @@
 import math
 
 import numpy as np
-from scipy.special import stdtrit
 
 from emadjust.analysis.results.common import Parameter
 from emadjust.analysis.tables import ascent_trace
@@ -16,6 +15,7 @@ from emadjust.commands.design.result import Block, DesignResult, Test
 from emadjust.estimation.design import rem
 from emadjust.estimation.design.layout import Layout, links
 from emadjust.estimation.design.rem import DesignFit
+from emadjust.estimation.distributions import interval_quantile
 
 
 def run(task: Task[DesignJob]) -> DesignResult:
@@ -87,7 +87,7 @@ def _parameters(data: Observations, fit: DesignFit, level: float) -> tuple[Param
             (f"{factor}: {names[each]} - {names[first[each]]}", differences[each], sds[each])
             for each in np.flatnonzero(first != np.arange(len(first)))
         ]
-    quantile = stdtrit(fit.dof, (1 + level) / 2)
+    quantile = interval_quantile(level, fit.dof)
     return tuple(
         Parameter(name, *map(float, (value, sd, value - quantile * sd, value + quantile * sd)))
         for name, value, sd in found

@@ -1,7 +1,6 @@
 """`--imputations`: the completed data sets, and the pooled parameters."""
 
 import numpy as np
-from scipy import special
 
 from emadjust.analysis.problem import Problem
 from emadjust.analysis.results.common import Rows
@@ -11,6 +10,7 @@ from emadjust.commands.missing.options import MissingJob
 from emadjust.commands.missing.spatial.models import Fitted
 from emadjust.commands.missing.spatial.result import Imputations
 from emadjust.errors import InputError
+from emadjust.estimation.distributions import interval_quantile
 from emadjust.estimation.spatial.pooling import impute_repeatedly
 
 _MOST_DRAWN = 100_000_000
@@ -30,7 +30,7 @@ def complete(
     draws, pooled = impute_repeatedly(
         fitted.model, fitted.imputation, count, job.seed, task.progress
     )
-    half = special.stdtrit(pooled.dofs, (1 + job.level) / 2) * pooled.sds
+    half = pooled.sds * [interval_quantile(job.level, dof) for dof in pooled.dofs.tolist()]
     parameters = {
         "name": np.array(problem.model.basis.names),
         "value": pooled.values,
