@@ -10,6 +10,7 @@ from emadjust.job.spec import OUTPUT
 
 Tally = Annotated[int, Meta(ge=0)]
 SHEET = Subject("A new scan")
+ROUND = Subject("A sphere, cylinder or circle")
 FAULTS = Subject("Faults to add")
 
 
@@ -25,6 +26,16 @@ class Simulation(Struct, frozen=True, kw_only=True):
         0.0022,
     )
     repeats: Annotated[Tally, SHEET("Further scans, in place of a sigma column.", "N")] = 0
+    shape: Annotated[
+        Literal["plane", "sphere", "cylinder", "circle"], ROUND("What the new scan shows.")
+    ] = "plane"
+    radius: Annotated[
+        Length | None, ROUND("Default: 72.5 mm for a sphere, else 20 cm.", "LENGTH")
+    ] = None
+    arc: Annotated[
+        float, Meta(gt=0, le=360), ROUND("The angle that the points cover.", "DEGREES")
+    ] = 150.0
+    length: Annotated[Length, ROUND("Of a cylinder.", "LENGTH")] = 2.0
     outliers: Annotated[Tally, FAULTS("Gross errors to add.", "N")] = 0
     size: Annotated[
         tuple[Length, ...],
@@ -46,8 +57,11 @@ class Simulation(Struct, frozen=True, kw_only=True):
 
     def rules(self, source: str | None) -> Iterator[Rule]:
         yield idle(
-            "grid spacing noise repeats",
+            "grid spacing noise repeats shape",
             not source,
             f"shapes a new scan, and {source} is given; leave one out",
         )
+        yield idle("spacing", self.shape == "plane", "is for a plane; a shape has --arc and --grid")
+        yield idle("radius arc", self.shape != "plane", "needs --shape sphere, cylinder or circle")
+        yield idle("length", self.shape == "cylinder", "needs --shape cylinder")
         yield idle("size direction", self.outliers, "needs --outliers")

@@ -1,5 +1,6 @@
-"""A synthetic sheet, or a given scan, with gross errors, clutter and blanks added."""
+"""A synthetic sheet or shape, or a given scan, with gross errors, clutter and blanks added."""
 
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -8,7 +9,7 @@ from emadjust.analysis.loading import load_unaligned
 from emadjust.analysis.results.common import Rows
 from emadjust.analysis.search import clean
 from emadjust.analysis.task import Task
-from emadjust.arrays import Columns, FloatArray, IntArray
+from emadjust.arrays import BoolArray, Columns, FloatArray, IntArray
 from emadjust.commands.simulate.options import Simulation
 from emadjust.commands.simulate.result import Simulated
 from emadjust.errors import InputError
@@ -19,14 +20,28 @@ from emadjust.job.spec import Job
 from emadjust.report.words import counted
 from emadjust.scan.scan import AXES, Scan
 from emadjust.scan.synthetic import sheet
+from emadjust.scan.synthetic_shapes import round_scan
 from emadjust.scan.units import METRES_PER_UNIT
 
 MOST_RECORDS = 20_000_000
 _GROSS, _CLUTTER = (0.014, 0.028), (0.01, 0.5)
+_TARGET_RADIUS, _COLUMN_RADIUS = 0.0725, 0.2
+
+
+@dataclass(frozen=True)
+class _Unspoilt:
+    scan: Scan
+    truth: dict[str, Any]
+    axis: int = 1
+    """The coordinate that is left blank and, without `normals`, that takes the errors."""
+    spared: BoolArray | np.bool_ = np.False_
+    normals: FloatArray | None = None
+    """(n, 3), outward from a shape."""
 
 
 def spoilt_sheet(options: Simulation, source: str | None, rng: np.random.Generator) -> Simulated:
-    scan, axis, spared, truth = _given(source) if source else _new(options, rng)
+    made = _given(source) if source else _new(options, rng)
+    scan, axis, spared, truth = made.scan, made.axis, made.spared, made.truth
     resolve(options, scan.unit)
     free = rng.permutation(np.flatnonzero(~spared & ~np.isnan(scan.xyz).any(axis=1)))
     counts = np.cumsum([options.outliers, round(options.clutter * len(scan)), options.missing])
@@ -44,13 +59,17 @@ def spoilt_sheet(options: Simulation, source: str | None, rng: np.random.Generat
         -metre * rng.uniform(*_CLUTTER, len(clutter)),
     ]
     wrong = np.r_[gross, clutter]
-    errors *= np.where(scan.xyz[wrong, axis] < scan.origin[axis], -1, 1)
-    _spoil(scan, axis, wrong, errors, blank)
+    if made.normals is None:
+        errors *= np.where(scan.xyz[wrong, axis] < scan.origin[axis], -1, 1)
+        _spoil(scan, axis, wrong, np.outer(errors, np.eye(3)[axis]), blank)
+    else:
+        errors *= -1  # a range that is too short ends outside
+        _spoil(scan, axis, wrong, errors[:, None] * made.normals[wrong], blank)
     order = np.argsort(scan.ids[wrong])
     truth |= {
         "seed": options.seed,
         "unit": scan.unit,
-        "axis": AXES[axis],
+        "axis": AXES[axis] if made.normals is None else "normal",
         "missing": np.sort(scan.ids[blank]),
     }
     truth |= {"outliers": scan.ids[wrong[order]], "errors": errors[order]}
@@ -67,36 +86,40 @@ def _range(values: tuple[Any, ...], flag: str) -> tuple[Any, Any]:
     return values[0], values[-1]
 
 
-def _new(options: Simulation, rng: np.random.Generator) -> tuple[Scan, int, Any, dict[str, Any]]:
+def _new(options: Simulation, rng: np.random.Generator) -> _Unspoilt:
     shape = _range(options.grid, "--grid")
     if min(shape) < 2 or shape[0] * shape[1] * (options.repeats + 1) > MOST_RECORDS:
         raise InputError(
             f"--grid: a side needs 2 points, and the limit is {MOST_RECORDS:,} records with repeats"
         )
-    made = sheet(shape, options.spacing, _range(options.noise, "--noise"), options.repeats, rng)
+    noise, kind = _range(options.noise, "--noise"), options.shape
+    if kind != "plane":
+        radius = options.radius or (_TARGET_RADIUS if kind == "sphere" else _COLUMN_RADIUS)
+        built = round_scan(
+            kind, shape, radius, options.arc, options.length, noise, options.repeats, rng
+        )
+        true = {"kind": kind, "centre": built.shape.centre, "radius": radius}
+        true |= {} if kind == "sphere" else {"axis": built.shape.axes[2]}
+        return _Unspoilt(built.scan, {"synthetic": True, "shape": true}, normals=built.normals)
+    made = sheet(shape, options.spacing, noise, options.repeats, rng)
     parameters = dict(zip(("intercept", "x", "z"), made.parameters.tolist(), strict=True))
-    return (
-        made.scan,
-        1,
-        np.zeros(len(made.scan), dtype=bool),
-        {"synthetic": True, "parameters": parameters},
-    )
+    return _Unspoilt(made.scan, {"synthetic": True, "parameters": parameters})
 
 
-def _given(source: str) -> tuple[Scan, int, Any, dict[str, Any]]:
+def _given(source: str) -> _Unspoilt:
     """The scan's own outliers are spared, so that each new error adds to their number."""
     scan = read_scan([source], ReadOptions())
     task = Task(Job(), (source,), scan=scan)
     cleaned = clean(task, load_unaligned(task))
     outliers = np.sort(cleaned.problem.ids[cleaned.search.outliers])
     truth = {"source": source, "outliers_before": outliers}
-    return scan, AXES.index(cleaned.problem.response), np.isin(scan.ids, outliers), truth
+    return _Unspoilt(scan, truth, AXES.index(cleaned.problem.response), np.isin(scan.ids, outliers))
 
 
 def _spoil(scan: Scan, axis: int, wrong: IntArray, errors: FloatArray, blank: IntArray) -> None:
     """In every repetition alike, as glare does, so that the repeatability hides it."""
     for xyz in [scan.xyz, *(() if scan.repeats is None else scan.repeats)]:
-        xyz[wrong, axis] += errors
+        xyz[wrong] += errors
     scan.xyz[blank, axis] = np.nan
 
 
