@@ -13,7 +13,7 @@ from emadjust.arrays import Progress, silent
 from emadjust.io.options import ReadOptions
 from emadjust.io.read import read_scan, read_table, scan_from_table
 from emadjust.io.stream import Points, stream_points
-from emadjust.job.lengths import resolve
+from emadjust.job.lengths import as_length, resolve
 from emadjust.job.rules import settings
 from emadjust.job.spec import Job
 from emadjust.scan.cloud import Notes
@@ -149,7 +149,7 @@ class Task(Generic[J_co]):
         return ReadOptions(
             columns=job.columns,
             unit=None if tabular else job.unit,
-            crop=job.crop,
+            crop=None if job.crop is None else [as_length(limit) for limit in job.crop],
             scan=job.scan,
             select=self.chosen,
             sheet=job.sheet,

@@ -28,6 +28,12 @@ from typing import Any, Literal, TypedDict
 
 from numpy.typing import NDArray
 '''
+_ALSO = {
+    "sigma": ["Sequence[float]", "NDArray[Any]"],
+    "crop": ["Sequence[float | str | None]"],
+    "unit": ['Literal["um"]'],
+}
+"""What single options take beyond their type."""
 
 
 def source() -> str:
@@ -68,8 +74,7 @@ def _keyword(kind: type[Job], key: str) -> str:
         described = types.LiteralType(kind.choices[key])
     accepted = _accepted(described)
     accepted += ["PathLike[str]"] * declared(kind)[key].file
-    accepted += ["Sequence[float]", "NDArray[Any]"] * (key == "sigma")
-    return _union(accepted)
+    return _union(accepted + _ALSO.get(key, []))
 
 
 def _accepted(kind: types.Type) -> list[str]:
@@ -83,7 +88,7 @@ def _accepted(kind: types.Type) -> list[str]:
         case types.TupleType():
             return [f"Sequence[{_union(_accepted(kind.item_types[0]))}]", "NDArray[Any]", "str"]
         case types.DictType():
-            return ["Mapping[str, str | int]", "str"]
+            return ["Mapping[str, str | int | None]", "str"]
         case types.LiteralType():
             return ["Literal[" + ", ".join(f'"{value}"' for value in kind.values) + "]"]
         case types.BoolType():

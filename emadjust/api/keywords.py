@@ -13,9 +13,9 @@ from numpy.typing import NDArray
 
 
 class _Input(TypedDict, total=False):
-    columns: Mapping[str, str | int] | str | None
+    columns: Mapping[str, str | int | None] | str | None
     """Which column is which, by name or number."""
-    unit: Literal["cm", "dm", "ft", "ftUS", "in", "km", "m", "mm", "µm"] | None
+    unit: Literal["cm", "dm", "ft", "ftUS", "in", "km", "m", "mm", "µm"] | Literal["um"] | None
     """The file's unit. Default: its own, else m."""
     sheet: str | int | None
     """The workbook's sheet, by name or number."""
@@ -35,7 +35,7 @@ class _Output(TypedDict, total=False):
 
 
 class _PartOfAScan(TypedDict, total=False):
-    crop: Sequence[float] | NDArray[Any] | str | None
+    crop: Sequence[float | str] | NDArray[Any] | str | Sequence[float | str | None] | None
     """Keep the box xmin,xmax,ymin,ymax,zmin,zmax."""
     scan: int | Literal["all"] | None
     """Which scan of a PTX or E57 file, from 1; or all its stations together."""
@@ -163,7 +163,7 @@ class CensoredOptions(_Input, _Output, _Table, total=False):
     censored: str | int | None
     """Flags: 1 where the response is a bound."""
     limit: float | str | None
-    """Blank responses lie beyond this."""
+    """Blank responses, or cells such as ND, lie beyond this."""
     side: Literal["left", "right"] | None
     """Whether censored values lie below or above."""
     family: Literal["normal", "exponential"] | None

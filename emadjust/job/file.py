@@ -2,6 +2,7 @@
 
 import os
 import re
+from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -12,7 +13,7 @@ from emadjust.errors import InputError
 from emadjust.job.declare import declared
 from emadjust.job.keys import Kinds, every_option
 from emadjust.job.merge import Entry
-from emadjust.job.values import PATH_LISTS, convert, fields, suggestion
+from emadjust.job.values import PATH_LISTS, WITH_NONES, convert, fields, suggestion
 from emadjust.version import FORMAT_VERSION
 
 MOST_BYTES = 1 << 20
@@ -21,6 +22,7 @@ MOST_VALUES = 200_000
 """Counted with every alias written out."""
 MOST_STEPS = 1000
 _NULL = "tag:yaml.org,2002:null"
+_FLOAT = "tag:yaml.org,2002:float"
 _MERGE = "tag:yaml.org,2002:merge"
 
 
@@ -33,7 +35,8 @@ class JobFile:
 
 def parse_job(text: str, path: str, kinds: Kinds) -> JobFile:
     """Check every key and value, and make the paths in it relative to the file."""
-    nodes, options = _mapping(_compose(text, path), path), every_option(kinds)
+    root, options = _compose(text, path), every_option(kinds)
+    nodes = _without_templates(_mapping(root, path), root, options)
     if version := nodes.pop("format_version", None):
         _check_version(version, path)
     steps = nodes.pop("steps", None)
@@ -114,12 +117,40 @@ def _mapping(node: yaml.Node, path: str) -> dict[str, yaml.Node]:
     for key_node, value in node.value:
         key = str(key_node.value).strip().lower().replace("-", "_")
         if key_node.tag == _MERGE:
-            merged |= _mapping(value, path)
+            for each in reversed(_merged(value)):  # in a list, the earlier one wins
+                merged |= _mapping(each, path)
         elif key in own:
             raise InputError(f"{_place(path, key_node)}: the key {key} is given twice; keep one")
         else:
             value.start_mark, own[key] = key_node.start_mark, value
     return merged | own
+
+
+def _merged(value: yaml.Node) -> list[yaml.Node]:
+    """What `<<: *a` or `<<: [*a, *b]` names."""
+    return value.value if isinstance(value, yaml.SequenceNode) else [value]
+
+
+def _merge_sources(node: yaml.Node) -> Iterator[yaml.Node]:
+    """Every mapping that is merged into another, anywhere below `node`."""
+    if isinstance(node, yaml.SequenceNode):
+        for item in node.value:
+            yield from _merge_sources(item)
+    elif isinstance(node, yaml.MappingNode):
+        for key, value in node.value:
+            yield from _merged(value) if key.tag == _MERGE else _merge_sources(value)
+
+
+def _without_templates(
+    nodes: dict[str, yaml.Node], root: yaml.Node, options: type
+) -> dict[str, yaml.Node]:
+    """Leave out keys that are there to hold anchors: `x-NAME`, or a mapping that is merged."""
+    sources = set(map(id, _merge_sources(root)))
+    return {
+        key: node
+        for key, node in nodes.items()
+        if key in fields(options) or not (key.startswith("x_") or id(node) in sources)
+    }
 
 
 def _entries(
@@ -134,22 +165,28 @@ def _entries(
             )
             raise InputError(f"{place}: unknown key {key[:60]!r}{hint}")
         if node.tag != _NULL:
-            value = convert(key, _plain(node, place), f"{place}: {key}", options)
+            plain = _plain(node, path, place, key in WITH_NONES)
+            value = convert(key, plain, f"{place}: {key}", options)
             if key in PATH_LISTS or declared(options)[key].file:
                 value = _located(key, value, Path(path).parent)
             entries[key] = Entry(value, f"{place}: {key}", True)
     return entries
 
 
-def _plain(node: yaml.Node, place: str) -> Any:
-    """Scalars stay text, so that the point 007 is not 7 and the column `no` is not false."""
+def _plain(node: yaml.Node, path: str, place: str, nulls: bool) -> Any:
+    """Scalars stay text, so that the point 007 is not 7 and the column `no` is not false.
+
+    A null is None if the option has a meaning for `nulls`; elsewhere it may be a name.
+    """
     if not node.tag.startswith("tag:yaml.org,2002:") or ":python/" in node.tag:
         raise InputError(f"{place}: a job takes no YAML tags; remove the word that starts with !")
     if isinstance(node, yaml.SequenceNode):
-        return [_plain(item, place) for item in node.value]
+        return [_plain(item, path, place, nulls) for item in node.value]
     if isinstance(node, yaml.MappingNode):
-        return {str(key.value): _plain(value, place) for key, value in node.value}
-    return node.value
+        return {key: _plain(item, path, place, nulls) for key, item in _mapping(node, path).items()}
+    if node.tag == _FLOAT and node.value.lower().endswith(".inf"):
+        return node.value.replace(".", "")
+    return None if nulls and node.tag == _NULL else node.value
 
 
 def _located(key: str, value: Any, folder: Path) -> Any:

@@ -9,7 +9,8 @@ from emadjust.job.keys import Kinds, every_option
 from emadjust.version import FORMAT_VERSION
 
 _ID = {"type": ["string", "integer"]}
-_WITH_UNIT = {"type": "string", "pattern": r"^[-+]?[\d.][\d./eE+-]*\D*$"}
+_NULL = {"type": "null"}
+_WITH_UNIT = {"type": "string", "pattern": r"^[-+]?(inf|[\d.][\d./eE+-]*\D*)$"}
 
 
 def job_schema(kinds: Kinds) -> dict[str, Any]:
@@ -27,7 +28,11 @@ def job_schema(kinds: Kinds) -> dict[str, Any]:
     }
     head = {"$schema": "https://json-schema.org/draft/2020-12/schema", "title": "emadjust job"}
     shared = {key: {"$ref": f"#/$defs/step/properties/{key}"} for key in keys}
-    return head | step | {"properties": own | shared, "$defs": {"step": step}}
+    return (
+        head
+        | step
+        | {"properties": own | shared, "patternProperties": {"^x-": {}}, "$defs": {"step": step}}
+    )
 
 
 def _as_typed(schema: dict[str, Any]) -> dict[str, Any]:
@@ -41,10 +46,14 @@ def _as_typed(schema: dict[str, Any]) -> dict[str, Any]:
     if kind.get("type") == "string":
         return notes | _ID
     if kind.get("type") == "object":
-        return notes | {"anyOf": [kind | {"additionalProperties": _ID}, {"type": "string"}]}
+        return notes | {
+            "anyOf": [kind | {"additionalProperties": {"anyOf": [_ID, _NULL]}}, {"type": "string"}]
+        }
     if kind.get("type") == "array":
         if not kind.get("items"):
-            parts = {"prefixItems": [_as_typed(each) for each in kind["prefixItems"]]}
+            parts = {
+                "prefixItems": [{"anyOf": [_as_typed(each), _NULL]} for each in kind["prefixItems"]]
+            }
             return notes | {"anyOf": [kind | parts, {"type": "string"}]}
         item = _as_typed(kind["items"])
         return notes | {"anyOf": [kind | {"items": item}, item, {"type": "string"}]}

@@ -9,10 +9,10 @@ from typing import Annotated, ClassVar, Literal
 
 from msgspec import Meta, Struct
 
-from emadjust.job.declare import Count, Length, Position, Rule, Share, Subject
+from emadjust.job.declare import Coordinate, Count, Length, Position, Rule, Share, Subject
 
 MAX_SAMPLES = 10_000_000
-Limit = Annotated[float, Meta(extra={"open": True})]
+Limit = Annotated[Coordinate, Meta(extra={"open": True})]
 """A side of a box, which may be infinite."""
 Crop = tuple[Limit, Limit, Limit, Limit, Limit, Limit]
 Unit = Literal["m", "dm", "cm", "mm", "µm", "km", "in", "ft", "ftUS"]

@@ -18,6 +18,9 @@ from emadjust.scan.units import METRES_PER_UNIT, Length, parse_length, unit_name
 
 PATH_LISTS = ("input", "out")
 """Lists whose items may hold commas."""
+WITH_NONES = ("columns", "crop")
+"""Options in which an item may be None: no such column, and no limit on that side."""
+_OPEN = ("-inf", "inf")
 _TRUTHS = {"true": True, "yes": True, "on": True, "false": False, "no": False, "off": False}
 _NUMBER = re.compile(r"[+-]?(\d[\d_]*\.?\d*|\.\d+)([eE][+-]?\d+)?", re.ASCII)
 _WITH_UNIT = f" (bare, or with a unit as in 3mm: {', '.join(METRES_PER_UNIT)})"
@@ -73,6 +76,9 @@ def convert(key: str, value: Any, name: str, owner: type) -> Any:
                     f"{name}: the name is empty; is a variable of your script not set?"
                 )
             return tuple(_convert(item, kind.item_type) for item in items)
+        if key == "crop":
+            items = _items(value.tolist() if hasattr(value, "tolist") else value)
+            value = [_OPEN[k % 2] if item is None else item for k, item in enumerate(items)]
         if key == "unit":
             value = unit_named(_text(value)) or value
         converted = _convert(value, kind)
@@ -196,7 +202,10 @@ def _pairs(value: Any) -> dict[str, str]:
     )
     if any(len(pair) != 2 for pair in pairs):
         raise _Unfit
-    found = {_text(role).strip().lower(): _text(column).strip() for role, column in pairs}
+    found = {
+        _text(role).strip().lower(): "none" if column is None else _text(column).strip()
+        for role, column in pairs
+    }
     if len(found) < len(pairs) or "" in found.values():
         raise _Unfit
     return found
