@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterable, Iterator, Sequence
+from contextlib import suppress
 from dataclasses import replace
 from itertools import chain
 
@@ -9,14 +10,17 @@ import numpy as np
 
 from emadjust.errors import InputError
 from emadjust.io import dialect
+from emadjust.io.attributes import with_attributes_folded
 from emadjust.io.header import Header, count_line, find_header, numeric_columns
 from emadjust.io.limits import MOST_COLUMNS
 from emadjust.io.options import ReadOptions
+from emadjust.io.preamble import settings_above, stated_in
 from emadjust.io.records import SMALL_BYTES, parse_blocks, record_end
 from emadjust.io.rows import COMMENT, Kind, Layout, Row, rows_to_table, split_rows
 from emadjust.io.text import Block, count_lines
 from emadjust.scan import cells
 from emadjust.scan.cloud import Notes
+from emadjust.scan.roles import are_dotted_ids, has_axes, likely_id_column
 from emadjust.scan.table import Table
 
 SAMPLE_LINES = 200
@@ -59,7 +63,7 @@ def read_delimited(
         if len(layout.names) == 1 and only.dtype.kind == "f" and np.isnan(only).any():
             notes.choose("Blanks", "an empty line in a single column is a missing value")
         if len(table):
-            yield table
+            yield replace(table, statements=header.statements)
     if not count:
         raise InputError(
             f"{source}: it has no rows of data, only text ({', '.join(layout.names)[:60]}); "
@@ -173,7 +177,13 @@ def _find_layout(
             "record to a line"
         )
     place = f"{source}, {line_word}"
-    header = find_header(rows, remarks or [], separator, place)
+    rows, remarks = _with_numbered_header(rows, remarks or [], separator)
+    settings = settings_above(rows, remarks)
+    rows, description = with_attributes_folded(rows[settings:], separator)
+    header = find_header(rows, remarks, separator, place)
+    lines = enumerate(sample.data.decode().split("\n"), sample.first_line)
+    preamble = [line for number, line in lines if number < header.first_line]
+    header = replace(header, titles=header.titles + settings, statements=stated_in(preamble))
     if len(header.names) == 1 and header.cells:  # an empty line under the name is a blank cell
         above = max((line for line, _ in rows if line < header.first_line), default=None)
         header = replace(header, first_line=above + 1 if above else header.first_line)
@@ -185,7 +195,24 @@ def _find_layout(
     decimal = decimal or dialect.detect_decimal(records, numeric, separator, place)
     least = max(numeric) + 1 if numeric else None
     layout = Layout(source, header.names, kinds, separator, decimal, given, least, comments)
-    return replace(layout, line_word=line_word), header
+    return replace(layout, line_word=line_word, description=description), header
+
+
+def _with_numbered_header(
+    rows: list[Row], remarks: list[tuple[int, str]], separator: str
+) -> tuple[list[Row], list[tuple[int, str]]]:
+    """In "#,North,East,Elev" the sign heads the point numbers, and starts no comment."""
+    for line, remark in remarks:
+        below = [row for number, row in rows if number > line]
+        with suppress(InputError):
+            names = split_rows(Block(remark.encode(), line), separator, False, "")[0][1]
+            if names[0] == "#" and below and has_axes(names):
+                width = dialect.usual_width(below)
+                if separator not in " \t" or width == len(names):
+                    return sorted([*rows, (line, names)]), [
+                        each for each in remarks if each[0] != line
+                    ]
+    return rows, remarks
 
 
 def _sample(block: Block) -> tuple[Block, list[tuple[int, str]] | None]:
@@ -210,6 +237,11 @@ def _kinds(
     empty = Table(source, dict.fromkeys(names, np.empty(0)), id_column=options.point_column)
     kept = {found for name in text for found in empty.matches(name)}
     point = empty.point_column()
+    if point is None and options.point_column is None and options.spacing is None:
+        if has_axes(names):
+            point = _spelled_ids(likely_id_column(names), names, rows)
+        elif empty.numbered and len(names) > 3 and are_dotted_ids([row[0] for _, row in rows]):
+            point = names[0]
 
     def kind(index: int, name: str) -> Kind:
         column = {row[index] for _, row in rows if index < len(row)} - cells.BLANKS
@@ -219,6 +251,16 @@ def _kinds(
         return "text" if words or name in kept else "number"
 
     return tuple(kind(index, name) for index, name in enumerate(names))
+
+
+def _spelled_ids(heading: str | None, names: Sequence[str], rows: list[Row]) -> str | None:
+    """The heading, unless its column holds measured numbers: ids keep their spelling."""
+    if heading is None:
+        return None
+    index = list(names).index(heading)
+    column = [row[index] for _, row in rows if index < len(row)]
+    measured = any(dialect.is_value(cell) and not cell.isdecimal() for cell in column)
+    return heading if are_dotted_ids(column) or not measured else None
 
 
 def _describe(layout: Layout, header: Header, notes: Notes) -> None:

@@ -7,11 +7,14 @@ from itertools import chain
 from emadjust.errors import InputError
 from emadjust.io import limits
 from emadjust.io.delimited import read_delimited
+from emadjust.io.foreign import foreign_format
+from emadjust.io.leica import is_gsi, is_idex, read_gsi, read_idex
 from emadjust.io.options import ReadOptions
 from emadjust.io.pcd import is_pcd, read_pcd
 from emadjust.io.ptx import is_ptx, read_ptx
+from emadjust.io.rasters import is_esri_grid, is_profiler, read_esri_grid, read_profiler
 from emadjust.io.source import Source
-from emadjust.io.text import text_blocks
+from emadjust.io.text import Block, text_blocks
 from emadjust.scan.cloud import Cloud, Notes
 
 _SIGNATURES = {
@@ -28,12 +31,12 @@ _SUFFIXES = {
     ".pcd": "PCD",
     ".xlsx": "xlsx",
 }
-_FOREIGN = {
-    b"\xd0\xcf\x11\xe0": "an old or encrypted Office file; save it as .xlsx or CSV",
-    b"%PDF": "a PDF document; export the table as CSV",
-    b"\xfd7zXZ": "an xz archive; unpack it",
-    b"7z\xbc\xaf": "a 7z archive; unpack it",
-    b"\x28\xb5\x2f\xfd": "a Zstandard archive; unpack it",
+_TEXT_SIGNS = {
+    "PTX": is_ptx,
+    "GSI": is_gsi,
+    "IDEX": is_idex,
+    "Esri grid": is_esri_grid,
+    "Profiler XYZ": is_profiler,
 }
 _OPTIONS = {
     "LAS": (),
@@ -41,6 +44,7 @@ _OPTIONS = {
     "PCD": (),
     "E57": ("scan",),
     "PTX": ("scan", "encoding"),
+    **dict.fromkeys(("GSI", "IDEX", "Esri grid", "Profiler XYZ"), ("encoding",)),
     "xlsx": ("sheet", "decimal", "spacing"),
     "text": ("separator", "decimal", "encoding", "spacing"),
 }
@@ -53,14 +57,7 @@ def read_clouds(
     """The scans of a file: a list where their headers can be read ahead, else one by one."""
     kind = _binary_kind(source)
     if kind is None:
-        blocks = text_blocks(source.blocks(), source.name, options.encoding, notes)
-        first = [block] if (block := next(blocks, None)) else []
-        ptx = source.suffix == ".ptx" or any(is_ptx(block.data) for block in first)
-        _accept("PTX" if ptx else "text", source, options, notes)
-        if ptx:
-            return read_ptx(source, chain(first, blocks), notes)
-        tables = read_delimited(chain(first, blocks), source.name, options, notes, text)
-        return [Cloud(source.name, tables)]
+        return _read_text(source, options, notes, text)
     _accept(kind, source, options, notes)
     if kind == "E57":
         from emadjust.io.e57 import read_e57
@@ -81,6 +78,27 @@ def read_clouds(
     return read_xlsx(source, options, notes, text)
 
 
+def _read_text(
+    source: Source, options: ReadOptions, notes: Notes, text: Sequence[str]
+) -> Iterable[Cloud]:
+    blocks = text_blocks(source.blocks(), source.name, options.encoding, notes)
+    first = next(blocks, Block(b"", 1))
+    kind = next((kind for kind, fits in _TEXT_SIGNS.items() if fits(first.data)), "text")
+    kind = "PTX" if source.suffix == ".ptx" else kind
+    _accept(kind, source, options, notes)
+    blocks = chain([first], blocks)
+    if kind == "PTX":
+        return read_ptx(source, blocks, notes)
+    if kind == "Esri grid":
+        return read_esri_grid(source, blocks)
+    if kind == "Profiler XYZ":
+        return read_profiler(source, blocks, notes)
+    if kind in ("GSI", "IDEX"):
+        read = read_gsi if kind == "GSI" else read_idex
+        return [Cloud(source.name, read(blocks, source.name, notes))]
+    return [Cloud(source.name, read_delimited(blocks, source.name, options, notes, text))]
+
+
 def _binary_kind(source: Source) -> str | None:
     if not source.head:
         raise InputError(f"{source.name}: it is empty; check the export that wrote it")
@@ -89,9 +107,8 @@ def _binary_kind(source: Source) -> str | None:
             return kind
     if is_pcd(source.head):
         return "PCD"
-    for signature, words in _FOREIGN.items():
-        if source.head.startswith(signature):
-            raise InputError(f"{source.name}: it is {words}")
+    if words := foreign_format(source.head, source.suffix):
+        raise InputError(f"{source.name}: it is {words}")
     if expected := _SUFFIXES.get(source.suffix):
         raise limits.damaged(source.name, f"it does not begin as {expected} files do")
     return None

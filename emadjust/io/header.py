@@ -2,19 +2,24 @@
 
 import re
 from collections import Counter
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 from itertools import pairwise
 
 from emadjust.errors import InputError
 from emadjust.io.dialect import body, is_value, usual_width
 from emadjust.io.rows import Row, plain_text
 from emadjust.scan import cells
-from emadjust.scan.roles import is_known
+from emadjust.scan.axis_units import stated_unit
+from emadjust.scan.roles import NAMES, has_axes, heading_key, is_known
 
 _BRACKETED = re.compile(r"\[.*\]|\(.*\)")
 _UNIT_WORDS = frozenset(
     {"m", "cm", "mm", "km", "µm", "um", "ft", "in", "deg", "gon", "rad", "°", "°c", "%", "db"}
     | {"s", "ms", "min", "h", "d", "g", "kg", "mg", "t", "l", "ml", "ppm", "unit", "units"}
+)
+_LENGTH_KEYS = frozenset(
+    " ".join(" ".join(NAMES[role]) for role in ("x", "y", "z", "sigma")).split()
 )
 _RULE = re.compile(r"[-–—=_:+]*")
 _SPOILT_NUMBER = re.compile(
@@ -35,6 +40,8 @@ class Header:
     """The number on a line of its own above the data."""
     titles: int = 0
     """Lines that were passed over."""
+    statements: Mapping[str, str] = field(default_factory=dict)
+    """What they state, as `Table.statements`."""
 
 
 def find_header(rows: list[Row], remarks: list[tuple[int, str]], separator: str, at: str) -> Header:
@@ -63,7 +70,8 @@ def find_header(rows: list[Row], remarks: list[tuple[int, str]], separator: str,
     names = names or _commented_names(remarks, width, separator)
     if not names:
         return Header(tuple(str(n + 1) for n in range(width)), first_line, (), count, titles)
-    return Header(_distinct(_with_units(names, units)), first_line, tuple(names), count, titles)
+    full = _under_groups(names, above[-2][1]) if len(above) > 1 and separator != " " else names
+    return Header(_distinct(_with_units(full, units)), first_line, tuple(names), count, titles)
 
 
 def numeric_columns(rows: list[list[str]], width: int) -> list[int]:
@@ -119,7 +127,7 @@ def _first_record(rows: list[Row], numeric: list[int], width: int) -> int:
 
 
 def _has_axes(row: list[str]) -> bool:
-    return not any(map(is_value, row)) and {"x", "y", "z"} <= set(map(cells.key, row))
+    return not any(map(is_value, row)) and has_axes(row)
 
 
 def _is_names(row: list[str], numeric: list[int]) -> bool:
@@ -151,7 +159,10 @@ def _is_spoilt(rows: list[Row], index: int, numeric: list[int], records: list[bo
 
 def _is_units(row: list[str]) -> bool:
     return all(
-        _RULE.fullmatch(cell) or _BRACKETED.fullmatch(cell) or cell.lower() in _UNIT_WORDS
+        _RULE.fullmatch(cell)
+        or _BRACKETED.fullmatch(cell)
+        or cell.lower() in _UNIT_WORDS
+        or (stated_unit(cell) and not cell[0].isdigit())
         for cell in row
     ) and not (len(set(row)) == len(row) and all(len(cell) == 1 and cell.isalpha() for cell in row))
 
@@ -238,11 +249,27 @@ def _commented_names(remarks: list[tuple[int, str]], width: int, separator: str)
     return []
 
 
+def _under_groups(names: list[str], groups: list[str]) -> list[str]:
+    """Two rows of headings, as merged cells leave them: a name may stand in the upper row alone,
+    and a group such as "Coordinates [mm]" gives its unit to the names under it.
+    """
+    groups = (groups + [""] * len(names))[: len(names)]
+    if any(map(is_value, groups)) or (sum(map(bool, groups)) < 2 and not all(names)):
+        return names
+    full, unit = [], None
+    for name, group in zip(names, groups, strict=True):
+        if group:
+            unit = stated_unit(cells.split_unit(group)[1]) if name else None
+        measured = unit and heading_key(name) in _LENGTH_KEYS and not cells.split_unit(name)[1]
+        full.append(f"{name} [{unit}]" if measured else name or group)
+    return full
+
+
 def _with_units(names: list[str], units: list[str] | None) -> list[str]:
     if units is None:
         return names
     if len(units) != len(names):  # between spaces, a column without a unit leaves no gap
-        lengths = [cells.key(name) in ("x", "y", "z") for name in names]
+        lengths = [heading_key(name) in _LENGTH_KEYS - {"sigma"} for name in names]
         units = [units[0] if length and len(set(units)) == 1 else "" for length in lengths]
     return [
         name if _RULE.fullmatch(unit) else f"{name} [{unit.strip('[]()')}]"

@@ -8,6 +8,8 @@ MOST_RECORDS = 2_000_000_000
 MOST_LINE_BYTES = 1_000_000
 MOST_COLUMNS = 2_000
 MOST_SCANS = 10_000
+MOST_SURVEY_LINES = 2_000_000
+"""Of a GSI or IDEX file, which is read whole and line by line."""
 
 MOST_PACKING = 200
 """Unpacked over packed size. Real scans reach 3 to 10."""

@@ -1,7 +1,7 @@
 """A matrix of heights, as a level or a profiler gives it: one cell for each point of a grid."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
@@ -65,8 +65,8 @@ def grid_points(
     heights: FloatArray,
     above: int,
     rows: int,
-    corner: tuple[float, float],
-    spacing: tuple[float, float],
+    corner: Sequence[float],
+    spacing: Sequence[float],
 ) -> Table:
     """Some of a matrix's `rows`, with `above` others before them. `corner` is its lower left."""
     row, column = np.divmod(np.arange(heights.size), heights.shape[1])

@@ -26,6 +26,7 @@ NO_SEPARATOR = "\x1f"
 COMMENT = re.compile(r"\s*(?:#(?!N/A|NV\b|[A-Z/0]+[!?]|#+(?:[,;\t]|$))|//|%|```)")
 """The start of a comment. Spreadsheet errors such as #DIV/0! and #### are cells."""
 
+_TWO_WORD_BLANK = re.compile(rb"\b(?:No [Dd]ata|NO DATA|no data)\b")
 _GUARDED = re.compile(r"'+[-=+@]")
 
 
@@ -44,6 +45,8 @@ class Layout:
     """Rows may leave out the remarks that follow so many cells."""
     comments: bool = False
     line_word: str = "line"
+    description: int | None = None
+    """The cell from which a row holds free attributes. Those too many join the last column."""
 
     def table(self, columns: list[AnyArray], lines: IntArray) -> Table:
         named = dict(zip(self.names, columns, strict=True))
@@ -52,7 +55,10 @@ class Layout:
 
 def split_rows(block: Block, separator: str, comments: bool, source: str) -> list[Row]:
     """Every line but comments; an empty line has one empty cell."""
-    text = (squeeze(block.data) if separator == " " else block.data).decode()
+    data = block.data
+    if separator == " ":
+        data = _TWO_WORD_BLANK.sub(b"NoData", squeeze(data))
+    text = data.decode()
     lines = [
         (number, line)
         for number, line in enumerate(text.split("\n")[:-1], block.first_line)
@@ -111,13 +117,23 @@ def plain_text(cell: str) -> str:
     return unicodedata.normalize("NFC", cell[1:] if _GUARDED.match(cell) else cell)
 
 
+def folded(row: list[str], width: int, separator: str) -> list[str]:
+    """`width` cells, of which the last holds all that remain."""
+    row = row + [""] * (width - len(row))
+    return [*row[: width - 1], separator.join(row[width - 1 :]).rstrip(separator)]
+
+
 def _fit(line: int, row: list[str], layout: Layout) -> list[str]:
     width = len(layout.names)
     if len(row) > width and (not any(row[width:]) or row[width].startswith("#")):
         return row[:width]
     if len(row) > width and layout.separator == " " and layout.kinds[-1] == "text":
         return [*row[: width - 1], " ".join(row[width - 1 :])]
-    if (layout.least_cells or width) <= len(row) < width:
+    if (start := layout.description) is not None and len(row) >= start:
+        # A number in the description's place is rather the end of a coordinate with a comma in it.
+        if len(row) <= width or cells.number(row[start]) is None or row[start] == "":
+            return folded(row, width, layout.separator)
+    elif (layout.least_cells or width) <= len(row) < width:
         return row + [""] * (width - len(row))
     cure = "complete the line (NA marks a missing value), or delete it if the file was cut short"
     if len(row) > width:

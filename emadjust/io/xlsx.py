@@ -3,7 +3,6 @@
 import csv
 import io
 import warnings
-import zipfile
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from itertools import islice
@@ -11,12 +10,14 @@ from typing import Any
 
 from emadjust.errors import InputError
 from emadjust.io import limits
-from emadjust.io.delimited import read_delimited
-from emadjust.io.dialect import DECIMALS
+from emadjust.io.delimited import SAMPLE_LINES, read_delimited
+from emadjust.io.dialect import DECIMALS, detect_decimal
 from emadjust.io.extras import guarded, require
+from emadjust.io.header import numeric_columns
 from emadjust.io.options import ReadOptions
 from emadjust.io.source import Source
 from emadjust.io.text import Block, count_lines
+from emadjust.io.xlsx_archive import readable
 from emadjust.scan.cloud import Cloud, Notes
 
 SHEET_ROWS = 1 << 20
@@ -33,31 +34,17 @@ def read_xlsx(
     file = source.path().open("rb")  # given a path, the library would insist on the suffix
     source.on_close(file.close)
     with guarded(source.name):
-        _check_archive(file, source.name)
-        book = openpyxl.load_workbook(file, read_only=True, data_only=True, keep_links=False)
+        book = openpyxl.load_workbook(
+            readable(file, source), read_only=True, data_only=True, keep_links=False
+        )
         totals = {sheet.title: sheet.max_row or 0 for sheet in book.worksheets}
         sheet = _choose_sheet(book.worksheets, options.sheet, source.name, notes)
-    blocks = _blocks(sheet, totals[sheet.title], source, DECIMALS[options.decimal or "point"])
+        decimal = (
+            DECIMALS[options.decimal] if options.decimal else _text_decimal(sheet, source.name)
+        )
+    blocks = _blocks(sheet, totals[sheet.title], source, decimal)
     options = replace(options, separator="tab")
     return [Cloud(source.name, read_delimited(blocks, source.name, options, notes, text, "row"))]
-
-
-def _check_archive(file: Any, source: str) -> None:
-    """The sizes in a zip's directory can be trusted: Python unpacks no more than they say."""
-    with zipfile.ZipFile(file) as archive:
-        members = archive.infolist()
-    if not any(member.filename == "xl/workbook.xml" for member in members):
-        raise InputError(
-            f"{source}: it is a zip archive, but no .xlsx workbook; unpack it, or save the "
-            "sheet as .xlsx or CSV"
-        )
-    unpacked = sum(member.file_size for member in members)
-    limits.check_packing(source, sum(member.compress_size for member in members), unpacked)
-    if unpacked > limits.MOST_WORKBOOK_BYTES:
-        raise InputError(
-            f"{source}: it unpacks to {unpacked:,} bytes, and the limit is "
-            f"{limits.MOST_WORKBOOK_BYTES:,}; save the sheet as CSV"
-        )
 
 
 def _choose_sheet(sheets: list[Any], wanted: str | None, source: str, notes: Notes) -> Any:
@@ -84,6 +71,17 @@ def _rows(sheet: Any) -> Iterator[tuple[Any, ...]]:
 def _has_numbers(sheet: Any) -> bool:
     rows = islice(_rows(sheet), 200)
     return sum(any(isinstance(cell, int | float) for cell in row) for row in rows) >= 3
+
+
+def _text_decimal(sheet: Any, source: str) -> str:
+    """The mark of the numbers that are stored as text. True numbers are spelled with it too."""
+    rows = [
+        (line, [_text(cell, ".") if isinstance(cell, str | int) else "" for cell in row])
+        for line, row in enumerate(islice(_rows(sheet), SAMPLE_LINES), 1)
+    ]
+    texts = [row for _, row in rows]
+    columns = numeric_columns(texts, max(map(len, texts), default=0))
+    return detect_decimal(rows, columns, "\t", f"{source}, row")
 
 
 def _blocks(sheet: Any, total: int, source: Source, decimal: str) -> Iterator[Block]:
