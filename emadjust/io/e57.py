@@ -58,7 +58,7 @@ def read_e57(source: Source, further: bool, notes: Notes) -> list[Cloud]:
         return [replace(cloud, system=system) for cloud in clouds]
     notes.warn(
         f"E57 coordinates are in metres, but the file names the system {system.name}, which is "
-        "not; if they are in that system's unit, give --unit or --coordinates"
+        "not; if they are in that system's unit, give --unit or --geographic"
     )
     return clouds
 

@@ -115,7 +115,7 @@ def _binary_kind(source: Source) -> str | None:
 
 
 def _accept(kind: str, source: Source, options: ReadOptions, notes: Notes) -> None:
-    allowed = ("columns", "unit", "crop", "sigma", "coordinates", "no_data", *_OPTIONS[kind])
+    allowed = ("columns", "unit", "crop", "sigma", "geographic", "no_data", *_OPTIONS[kind])
     options.allow_only(allowed, source.name, f"{kind} files")
     if kind != "text" or source.packed:
         notes.choose("Format", kind + ", gzipped" * source.packed)

@@ -120,14 +120,14 @@ class Intake:
 
     def _find_units(self, first: Table) -> AxisUnits:
         options, notes = self._options, self._notes
-        units = find_units(first, self.roles, options.unit, options.coordinates, Notes())
-        coordinates = options.coordinates
-        if units.geographic and options.unit and coordinates is None:
+        units = find_units(first, self.roles, options.unit, options.geographic, Notes())
+        order = options.geographic
+        if units.geographic and options.unit and order is None:
             x, y = (first.numbers(self.roles.headings[axis]) for axis in "xy")
             if np.nanmedian(np.append(np.fmax(abs(x), abs(y)), 0)) > 400:
                 notes.warn(f"the file states degrees, but --unit takes them as {options.unit}")
-                coordinates = "cartesian"
-        return find_units(first, self.roles, options.unit, coordinates, notes)
+                order = "none"
+        return find_units(first, self.roles, options.unit, order, notes)
 
     def _stated_system(self, first: Table) -> CoordinateSystem | None:
         text = first.statement("crs")
@@ -169,7 +169,7 @@ class Intake:
                 if angle:
                     complaint = (
                         f"is no {'latitude' if limits[axis] == 90 else 'longitude'}; say what x "
-                        "and y are with --coordinates lonlat, latlon or cartesian"
+                        "and y are with --geographic lonlat, latlon or none"
                     )
                 chunk.refuse(self.roles.headings[axis], abs(values) > limit, complaint)
         rows = thin(len(chunk), _CHUNK_SAMPLE)
@@ -181,12 +181,12 @@ class Intake:
         notes, sample = self._notes, self._sample[~np.isnan(self._sample.sum(axis=1))]
         if self._units.geographic or not len(sample):
             return
-        scanned = self._scanner is not None or self._options.coordinates is not None
+        scanned = self._scanner is not None or self._options.geographic is not None
         if not scanned and looks_like_degrees(sample):
             question = (
                 f"x and y, near {sample[0, 0]:.6f} and {sample[0, 1]:.6f}, may be degrees of "
-                "longitude and latitude; say which comes first with --coordinates lonlat or "
-                "--coordinates latlon, or give --coordinates cartesian if they are lengths"
+                "longitude and latitude; say which comes first with --geographic lonlat or "
+                "--geographic latlon, or give --geographic none if they are lengths"
             )
             if not self._units.known:
                 raise InputError(f"{self._cloud.source}: {question}")

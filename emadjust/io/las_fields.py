@@ -34,13 +34,17 @@ def field_columns(records: AnyArray, header: Any, names: Iterable[str]) -> Colum
     return columns
 
 
-def further_columns(records: AnyArray, header: Any) -> Columns:
-    """The fields beside the coordinates and the intensity, without standard ones that are 0."""
+def further_columns(records: AnyArray, header: Any, unused: bool) -> Columns:
+    """The fields beside the coordinates and intensity; with `unused`, standard ones of 0 too."""
     form = header.point_format
     standard = [n for n in form.standard_dimension_names if n not in ("X", "Y", "Z", "intensity")]
     columns = field_columns(records, header, standard)
     coloured = any(columns[name].any() for name in COLOURS if name in columns)
-    columns = {n: each for n, each in columns.items() if each.any() or (coloured and n in COLOURS)}
+    columns = {
+        n: each
+        for n, each in columns.items()
+        if unused or each.any() or (coloured and n in COLOURS)
+    }
     extra = [name for name in form.extra_dimension_names if name != RAW_INTENSITY]
     return columns | field_columns(records, header, extra)
 

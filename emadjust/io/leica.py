@@ -44,6 +44,8 @@ def read_gsi(blocks: Iterable[Block], source: str, notes: Notes) -> Iterator[Tab
             others += 1
             polar += all(index in words for index in _POLAR) or _COORDINATES[2] in words
             continue
+        if not all(index in words for index in _COORDINATES[:2]):
+            raise limits.damaged(source, f"line {number} has only one of easting and northing")
         place = [_length(words.get(index), number, source) for index in _COORDINATES]
         units |= {unit for _, unit in place if unit}
         if len(units) > 1:
@@ -134,11 +136,8 @@ def _words(line: str, number: int, source: str) -> dict[str, tuple[str, str, str
     for start in range(0, len(line), size):
         word = line[start : start + size]
         head, data = _WORD.match(word), word[7 : size - 1]
-        if (
-            not head
-            or word[size - 1 :].strip()
-            or (len(data) < size - 8 and head[1] in _COORDINATES)
-        ):
+        short = head is None or (len(data) < size - 8 and head[1] in (_POINT, *_COORDINATES))
+        if head is None or short or word[size - 1 :].strip():
             raise limits.damaged(source, f"line {number} has no GSI word at {word[:24]!r}")
         words[head[1]] = head[2], head[3], data
     return words

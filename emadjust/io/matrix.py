@@ -27,7 +27,7 @@ def as_points(
     """
     if options.spacing is None:
         if not options.columns and first.line_word != "point" and _looks_like_matrix(first):
-            rows, columns = _cells(first)[0].shape
+            rows, columns = _cells(join(chunks))[0].shape
             raise InputError(
                 f"{first.source}: it looks like a matrix of {rows} × {columns} heights, not a list "
                 "of points; read it as one with --spacing LENGTH, the distance between neighbours, "
@@ -146,7 +146,7 @@ def _looks_like_matrix(table: Table) -> bool:
         return False
     filled = np.where(np.isnan(heights), level, heights)
     sizes = np.linalg.svd(filled[:, :3] - filled[:, :3].mean(axis=0), compute_uv=False)
-    if len(filled) > 2 * heights.shape[1] and sizes[2] < 0.1 * sizes[1]:
+    if len(filled) > 4 and sizes[2] < (0.1 if len(filled) > 10 else 0.03) * sizes[1]:
         return False  # the first three columns are a surface
     alike = np.diag(np.corrcoef(filled.T), 1).min() > 0.7
     raised = np.ptp(level) + usual < 0.05 * abs(level).min()

@@ -29,7 +29,7 @@ class ReadOptions:
     encoding: str | None = None
     sigma: str | None = None
     """The column that holds the standard deviations."""
-    coordinates: Literal["cartesian", "lonlat", "latlon"] | None = None
+    geographic: Literal["none", "lonlat", "latlon"] | None = None
     no_data: Sequence[float] | None = None
     """Empty for none: every number is then a measurement."""
     spacing: Sequence[float | Length] | None = None

@@ -8,7 +8,7 @@ import numpy as np
 from emadjust.arrays import AnyArray, Columns, IntArray
 from emadjust.io.las_fields import further_columns
 from emadjust.scan import cells
-from emadjust.scan.provenance import COLOURS, RECORD, FurtherFields, Provenance
+from emadjust.scan.provenance import COLOURS, RECORD, FurtherFields, Provenance, Sourced
 from emadjust.scan.scan import AXES
 from emadjust.scan.table import STATEMENTS
 
@@ -44,19 +44,19 @@ class Overlay:
 
     def for_csv(self, chunks: Iterable[Columns]) -> Iterator[Columns]:
         """The statements become columns, so that any CSV reader still takes the file."""
-        said = self.statements()
-        if said.get("unit") == "m" and "coordinate_units" not in said:
-            del said["unit"]
-        if "[" in said.get("crs", ""):
-            del said["crs"]  # a WKT in every row would be most of the file
-        values = {
-            s: float(words) if s.startswith("scanner") else words for s, words in said.items()
-        }
-        for own, further in self._extended(chunks, False, said):
+        for own, further in self._extended(chunks, False, ("unit",)):
             if "x" not in own:
                 yield own
                 continue
-            constant = {name: np.full(len(own["x"]), value) for name, value in values.items()}
+            said = self.statements()
+            if said.get("unit") == "m" and "coordinate_units" not in said:
+                del said["unit"]
+            if "[" in said.get("crs", ""):
+                del said["crs"]  # a WKT in every row would be most of the file
+            constant = {
+                name: np.full(len(own["x"]), float(words) if "scanner" in name else words)
+                for name, words in said.items()
+            }
             unit = {"unit": constant.pop("unit")} if "unit" in constant else {}
             yield own | unit | further | constant
 
@@ -76,38 +76,47 @@ class Overlay:
         self, chunks: Iterable[Columns], records: bool, reserved: Collection[str]
     ) -> Iterator[tuple[Columns, Columns]]:
         """Each chunk in the file's coordinates, and its points' further fields."""
-        known, fields = self.provenance, None
+        fields: Columns | None = None
+        first: Columns | None = None
         for chunk in chunks:
-            chunk, added = dict(chunk), {}
+            own = chunk.provenance if isinstance(chunk, Sourced) else None
+            if own is not None:
+                self.provenance, fields = own, None
+            known, chunk, added = self.provenance, dict(chunk), {}
             for names in (AXES, _CORRECTED):
                 if known.to_file is not None and all(name in chunk for name in names):
                     moved = known.to_file(np.column_stack([chunk[name] for name in names]))
                     chunk |= zip(names, moved.T, strict=True)
             if known.further is not None and "id" in chunk and "x" in chunk:
                 if fields is None:
-                    fields = self._fields(known.further, records, {*chunk, *reserved})
+                    fields = self._fields(known.further, records, {*chunk, *reserved}, bool(own))
                 added = {} if RECORD in fields else self._cells(known.further, chunk["id"])
                 rows = known.further.rows_of(chunk["id"]) if fields else np.empty(0, int)
                 added |= {name: _taken(values, rows) for name, values in fields.items()}
+                # A stream's first chunk decides the columns, as the header is written by then.
+                first = added if first is None else first
+                added = {name: added.get(name, np.full(len(chunk["x"]), np.nan)) for name in first}
             yield chunk, {name: values for name, values in added.items() if name not in chunk}
 
-    def _fields(self, further: FurtherFields, records: bool, taken: Collection[str]) -> Columns:
+    def _fields(
+        self, further: FurtherFields, records: bool, taken: Collection[str], streamed: bool
+    ) -> Columns:
         columns = further.columns
         if RECORD in columns:
             if records:
                 return columns
-            columns = further_columns(columns[RECORD], self.provenance.header)
+            columns = further_columns(columns[RECORD], self.provenance.header, unused=streamed)
         taken = {*taken, *(_CELLS if further.cells else ())}
         columns = _with_numbered_colours(columns)
         return {new: columns[old] for old, new in carried_names(columns, taken).items()}
 
     def _cells(self, further: FurtherFields, ids: AnyArray) -> Columns:
         """Each point's row and column. Those of a hole that the file left out are in its id."""
-        if not further.cells or (grid := self.provenance.grid) is None:
+        if not further.cells:
             return {}
         rows = further.cells_of(ids)
         found = {name: _taken(further.cells[name], rows) for name in _CELLS}
-        if len(added := np.flatnonzero(rows < 0)):
+        if len(added := np.flatnonzero(rows < 0)) and (grid := self.provenance.grid) is not None:
             if ids.dtype.kind in "iu":
                 column, row = np.divmod(ids[added] - grid.last_id - 1, grid.states.shape[1])
             else:

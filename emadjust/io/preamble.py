@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterable
+from itertools import pairwise
 
 from emadjust.io.dialect import body, is_value, usual_width
 from emadjust.io.rows import Row
@@ -58,13 +59,20 @@ def settings_above(rows: list[Row], remarks: list[tuple[int, str]]) -> int:
     marks = [line for line, _ in remarks if rows[end - 1][0] < line < nearby]
     if marks:
         end = sum(line < marks[-1] for line, _ in rows)
+    while end and not any(map(is_value, rows[end - 1][1])):
+        end -= 1  # the table's own names and units
     above = [row for _, row in rows[:end]]
-    worded = [n for n, row in enumerate(above) if not any(map(is_value, row))]
-    if names := [n for n in worded if len(above[n]) == width and n == end - 1]:
-        end = names[0]  # the table's own header
-    elif any(has_axes(above[n]) for n in worded):
+    if any(map(has_axes, above)) or (not marks and _holds_records(above, width)):
         return 0
-    numeric = [row for row in above if row and is_value(row[0])]
+    numeric = [row for row in above if any(map(is_value, row))]
     odd = sum(len(row) != width for row in numeric)
-    framed = marks or worded or not is_value(above[0][0])
+    framed = marks or not all(is_value(row[0]) for row in above)
     return end if framed and odd >= max(_LEAST_SETTINGS, len(numeric) / 2) else 0
+
+
+def _holds_records(rows: list[list[str]], width: int) -> bool:
+    """Whether a full row is followed by one of numbers: the table has begun, and has a bad row."""
+    return any(
+        len(first) == len(second) == width and 2 * sum(map(is_value, second)) > width
+        for first, second in pairwise(rows)
+    )

@@ -3,16 +3,20 @@
 from collections.abc import Iterator
 from dataclasses import dataclass
 from itertools import chain
+from typing import NamedTuple
 
 import numpy as np
 
-from emadjust.arrays import FloatArray, IntArray, Progress, silent
+from emadjust.arrays import BoolArray, FloatArray, IntArray, Progress, silent
 from emadjust.io.intake import Intake
 from emadjust.io.options import ReadOptions
 from emadjust.io.scans import ask_for_scan, open_clouds
-from emadjust.scan.assemble import Selection, positions
-from emadjust.scan.cloud import Notes
+from emadjust.scan.assemble import Selection, further_fields, positions
+from emadjust.scan.cloud import Cloud, Notes
+from emadjust.scan.provenance import FurtherFields, Provenance
 from emadjust.scan.repeats import header_mismatch
+from emadjust.scan.scan import Scan
+from emadjust.scan.table import Table
 
 
 @dataclass(frozen=True)
@@ -33,23 +37,62 @@ def stream_points(
 
     Of scans that repeat one grid, only the first is given. `notes` is complete at the end.
     """
-    notes = Notes() if notes is None else notes
+    for part in _parts(source, options, progress, Notes() if notes is None else notes):
+        xyz, numbers = part.xyz, positions(part.table, part.before)
+        if not part.kept.all():
+            xyz, numbers = np.compress(part.kept, xyz.T, axis=1).T, numbers[part.kept]
+        stations = part.cloud.stations
+        scanner = stations[-1].origin if stations else part.intake.scanner()
+        yield Points(xyz, numbers, part.intake.unit, scanner)
+
+
+def stream_scans(
+    source: str, options: ReadOptions, progress: Progress = silent, notes: Notes | None = None
+) -> Iterator[Scan]:
+    """The same points, each chunk as a scan with its ids, intensities and provenance, but no grid.
+
+    `Sourced(columns, scan.provenance)` hands the results for a chunk to the writers.
+    """
+    for part in _parts(source, options, progress, Notes() if notes is None else notes):
+        table, roles = part.table, part.intake.roles
+        ids = positions(table, part.before)[part.kept]
+        table = table if part.kept.all() else table.take(part.kept)
+        # Only the whole file could show that a doubtful column's ids are distinct.
+        if "point" in roles and not roles.doubtful_ids:
+            ids = table.labels(roles.headings["point"])
+        cells = {
+            role: table.columns[roles.headings[role]] for role in ("row", "column") if role in roles
+        }
+        further = FurtherFields(ids, [(len(ids), further_fields(table, roles))], ids, cells)
+        intensity = roles.numbers(table, "intensity") if "intensity" in roles else None
+        provenance = Provenance((), further=further)
+        scan = Scan(table.source, roles.xyz(table), ids, intensity=intensity, provenance=provenance)
+        yield part.intake.described(scan)
+
+
+class _Part(NamedTuple):
+    cloud: Cloud
+    intake: Intake
+    table: Table
+    before: int
+    """The records that came before the table's."""
+    xyz: FloatArray
+    kept: BoolArray
+
+
+def _parts(source: str, options: ReadOptions, progress: Progress, notes: Notes) -> Iterator[_Part]:
     with open_clouds(source, options, notes, progress) as clouds:
         cloud = next(clouds)
         intake, records = Intake(cloud, options, notes), 0
         selection = Selection(options.box(intake.unit), options.select)
-        for chunk in intake.chunks():
-            xyz = intake.roles.xyz(chunk, order="F")
-            numbers = positions(chunk, records)
-            records += len(chunk)
+        for table in intake.chunks():
+            xyz = intake.roles.xyz(table, order="F")
             kept = ~np.isnan(xyz[:, 0] + xyz[:, 1] + xyz[:, 2])
             if selection:
                 kept &= selection.keeps(xyz)
-            if not kept.all():
-                xyz, numbers = np.compress(kept, xyz.T, axis=1).T, numbers[kept]
-            if len(xyz):
-                scanner = cloud.stations[-1].origin if cloud.stations else intake.scanner()
-                yield Points(xyz, numbers, intake.unit, scanner)
+            if kept.any():
+                yield _Part(cloud, intake, table, records, xyz, kept)
+            records += len(table)
         other = next(clouds, None)
         if other is not None and (cause := header_mismatch(cloud, other, intake.unit)):
             ask_for_scan(chain([cloud, other], clouds), cause)

@@ -1,7 +1,8 @@
 """Points with their results to a file, whose suffix picks the format."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from pathlib import Path
+from typing import BinaryIO
 
 from emadjust.arrays import Columns, Progress, silent
 from emadjust.errors import InputError
@@ -11,7 +12,7 @@ from emadjust.io.csv_out import write_csv
 from emadjust.io.overlay import Overlay
 from emadjust.scan.provenance import Provenance
 
-__all__ = ["require_writer", "write_csv", "write_points"]
+__all__ = ["print_points", "require_writer", "write_csv", "write_points"]
 
 
 def require_writer(suffix: str) -> None:
@@ -49,7 +50,7 @@ def write_points(
     overlay = Overlay(unit, provenance)
     with atomic_write(path) as file:
         if suffix == ".csv":
-            write_csv(file, overlay.for_csv(counted()) if provenance else counted())
+            write_csv(file, overlay.for_csv(counted()))
         elif suffix == ".ply":
             from emadjust.io.ply import write_ply
 
@@ -58,3 +59,10 @@ def write_points(
             from emadjust.io.las_out import write_las
 
             write_las(file, path, lambda: overlay.for_cloud(counted(), records=True), overlay)
+
+
+def print_points(
+    stream: BinaryIO, chunks: Iterable[Columns], unit: str | None, provenance: Provenance | None
+) -> None:
+    """What `write_points` puts in a CSV file."""
+    write_csv(stream, Overlay(unit, provenance).for_csv(chunks))

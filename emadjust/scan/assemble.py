@@ -88,6 +88,18 @@ def assemble(
     return scan
 
 
+def further_fields(chunk: Table, roles: Roles) -> Columns:
+    """The columns without a role; or the records whole, where the format's writer copies those."""
+    if chunk.records is not None:
+        return {RECORD: chunk.records}
+    sure = {
+        role: name
+        for role, name in roles.headings.items()
+        if role != "point" or not roles.doubtful_ids
+    }
+    return {name: values for name, values in chunk.columns.items() if name not in sure.values()}
+
+
 class _Collector:
     def __init__(self, roles: Roles, selection: Selection, notes: Notes, further: bool) -> None:
         self._roles, self._selection, self._notes = roles, selection, notes
@@ -127,7 +139,7 @@ class _Collector:
         for name, values in fields.items():
             self._kept[name].append(values[kept])
         if self._further is not None and len(xyz):
-            others = self._others(chunk)
+            others = further_fields(chunk, self._roles)
             self._further.append((len(xyz), {name: each[kept] for name, each in others.items()}))
 
     def further(self, fields: Columns) -> FurtherFields:
@@ -135,16 +147,6 @@ class _Collector:
         ids = fields["ids"] if self._measured is None else fields["ids"][self._measured]
         cells = {} if self._grid is None else {name: fields[name] for name in ("row", "column")}
         return FurtherFields(ids, self._further or [], fields["ids"], cells)
-
-    def _others(self, chunk: Table) -> Columns:
-        if chunk.records is not None:
-            return {RECORD: chunk.records}
-        used = {
-            heading
-            for role, heading in self._roles.headings.items()
-            if not (role == "point" and self._roles.doubtful_ids)
-        }
-        return {name: values for name, values in chunk.columns.items() if name not in used}
 
     def finish(self) -> tuple[Columns, Grid | None]:
         if not self._count:

@@ -6,7 +6,7 @@ from contextlib import suppress
 from dataclasses import dataclass
 
 from emadjust.errors import InputError
-from emadjust.scan import cells, scan
+from emadjust.scan import cells
 from emadjust.scan.cloud import Notes
 from emadjust.scan.roles import LATITUDE, LONGITUDE, Roles, heading_key
 from emadjust.scan.scan import AXES
@@ -55,16 +55,16 @@ def stated_unit(word: str | None) -> str | None:
 
 
 def find_units(
-    table: Table, roles: Roles, given: str | None, coordinates: str | None, notes: Notes
+    table: Table, roles: Roles, given: str | None, order: str | None, notes: Notes
 ) -> AxisUnits:
-    """`given` and `coordinates` are what --unit and --coordinates say."""
+    """`given` and `order` are what --unit and --geographic say."""
     stated = _stated(table, roles)
     angles = [axis for axis in AXES if stated[axis] in DEGREES_PER_ANGLE]
-    if coordinates == "cartesian":
+    if order == "none":
         stated |= dict.fromkeys(
             angles, None if given else stated["z"] if "z" not in angles else None
         )
-    elif coordinates is not None:
+    elif order is not None:
         stated |= {axis: "deg" for axis in "xy" if axis not in angles}
     elif angles and angles != ["x", "y"]:
         if given is None:
@@ -73,8 +73,6 @@ def find_units(
                 "longitude and latitude; export coordinates, or give --unit if the file is wrong"
             )
         stated |= dict.fromkeys(angles)
-    if "ftUS" not in scan.METRES_PER_UNIT:
-        stated = {role: "ft" if each == "ftUS" else each for role, each in stated.items()}
     geographic = stated["x"] in DEGREES_PER_ANGLE
     lengths = [stated[axis] for axis in ("z" if geographic else AXES)]
     if given is None and None in lengths and set(lengths) - {None, "m"}:
@@ -82,7 +80,7 @@ def find_units(
             f"{table.source}: only some of {', '.join(roles.headings[axis] for axis in AXES)} "
             "state a unit; give --unit for the others"
         )
-    own = next((each for each in lengths if each in scan.METRES_PER_UNIT), "m")
+    own = next((each for each in lengths if each in METRES_PER_UNIT), "m")
     unit = given or own
     if (
         len(set(lengths)) == 1
@@ -97,15 +95,18 @@ def find_units(
 
     others = {role: each for role, each in stated.items() if each not in (None, unit, "deg")}
     how = "as given" if given else "from the file" if any(lengths) else "assumed"
-    changes = "".join(f"; {role} converted from {each}" for role, each in others.items())
+    changes = "".join(
+        f"; {', '.join(role for role in others if others[role] == each)} converted from {each}"
+        for each in dict.fromkeys(others.values())
+    )
     notes.choose("Unit", f"{unit} ({how}){changes}")
     named_latitude = heading_key(roles.headings["x"]) in LATITUDE
     return AxisUnits(
         unit,
         tuple(stated[axis] or unit for axis in AXES),
         {role: _factor(str(each), unit) for role, each in others.items()},
-        bool(given or coordinates or any(lengths[:2])),
-        geographic and (named_latitude or (coordinates == "latlon" and not _is_named(roles))),
+        bool(given or order or any(lengths[:2])),
+        geographic and (named_latitude or (order == "latlon" and not _is_named(roles))),
     )
 
 

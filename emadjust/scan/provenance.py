@@ -84,6 +84,14 @@ class Provenance:
     grid: Grid | None = None
 
 
+class Sourced(Columns):
+    """A chunk of results whose points come with a provenance of their own, as streamed ones do."""
+
+    def __init__(self, columns: Columns, provenance: Provenance | None) -> None:
+        super().__init__(columns)
+        self.provenance = provenance
+
+
 def _positions(known: AnyArray, ids: AnyArray, order: IntArray) -> IntArray:
     if (ids.dtype.kind in "iu") == (known.dtype.kind in "iu"):
         return positions_in(known, ids, order)

@@ -177,3 +177,80 @@ def write_pcd(path, fields, storage="binary", height=1, viewpoint="0 0 0 1 0 0 0
 
 def named_axes(xyz, kind="f8"):
     return dict(zip("xyz", np.transpose(xyz).astype(kind, order="C"), strict=True))
+
+
+def ramp(count=200, seed=0):
+    """(n, 3) metres: 10 m square, rising 5° to the east, with 2 mm of noise."""
+    random = np.random.default_rng(seed)
+    east, north = random.uniform(0, 10, (2, count))
+    return np.column_stack(
+        [east, north, east * np.tan(np.radians(5)) + random.normal(0, 0.002, count)]
+    )
+
+
+def lines_of(xyz, form="{:.3f},{:.3f},{:.3f}"):
+    """`form` may use {n}, the point's number from 101."""
+    return "".join(form.format(*row, n=n) + "\n" for n, row in enumerate(xyz, 101))
+
+
+def gsi_text(xyz, width=16, unit="0", names=None):
+    decimals = {"0": 3, "1": 3, "6": 4, "7": 4, "8": 5}[unit]
+    lines = []
+    for n, row in enumerate(xyz, 1):
+        words = [f"11{n:04d}+{names[n - 1] if names else n:0>{width}}"]
+        for index, value in zip((81, 82, 83), row, strict=True):
+            digits = "-----" if np.isnan(value) else round(abs(value) * 10**decimals)
+            words.append(f"{index}..0{unit}{'-' if value < 0 else '+'}{digits:0>{width}}")
+        lines.append("*" * (width == 16) + " ".join(words) + " \r\n")
+    return "".join(lines)
+
+
+def idex_text(xyz, unit="METRE", code="SLAB"):
+    row = '\t\t9{n},\t"P{n}",\t{:.6f},\t{:.6f},\t{:.6f},\t"CODE",\t01-02-2020/08:00:00.0,\tMEAS;'
+    return (
+        f"HEADER\n\tVERSION 1.20\n\tUNITS\n\t\tANGULAR GRADS\n\t\tLINEAR {unit}\n\tEND UNITS\n"
+        "END HEADER\nDATABASE\n"
+        "\tPOINTS (PointNo, PointID, East, North, Elevation, Code, Date, CLASS)\n"
+        + lines_of(xyz, row).replace("CODE", code).replace("nan", "")
+        + '\t\tTHEMINFO (PointNo, PointID, Attribute, Value)\n\t\t\t9101, "P101", "a", "b";\n'
+        "\t\tEND THEMINFO\n\tEND POINTS\nEND DATABASE\n"
+    )
+
+
+def esri_text(heights, per_line=None):
+    words = ["-9999" if np.isnan(value) else f"{value:.3f}" for value in heights.ravel()]
+    step = per_line or heights.shape[1]
+    return (
+        "ncols {1}\nNROWS {0}\nxllcorner 100\nyllcorner 200\ncellsize 2\n".format(*heights.shape)
+        + "NODATA_value -9999\n"
+        + "".join(" ".join(words[n : n + step]) + "\n" for n in range(0, len(words), step))
+    )
+
+
+def profiler_text(heights, title="Zygo XYZ Data File - Format 1"):
+    rows, columns = heights.shape
+    settings = [title, '1 9 0 1 "Mon Jan 06"', "0 0 0 0 0 0", f"0 0 {columns} {rows}", *['""'] * 3]
+    settings += ["0 0.5 6.3e-07 0 1 0 2e-06 1578000000", '30 30 1 0 1234 0 ""', "1 5 0", "#"]
+    body = (f"{column} {row} {value:.4f}" for (row, column), value in np.ndenumerate(heights))
+    return "\n".join([*settings, *body, "#\n"]).replace("nan", "No Data")
+
+
+def rich_las(path, xyz, crs=None, form=7):
+    """With colours, times, classes, a scaled field that declares -1 as no data, and a record."""
+    laspy = pytest.importorskip("laspy")
+    header = laspy.LasHeader(version="1.4" if form > 5 else "1.2", point_format=form)
+    header.offsets, header.scales = np.floor(xyz.min(axis=0)), np.full(3, 1e-4)
+    if np.ptp(xyz[:, 0]) < 0.01:
+        header.scales[:2] = 1e-9
+    extra = laspy.ExtraBytesParams("Reflectance", "i2", "dB", [0.0], [0.5], no_data=[-1])
+    header.add_extra_dims([extra, laspy.ExtraBytesParams("residual", "f4")])
+    if crs is not None:
+        header.vlrs.append(laspy.vlrs.known.WktCoordinateSystemVlr(crs))
+    header.vlrs.append(laspy.VLR("maker", 7, "settings", b"abc"))
+    las, count = laspy.LasData(header), np.arange(len(xyz))
+    las.x, las.y, las.z = xyz.T
+    las.red, las.green, las.blue = count * 300, count + 1000, 65535 - count
+    las.gps_time, las.classification, las.user_data = 4e8 + count / 1e3, 2 + count % 3, count % 7
+    las.points.array["Reflectance"], las.residual = np.where(count == 4, -1, count), count
+    las.write(path)
+    return path

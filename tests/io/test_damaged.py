@@ -35,6 +35,10 @@ MAKERS = {
     "text.pcd": lambda path: files.write_pcd(path, files.named_axes(XYZ), "ascii"),
     "binary.pcd": lambda path: files.write_pcd(path, files.named_axes(XYZ), height=5),
     "packed.pcd": lambda path: files.write_pcd(path, files.named_axes(XYZ), "binary_compressed"),
+    "a.gsi": lambda path: saved(path, files.gsi_text(XYZ[:23])),
+    "a.idx": lambda path: saved(path, files.idex_text(XYZ)),
+    "esri.asc": lambda path: saved(path, files.esri_text(wall()[..., 0])),
+    "profiler.xyz": lambda path: saved(path, files.profiler_text(wall(16, 10)[..., 0])),
     "a.xlsx": lambda path: files.write_xlsx(path, Wall=XYZ.tolist()),
 }
 

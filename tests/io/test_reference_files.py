@@ -61,5 +61,5 @@ def test_nist_regressions_are_read_from_their_data_lines():
 
 
 def test_the_unit_comes_from_the_coordinate_system():
-    assert scan_of(reference("scans/las/test1_4.las")).unit == "ft"
+    assert scan_of(reference("scans/las/test1_4.las")).unit == "ftUS"
     assert scan_of(reference("scans/las/plane.laz")).step == 0.01

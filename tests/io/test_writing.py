@@ -52,7 +52,7 @@ def either_writer(request, monkeypatch):
 def test_csv_loses_no_digit(either_writer, tmp_path):
     columns = points()
     table = table_of(written(tmp_path / "a.csv", columns))
-    assert table.names == tuple(columns)
+    assert table.names == (*columns, "unit")
     for name, values in columns.items():
         np.testing.assert_array_equal(table.columns[name], values)
     assert "nan" not in (tmp_path / "a.csv").read_text().lower()
@@ -66,7 +66,7 @@ def test_csv_loses_no_digit(either_writer, tmp_path):
     ],
 )
 def test_csv_keeps_text_as_text(ids, either_writer, tmp_path):
-    path = written(tmp_path / "a.csv", points(ids) | {"=SUM(A1)": np.full(6, -1.5)})
+    path = written(tmp_path / "a.csv", points(ids) | {"=SUM(A1)": np.full(6, -1.5)}, "m")
     with open(path, encoding="utf-8", newline="") as file:
         rows = list(csv.reader(file))
     bare = {cell for row in rows for cell in (row[0], row[-1]) if cell[0] in "=+-@"}
