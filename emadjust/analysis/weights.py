@@ -13,8 +13,9 @@ from emadjust.estimation.variance_law import VarianceLaw, law_from_residuals, la
 from emadjust.job.spec import Job
 from emadjust.scan.frame import Frame
 from emadjust.scan.repeatability import ENOUGH_REPETITIONS, Repeatability, repeatability
-from emadjust.scan.scan import METRES_PER_UNIT, Scan
+from emadjust.scan.scan import Scan
 from emadjust.scan.table import Table
+from emadjust.scan.units import METRES_PER_UNIT
 
 _LEAST_FOR_LAW = 20
 

@@ -5,12 +5,11 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from emadjust.arrays import AnyArray, BoolArray, FloatArray, IntArray
-from emadjust.scan import units
 from emadjust.scan.grid import Grid
 from emadjust.scan.provenance import Provenance
+from emadjust.scan.units import METRES_PER_UNIT as METRES_PER_UNIT
 
 AXES = ("x", "y", "z")
-METRES_PER_UNIT = {unit: units.METRES_PER_UNIT[unit] for unit in ("m", "cm", "mm", "ft")}
 
 
 @dataclass(frozen=True)
