@@ -5,12 +5,13 @@ from typing import Annotated, Literal
 
 from msgspec import Meta, Struct
 
-from emadjust.job.declare import Count, Length, Rule, Subject, idle
+from emadjust.job.declare import Count, Length, Position, Rule, Subject, idle
 from emadjust.job.spec import OUTPUT
 
 Tally = Annotated[int, Meta(ge=0)]
 SHEET = Subject("A new scan")
 ROUND = Subject("A sphere, cylinder or circle")
+ROOM = Subject("A room")
 FAULTS = Subject("Faults to add")
 
 
@@ -36,6 +37,20 @@ class Simulation(Struct, frozen=True, kw_only=True):
         float, Meta(gt=0, le=360), ROUND("The angle that the points cover.", "DEGREES")
     ] = 150.0
     length: Annotated[Length, ROUND("Of a cylinder.", "LENGTH")] = 2.0
+    room: Annotated[
+        tuple[Length, Length, Length] | None,
+        ROOM("Scan a furnished room of this length, width and height.", "L,W,H"),
+    ] = None
+    points: Annotated[Count, ROOM("Of all stations together.", "N")] = 200_000
+    stations: Annotated[int, Meta(ge=1, le=100), ROOM("Places of the scanner.", "N")] = 1
+    furniture: Annotated[
+        int, Meta(ge=0, le=20), ROOM("Boxes and tables; 0 leaves six bare planes.", "N")
+    ] = 4
+    dish: Annotated[
+        float, Meta(ge=0, le=50), ROOM("The floor's fall to a drain in its middle.", "MM_PER_M")
+    ] = 0.0
+    turn: Annotated[float, ROOM("About the vertical, anticlockwise.", "DEGREES")] = 0.0
+    origin: Annotated[Position, ROOM("Where its first corner lies.", "X,Y,Z")] = (0.0, 0.0, 0.0)
     outliers: Annotated[Tally, FAULTS("Gross errors to add.", "N")] = 0
     size: Annotated[
         tuple[Length, ...],
@@ -45,7 +60,9 @@ class Simulation(Struct, frozen=True, kw_only=True):
         Literal["either", "short", "long"], FAULTS("Their sign, seen from the scanner.")
     ] = "either"
     clutter: Annotated[
-        float, Meta(ge=0, lt=1), FAULTS("The share of points to move 1 to 50 cm in front.", "SHARE")
+        float,
+        Meta(ge=0, lt=1),
+        FAULTS("The share of points to move 1 to 50 cm in front, or anywhere in a room.", "SHARE"),
     ] = 0.0
     missing: Annotated[Tally, FAULTS("Observations to leave blank.", "N")] = 0
     seed: Annotated[Tally, OUTPUT("Seed of all random numbers.", "N")] = 0
@@ -57,9 +74,15 @@ class Simulation(Struct, frozen=True, kw_only=True):
 
     def rules(self, source: str | None) -> Iterator[Rule]:
         yield idle(
-            "grid spacing noise repeats shape",
+            "grid spacing noise repeats shape room",
             not source,
             f"shapes a new scan, and {source} is given; leave one out",
+        )
+        yield idle("points stations furniture dish turn origin", self.room, "needs --room L,W,H")
+        yield idle(
+            "grid spacing repeats shape outliers missing",
+            not self.room,
+            "is not for a room, which has --points and --clutter",
         )
         yield idle("spacing", self.shape == "plane", "is for a plane; a shape has --arc and --grid")
         yield idle("radius arc", self.shape != "plane", "needs --shape sphere, cylinder or circle")

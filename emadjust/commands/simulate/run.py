@@ -4,6 +4,7 @@ import numpy as np
 
 from emadjust.commands.simulate.options import Simulation
 from emadjust.commands.simulate.result import Simulated
+from emadjust.commands.simulate.room import scanned_room
 from emadjust.commands.simulate.sheet import spoilt_sheet
 from emadjust.job.lengths import resolve
 
@@ -11,4 +12,5 @@ from emadjust.job.lengths import resolve
 def run(options: Simulation, source: str | None) -> Simulated:
     if not source:
         resolve(options, "m")
-    return spoilt_sheet(options, source, np.random.default_rng(options.seed))
+    rng = np.random.default_rng(options.seed)
+    return scanned_room(options, rng) if options.room else spoilt_sheet(options, source, rng)

@@ -53,7 +53,7 @@ def spoilt_sheet(options: Simulation, source: str | None, rng: np.random.Generat
     gross, clutter, blank, _ = np.split(free, counts)
     metre = 1 / METRES_PER_UNIT[scan.unit]
     signs = {"short": [-1.0], "long": [1.0], "either": [-1.0, 1.0]}[options.direction]
-    low, high = _range(options.size or tuple(metre * size for size in _GROSS), "--size")
+    low, high = number_range(options.size or tuple(metre * size for size in _GROSS), "--size")
     errors = np.r_[
         rng.uniform(low, high, len(gross)) * rng.choice(signs, len(gross)),
         -metre * rng.uniform(*_CLUTTER, len(clutter)),
@@ -77,7 +77,7 @@ def spoilt_sheet(options: Simulation, source: str | None, rng: np.random.Generat
     return Simulated({"": _rows(scan, exact=source is not None)}, truth, added)
 
 
-def _range(values: tuple[Any, ...], flag: str) -> tuple[Any, Any]:
+def number_range(values: tuple[Any, ...], flag: str) -> tuple[Any, Any]:
     if not 0 < len(values) <= 2 or (flag != "--grid" and values[0] > values[-1]):
         raise InputError(
             f"{flag}: give one number, or two with a comma"
@@ -87,12 +87,12 @@ def _range(values: tuple[Any, ...], flag: str) -> tuple[Any, Any]:
 
 
 def _new(options: Simulation, rng: np.random.Generator) -> _Unspoilt:
-    shape = _range(options.grid, "--grid")
+    shape = number_range(options.grid, "--grid")
     if min(shape) < 2 or shape[0] * shape[1] * (options.repeats + 1) > MOST_RECORDS:
         raise InputError(
             f"--grid: a side needs 2 points, and the limit is {MOST_RECORDS:,} records with repeats"
         )
-    noise, kind = _range(options.noise, "--noise"), options.shape
+    noise, kind = number_range(options.noise, "--noise"), options.shape
     if kind != "plane":
         radius = options.radius or (_TARGET_RADIUS if kind == "sphere" else _COLUMN_RADIUS)
         built = round_scan(
