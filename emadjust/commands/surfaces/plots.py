@@ -15,6 +15,7 @@ from emadjust.report.words import MOST_ROWS
 _GREY = (0.78, 0.79, 0.81)
 _PALETTE = np.delete(colormaps["tab10"](np.arange(10))[:, :3], 7, axis=0)
 """Without its grey, which is for points on no surface."""
+_OWN_COLOURS = 4
 _ELEVATION, _TURN = np.radians(32), np.radians(35)
 _LABEL_GAP = 0.055
 """Of the picture's extent: a number moves aside if another is nearer."""
@@ -56,24 +57,30 @@ def _draw(
     hidden: list[PlanarSurface],
     outlined: bool,
 ) -> None:
-    """`view` has the rows right, up and towards the eye. Near points are drawn last."""
+    """`view` has the rows right, up and towards the eye. In plan, nothing grey hides a surface."""
     hidden = hidden if len(hidden) < len(result.surfaces) else []
     columns = result.shown.take(slice(None))
     places, numbers = np.column_stack([columns[k] for k in "xyz"]) @ view.T, columns["surface"]
     drawn = _near_surfaces(places, numbers > 0) & ~np.isin(numbers, [s.number for s in hidden])
-    order = np.flatnonzero(drawn)[np.argsort(places[drawn, 2] + 1e12 * (numbers[drawn] > 0))]
+    order = np.flatnonzero(drawn)
+    order = order[np.lexsort((places[order, 2], outlined | (numbers[order] > 0)))]
     colours = np.where(numbers[order, None] > 0, _colour(numbers[order]), _GREY)
     size = float(np.clip(30_000 / max(len(order), 1), 1.2, 20))
     axes.scatter(places[order, 0], places[order, 1], size, colours, linewidths=0)
     axes.set_aspect("equal", adjustable="datalim")
     gap, taken = _LABEL_GAP * np.ptp(places[drawn, :2], axis=0).max(), np.empty((0, 2))
+    middle = places[drawn, :2].mean(axis=0)
     for surface in result.surfaces[:MOST_ROWS]:
+        outline = np.array([*surface.corners, surface.corners[0]]) @ view[:2].T
         if outlined:
-            outline = np.array([*surface.corners, surface.corners[0]]) @ view[:2].T
             axes.plot(*outline.T, color=0.7 * _colour(surface.number), linewidth=0.6)
         elif surface in hidden:
             continue
         place = view[:2] @ surface.centroid
+        if surface in hidden:
+            # On the side of its outline that is furthest from the room's middle, not in thin air.
+            sides = (outline[1:] + outline[:-1]) / 2
+            place = sides[np.argmax(np.linalg.norm(sides - middle, axis=1))]
         taken = np.vstack([taken, _free_place(place, taken, gap)])
         _label(axes, surface.number, place, taken[-1])
 
@@ -86,7 +93,9 @@ def _near_surfaces(places: FloatArray, assigned: BoolArray) -> BoolArray:
 
 
 def _colour(numbers: int | np.ndarray) -> FloatArray:
-    return _PALETTE[(numbers - 1) % len(_PALETTE)]
+    """The colours of the largest surfaces are not used again: the small ones stand on them."""
+    again = _OWN_COLOURS + (numbers - 1 - _OWN_COLOURS) % (len(_PALETTE) - _OWN_COLOURS)
+    return _PALETTE[np.minimum(numbers - 1, again)]
 
 
 def _free_place(place: FloatArray, taken: FloatArray, gap: float) -> FloatArray:

@@ -10,6 +10,8 @@ from emadjust.estimation.segmentation.scene import Kind
 
 _BLOCKS = 4
 """Along each side, for the jackknife. Fewer allow for longer waves; more give a steadier figure."""
+_LEAST_INSIDE = 0.5
+"""The plane rests on the cells within the edge, unless they are a smaller share than this."""
 _CUT = 3.5
 _TRIM = 6.0
 """In median distances from the footprint, which is 4 σ."""
@@ -57,10 +59,11 @@ def measure(kind: Kind, footprint: Footprint, xyz: FloatArray) -> Found:
     hit = np.flatnonzero(counts)
     means = np.column_stack([np.bincount(cells, c, size)[hit] for c in local.T]) / counts[hit, None]
     noise = float(np.mean((local[:, 2] - footprint.height.take(cells)) ** 2))
-    cover = _cover(footprint, counts.reshape(footprint.band.shape))
+    cover, inside = _cover(footprint, counts.reshape(footprint.band.shape))
     middle = (np.argwhere(cover) + 0.5).T @ cover[cover > 0] / cover.sum() * footprint.cell
     design = np.column_stack([np.ones(len(hit)), means[:, :2] - middle])
-    plane, covariance, unevenness = _plane(design, means[:, 2], counts[hit], noise)
+    used = inside.take(hit) | (np.mean(inside.take(hit)) < _LEAST_INSIDE)
+    plane, covariance, unevenness = _plane(design[used], means[used, 2], counts[hit[used]], noise)
 
     tilted = np.r_[-plane[1:], 1] / np.hypot(1, np.hypot(*plane[1:]))
     normal = tilted @ footprint.axes
@@ -71,18 +74,22 @@ def measure(kind: Kind, footprint: Footprint, xyz: FloatArray) -> Found:
     area = float(cover.sum()) * footprint.cell**2
     corners = _rectangle(outline, centroid, normal)
     return Found(
-        kind, footprint, cover == 1, area, centroid, normal, covariance, rms, unevenness, corners
+        kind, footprint, inside, area, centroid, normal, covariance, rms, unevenness, corners
     )
 
 
-def _cover(footprint: Footprint, counts: IntArray) -> FloatArray:
-    """The share of each cell that is surface. An edge leaves half of a cell, on average."""
+def _cover(footprint: Footprint, counts: IntArray) -> tuple[FloatArray, BoolArray]:
+    """The share of each cell that is surface, and the cells that lie within its edge.
+
+    An edge leaves half of a cell on average, but sparse points miss the cells that it only grazes.
+    """
     from scipy.ndimage import binary_closing, binary_erosion, binary_propagation
 
     hit: BoolArray = (counts > 0) | footprint.core
     covered = binary_propagation(footprint.core, mask=hit | binary_closing(hit))
     covered = covered if covered.any() else hit
-    return np.where(binary_erosion(covered), 1.0, 0.5 * covered)
+    inside, usual = binary_erosion(covered), max(float(np.median(counts[covered])), 1.0)
+    return np.where(inside, 1.0, (0.5 + 0.5 / usual) * covered), inside
 
 
 def _plane(

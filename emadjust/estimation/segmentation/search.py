@@ -31,8 +31,9 @@ _THIN_SHARE = 0.25
 _SPARSEST = 1500
 _SMALL = 500
 """In sample points. Rock and foliage hold patches up to this size that are even by chance."""
-_ROUGHEST = (0.006, 0.015)
-"""Unevenness over the root of the area, for small and large ones. A dished floor has 0.003."""
+_ROUGHEST = 0.015
+"""Unevenness over the root of the area. A dished floor has 0.003, and rock 0.02 or more."""
+_EVENER_IF_SMALL = 0.4
 _FARTHEST = 1e5
 """Points beyond so many median distances from the middle are placeholders or damage."""
 
@@ -81,11 +82,7 @@ def find_surfaces(
     }
     spacing = float(np.sqrt(np.median(facets.area) / POINTS_PER_FACET)) if len(facets) else 0.0
     small = min(_SMALL, len(sample) / 4) * spacing**2
-    even = [
-        label
-        for label, each in found.items()
-        if each.unevenness <= _ROUGHEST[int(each.area > small)] * np.sqrt(each.area)
-    ]
+    even = [label for label, each in found.items() if _is_even(each, each.area <= small)]
     ranked = sorted(even, key=lambda label: -found[label].area)
     return Segmentation(
         tuple(found[label] for label in ranked),
@@ -94,6 +91,13 @@ def find_surfaces(
         sample + middle,
         spacing,
     )
+
+
+def _is_even(surface: Found, small: bool) -> bool:
+    limit = _ROUGHEST * np.sqrt(surface.area)
+    if small:
+        return bool(surface.rms <= limit and surface.unevenness <= _EVENER_IF_SMALL * limit)
+    return bool(surface.unevenness <= limit)
 
 
 def _facets(points: FloatArray, wanted: int, step: float) -> tuple[FloatArray, Facets]:
