@@ -19,10 +19,12 @@ from emadjust.estimation.model import LinearModel
 
 _HALVINGS = 7
 """2⁷ blocks. The time grows with their cube, and the field within one is modelled anyway."""
-_LEVEL = 0.005
-"""Of the test at each of four block sizes: independent errors are called correlated in 2 %."""
+_SCREENING_LEVEL = 0.05
+"""Of a quick test at each of five block sizes. Only if one fails is the field fitted."""
+_LEAST_DEVIANCE = 4.5
+"""What the field must gain, as −2 log-likelihood. Independent errors gain it in 3 % of scans."""
 _SMOOTHNESSES = (0.5, 1.5, 8.0)
-_RANGES = 2.0 ** -np.arange(1.0, 7.5, 0.75)
+_RANGES = 2.0 ** -np.arange(1.75, 7.5, 0.75)
 """As shares of the extent. A longer field could not be told from the plane itself."""
 _SCALES = 2.0 ** -np.arange(-1.5, 10.0, 0.5)
 """Of the Gaussian kernels that add up to a Matérn one, whose mean over a block is then known."""
@@ -68,10 +70,9 @@ def error_model(
     if uneven:
         local = np.maximum(local_ratio(squares, counts, 30) * counts.sum() / squares.sum(), 1e-6)
     means = _Means.of(model, cells, index, weights, residuals, local)
-    correlated = means.are_correlated()
-    if not (uneven or correlated):
+    field = _Field.of(means) if means.may_be_correlated() else None
+    if not (uneven or field):
         return None
-    field = _Field.of(means) if correlated else None
     count, size = counts.sum(), model.design.shape[1]
     if uneven:
         variances = np.square(np.where(rows, noise, 0.0)) * (count / (count - size))
@@ -191,11 +192,11 @@ class _Means:
             count,
         )
 
-    def are_correlated(self) -> bool:
+    def may_be_correlated(self) -> bool:
         """Whether the means of these blocks, or of larger ones, scatter more than chance allows."""
         size = self.design.shape[1]
         variance = (self.scatter + self.precisions @ self.residuals**2) / (self.count - size)
-        for halvings in (0, 1, 2, 3):
+        for halvings in range(5):
             block = np.unique(self.numbers >> halvings, return_inverse=True)[1]
             roots = np.sqrt(np.bincount(block, self.precisions))
             if len(roots) < size + 2:
@@ -205,7 +206,7 @@ class _Means:
                 for column in (self.residuals, *self.design.T)
             )
             contrasts = _contrasts(np.transpose(design)).T @ values
-            if chi2_tail(len(contrasts), float(contrasts @ contrasts / variance)) < _LEVEL:
+            if chi2_tail(len(contrasts), float(contrasts @ contrasts / variance)) < _SCREENING_LEVEL:
                 return True
         return False
 
@@ -242,7 +243,8 @@ class _Field:
     range: float
 
     @classmethod
-    def of(cls, means: _Means) -> "_Field":
+    def of(cls, means: _Means) -> "_Field | None":
+        """None where noise alone explains the means as well."""
         extent = math.sqrt(6 * float(np.sum(means.centres.var(axis=0) + means.spreads.mean(0))))
         gaussians = np.array([_gaussian(means, scale * extent) for scale in _SCALES])
         roots = np.sqrt(means.precisions)
@@ -262,6 +264,9 @@ class _Field:
                 deviances.append(dof * np.log(nugget) + np.log(inflations).sum(axis=1))
                 nuggets.append(nugget)
                 sills.append(nugget * ratios)
+        plain = dof * math.log((means.scatter + values @ values) / dof)
+        if plain - np.min(deviances) < _LEAST_DEVIANCE:
+            return None
         posterior = np.exp((np.min(deviances) - np.array(deviances)) / 2)
         posterior /= posterior.sum()
         sill = (posterior * sills).sum(axis=1)
