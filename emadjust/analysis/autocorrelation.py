@@ -25,11 +25,12 @@ _MOST_ON_GRID = 20_000
 
 
 def residual_autocorrelation(
-    task: Task[Job], problem: Problem, accepted: BoolArray
+    task: Task[Job], problem: Problem, accepted: BoolArray, allowed_for: bool = False
 ) -> Autocorrelation | None:
-    """Moran's I on the accepted rows, with a warning if it is strong. None without neighbours."""
+    """Moran's I on the accepted rows; None without neighbours. If it is strong and not
+    `allowed_for` in the standard deviations, a warning says so."""
     found = measure(task, problem, accepted)
-    if found and found.strong:
+    if found and found.strong and not allowed_for:
         cure = "Look for outliers, or try" if task.job.command == "fit" else "Try"
         task.warn(
             f"Neighbouring residuals are alike (Moran's I = {found.row_standardised.I:.2f}), so "

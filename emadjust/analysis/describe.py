@@ -75,8 +75,9 @@ def describe_fit(task: Task[Job], problem: Problem, fit: Adjustment) -> FitField
             "There are just enough points: nothing checks them, and there are no precision figures."
         )
     quantile = fit.quantile(task.job.level)
+    independent = fit.independent_root if problem.surface else None
     return FitFields(
-        parameters=parameters(model.basis, solution.coefficients, fit.root, quantile),
+        parameters=parameters(model.basis, solution.coefficients, fit.root, quantile, independent),
         covariance=model.basis.covariance(fit.root),
         sigma0=solution.sigma0,
         sigma0_ml=solution.sigma0_ml,
@@ -87,14 +88,21 @@ def describe_fit(task: Task[Job], problem: Problem, fit: Adjustment) -> FitField
 
 
 def parameters(
-    basis: Basis, coefficients: FloatArray, root: FloatArray, quantile: float
+    basis: Basis,
+    coefficients: FloatArray,
+    root: FloatArray,
+    quantile: float,
+    independent: FloatArray | None = None,
 ) -> tuple[Parameter, ...]:
     """`root @ root.T` is the coefficients' covariance; the intervals span ±quantile·sd."""
     values = basis.parameters(coefficients).tolist()
     sds = np.linalg.norm(basis.transform @ root, axis=1).tolist()
+    plain = [None] * len(values)
+    if independent is not None:
+        plain = np.linalg.norm(basis.transform @ independent, axis=1).tolist()
     return tuple(
-        Parameter(name, value, sd, value - quantile * sd, value + quantile * sd)
-        for name, value, sd in zip(basis.names, values, sds, strict=True)
+        Parameter(name, value, sd, value - quantile * sd, value + quantile * sd, other)
+        for name, value, sd, other in zip(basis.names, values, sds, plain, strict=True)
     )
 
 

@@ -8,14 +8,14 @@ from emadjust.analysis import weights
 from emadjust.analysis.problem import Problem, Records, require_rows
 from emadjust.analysis.regression import note_unused, table_problem
 from emadjust.analysis.task import Task
-from emadjust.arrays import BoolArray, FloatArray, thin
+from emadjust.arrays import BoolArray, FloatArray, IntArray, thin
 from emadjust.errors import InputError
 from emadjust.estimation.model import LinearModel, powers
 from emadjust.estimation.outliers.start import Resolution
 from emadjust.job.spec import Job
 from emadjust.scan.frame import Frame, Spread, dominant_plane, nearest_axis
 from emadjust.scan.holes import place_holes
-from emadjust.scan.rounding import common_step, count_duplicates
+from emadjust.scan.rounding import common_step, count_copies
 from emadjust.scan.scan import AXES, METRES_PER_UNIT, Scan
 from emadjust.scan.surface import Surface
 
@@ -64,7 +64,7 @@ def _scan_problem(task: Task[Job], needs: Needs) -> Problem:
     frame = _frame(task, plane)
     sigmas = weights.of_scan(task, read, frame)
     del read  # its repetitions are large, and no longer needed
-    _warn_of_duplicates(task, scan.xyz[~incomplete] if incomplete.any() else scan.xyz)
+    copies = _copies(task, scan.xyz)
 
     scan = replace(scan, repeats=None)
     if needs.holes or (scan.row is not None and incomplete.any()):
@@ -73,6 +73,8 @@ def _scan_problem(task: Task[Job], needs: Needs) -> Problem:
         incomplete = np.r_[incomplete, np.ones(len(scan) - len(incomplete), dtype=bool)] | placed
     records = Records(scan.ids, _complete(scan, frame, plane) if incomplete.any() else ~incomplete)
     values = sigmas.padded(len(scan))
+    if copies is not None:
+        copies = np.pad(copies, (0, len(scan) - len(copies)), constant_values=1)[records.used]
     if not records.used.all():
         note_unused(task, len(scan) - int(records.used.sum()), "have no position")
         scan, incomplete, values = (
@@ -95,6 +97,7 @@ def _scan_problem(task: Task[Job], needs: Needs) -> Problem:
         law=sigmas.law,
         repetitions=0 if sigmas.law else sigmas.repetitions,
         testable=sigmas.known,
+        copies=copies,
     )
 
 
@@ -135,12 +138,19 @@ def _take(scan: Scan, rows: BoolArray) -> Scan:
     return replace(scan, **{n: a[rows] for n in names if (a := getattr(scan, n)) is not None})
 
 
-def _warn_of_duplicates(task: Task[Job], xyz: FloatArray) -> None:
-    if (count := count_duplicates(xyz)) > len(xyz) / 100:
-        task.warn(
-            f"{count:,} of the points are exact duplicates of others. If they were not measured "
-            "independently, the standard deviations overstate the precision."
+def _copies(task: Task[Job], xyz: FloatArray) -> IntArray | None:
+    """A few points coincide by rounding; more than 1 % were saved twice."""
+    copies = count_copies(xyz, 0.01)
+    if copies is not None:
+        effect = (
+            "If they were not measured independently, the standard deviations overstate the "
+            "precision."
+            if task.job.correlation == "none"
+            else "They add nothing to the precision."
         )
+        count = np.count_nonzero(copies == 0)
+        task.warn(f"{count:,} of the points are exact duplicates of others. {effect}")
+    return copies
 
 
 def _scan_resolution(

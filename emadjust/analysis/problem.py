@@ -44,6 +44,8 @@ class Problem:
     """Whether the sigmas were known before the adjustment, as the global test needs."""
     repetitions: int = 0
     """From how many scans each point's own σ was estimated; 0 if it was not."""
+    copies: IntArray | None = None
+    """Where a scan holds duplicates: how often a point occurs, at its first row, and else 0."""
 
     def rows_of(self, names: Sequence[str], option: str) -> IntArray:
         """The model's rows of the points with these ids."""

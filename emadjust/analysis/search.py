@@ -1,22 +1,28 @@
 """The search for gross errors, as a step of any command."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
+from emadjust.analysis.precision import allowing
 from emadjust.analysis.problem import Problem
+from emadjust.analysis.relief import Relief, about_form, is_dense, relief_of
 from emadjust.analysis.task import Task
-from emadjust.arrays import AnyArray, Columns, IntArray
-from emadjust.errors import InputError
+from emadjust.arrays import AnyArray, Columns, FloatArray, IntArray
+from emadjust.errors import AdjustmentError, InputError
 from emadjust.estimation.adjustment import Adjustment
+from emadjust.estimation.form.form import Form
+from emadjust.estimation.form.search import FEWEST_POINTS
 from emadjust.estimation.outliers.auto import search_auto
 from emadjust.estimation.outliers.search import Search
-from emadjust.estimation.outliers.start import robust_fit
+from emadjust.estimation.outliers.start import RobustFit, robust_fit
 from emadjust.estimation.outliers.stepwise import search_stepwise, try_suspects
 from emadjust.job.spec import Job
 
 ACCEPTED, DOUBTFUL, OUTLIER, MISSING = range(4)
 _STATUS_NAMES = np.array(["accepted", "doubtful", "outlier", "missing"])
+_FEWEST_WITHOUT_MAJORITY = 39
+"""On fewer points the search has no second start, and its surface holds most of them."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,43 +36,117 @@ class Cleaned:
     """Of the accepted rows."""
     status: AnyArray
     """ACCEPTED, DOUBTFUL, OUTLIER or MISSING for each row of the model."""
+    relief: Relief | None = None
+    """For a scan that is dense enough to have a form."""
+
+    @property
+    def n_left_out(self) -> int:
+        return int(np.count_nonzero((self.status == DOUBTFUL) | (self.status == OUTLIER)))
+
+    def form_column(self, rows: slice | IntArray) -> Columns:
+        return {"form": self.relief.heights(rows)} if self.relief else {}
 
     def columns(self, rows: slice | IntArray) -> Columns:
         """What the search adds to the point columns."""
-        return {
+        columns = {
             "outlier_probability": 1 - self.search.good(rows),
             "status": _STATUS_NAMES[self.status[rows]],
         }
+        if self.relief and self.relief.form.spline is not None:
+            columns["height"] = self.relief.surface(rows)
+            errors = self.problem.model.observations[rows] - columns["height"]
+            plain = self.fit.checks(rows)["estimated_error"]
+            columns["estimated_error"] = np.where(self.fit.accepted[rows], plain, errors)
+        return columns | self.form_column(rows)
 
 
-def clean(task: Task[Job], problem: Problem) -> Cleaned:
-    """Search a problem from `load_unaligned`, as the job's options say, and fit what is left."""
-    search = _search(task, problem)
+def clean(task: Task[Job], problem: Problem, precise: bool = True) -> Cleaned:
+    """Search a problem from `load_unaligned`, as the job's options say, and fit what is left.
+
+    Unless it must be `precise`, the fit's covariance is left as for independent errors.
+    """
+    found = _search(task, problem)
     for _ in range(2 if task.job.axis == "normal" else 0):
-        before = search.accepted
-        del search  # it holds the old frame's arrays
-        problem = problem.aligned(before)
-        search = _search(task, problem)
-        if np.array_equal(before, search.accepted):
+        before, weights = found.search.accepted, found.weights
+        del found  # it holds the old frame's arrays
+        problem = problem.aligned(before if weights is None else weights * problem.model.sigmas**2)
+        found = _search(task, problem)
+        if weights is not None or np.array_equal(before, found.search.accepted):
             break
+    _state_choices(task, found)
+    cleaned = _cleaned(task, problem, found)
+    if not precise:
+        return cleaned
+    return replace(cleaned, fit=allowing(task, problem, cleaned.fit, cleaned.relief, found.weights))
+
+
+def examine(task: Task[Job], problem: Problem) -> Cleaned | None:
+    """The search, for a command that fits all points of a scan: it gives the form and soundness.
+
+    None for a table, and for a small scan on which one surface plainly holds most points.
+    """
+    model = problem.model
+    count = int(np.count_nonzero(model.observed))
+    if problem.surface is None or count < _FEWEST_WITHOUT_MAJORITY:
+        return None
+    try:
+        robust = robust_fit(model, problem.resolution, task.job.seed)
+        if count < FEWEST_POINTS or task.job.form == "none":
+            near = abs(model.weighted_residuals(robust.coefficients)) < 3 * robust.scale
+            if np.count_nonzero(near) > 0.6 * count:
+                return None
+        return _cleaned(task, problem, _search(task, problem, robust))
+    except AdjustmentError:
+        if task.job.resolution:
+            raise
+        return None
+
+
+@dataclass(frozen=True, eq=False)
+class _Found:
+    search: Search
+    form: Form | None = None
+    weights: FloatArray | None = None
+
+
+def _cleaned(task: Task[Job], problem: Problem, found: _Found) -> Cleaned:
+    search = found.search
     fit = Adjustment(problem.model, search.accepted, search.solution, task.job.a_priori)
     status = np.where(problem.model.observed, ~fit.accepted, np.int8(MISSING))
     status[search.outliers] = OUTLIER
-    return Cleaned(problem, search, fit, status)
+    relief = relief_of(task, problem, search, found.form) if found.form else None
+    return Cleaned(problem, search, fit, status, relief)
 
 
-def _search(task: Task[Job], problem: Problem) -> Search:
+def _search(task: Task[Job], problem: Problem, robust: RobustFit | None = None) -> _Found:
     job, model = task.job, problem.model
     groups = [_suspects(problem, names) for names in job.introduce]
-    robust = robust_fit(model, problem.resolution, job.seed)
+    robust = robust or robust_fit(model, problem.resolution, job.seed)
     if groups:
+        plane = try_suspects(model, robust, groups, job.threshold)
+    elif job.search == "stepwise":
+        plane = search_stepwise(model, robust, job.threshold, task.progress)
+    else:
+        plane = search_auto(model, robust, job.threshold, problem.repetitions, task.progress)
+    if job.form == "none" or not is_dense(problem, plane):
+        if job.resolution:
+            task.warn(f"--resolution has no effect: a form needs {FEWEST_POINTS} points on it.")
+        return _Found(plane)
+    found = about_form(task, problem, plane, robust.sigma_floor)
+    return _Found(found.search, found.form, found.weights)
+
+
+def _state_choices(task: Task[Job], found: _Found) -> None:
+    if task.job.introduce:
         task.choose("Search", "the points introduced")
-        return try_suspects(model, robust, groups, job.threshold)
-    if job.search == "stepwise":
+    elif task.job.search == "stepwise":
         task.choose("Search", "stepwise, by falling residual")
-        return search_stepwise(model, robust, job.threshold, task.progress)
-    task.choose("Search", "auto: a robust start, confirmed by the mixture")
-    return search_auto(model, robust, job.threshold, problem.repetitions, task.progress)
+    else:
+        task.choose("Search", "auto: a robust start, confirmed by the mixture")
+    if found.form and found.weights is not None:
+        flat = found.form.spline is None
+        weighting = "each point by the noise around it" if flat else "areas, not points"
+        task.choose("Plane", f"weights {weighting}")
 
 
 def _suspects(problem: Problem, names: tuple[str, ...]) -> IntArray:

@@ -2,12 +2,16 @@
 
 import numpy as np
 
+from emadjust.analysis.autocorrelation import measure
 from emadjust.analysis.problem import Problem
-from emadjust.analysis.results.autocorrelation import Autocorrelation
 from emadjust.analysis.task import Task
+from emadjust.arrays import BoolArray
 from emadjust.estimation.outliers.search import Search
 from emadjust.job.spec import Job
 from emadjust.scan.geometry import Plane
+
+_THICKEST_CLEANED, _THICKEST = 0.05, 0.15
+"""The rms over the width up to which points may be a surface: cleaned, and with clutter."""
 
 
 def is_a_surface(task: Task[Job], problem: Problem, plane: Plane | None) -> bool:
@@ -37,12 +41,18 @@ def holds_most_points(task: Task[Job], problem: Problem, search: Search) -> bool
     return False
 
 
-def leaves_noise(task: Task[Job], plane: Plane | None, moran: Autocorrelation | None) -> bool:
-    shaped = moran and moran.strong and moran.row_standardised.I > 0.5
-    if not (shaped and plane and plane.rms > 0.05 * plane.width):
+def leaves_noise(
+    task: Task[Job], problem: Problem, plane: Plane, accepted: BoolArray, cleaned: bool
+) -> bool:
+    """Whether the residuals are small beside the surface, or unrelated to their neighbours'."""
+    if not plane.rms > (_THICKEST_CLEANED if cleaned else _THICKEST) * plane.width:
         return True
+    moran = measure(task, problem, accepted)
+    if not (moran and moran.strong and moran.row_standardised.I > 0.5):
+        return True
+    cure = "raise --degree" if cleaned else "run emadjust outliers"
     task.warn(
-        "The residuals are the shape of the object, not noise. Crop to one flat surface, or "
-        "raise --degree."
+        "The residuals are the shape of the object, not noise. "
+        f"Crop to one flat surface, or {cure}."
     )
     return False

@@ -1,11 +1,17 @@
-"""What an adjustment says of a scan's surface: its plane, and whether it meets the tolerance."""
+"""What an adjustment says of a scan's surface: its plane, its form and the tolerance."""
 
 from collections.abc import Mapping
 from typing import TypedDict
 
+import numpy as np
+
+from emadjust.analysis import soundness
+from emadjust.analysis.precision import describe_correlation
 from emadjust.analysis.problem import Problem
-from emadjust.analysis.results.adjustment import Tolerance
+from emadjust.analysis.results.form import Correlation, FormFigures, Tolerance
+from emadjust.analysis.search import Cleaned
 from emadjust.analysis.task import Task
+from emadjust.analysis.tolerance import judge
 from emadjust.arrays import FloatArray
 from emadjust.estimation.adjustment import Adjustment
 from emadjust.job.spec import Job
@@ -14,23 +20,68 @@ from emadjust.scan.surface import Surface
 
 
 class SurfaceFields(TypedDict):
-    """The fields of an `AdjustmentResult` that are None for a table."""
+    """The fields of an `AdjustmentResult` that describe a scan's surface."""
 
     plane: Plane | None
     frame: Mapping[str, FloatArray] | None
+    form: FormFigures | None
     tolerance: Tolerance | None
+    correlation: Correlation | None
+    sound: bool
 
 
-def describe_surface(task: Task[Job], problem: Problem, fit: Adjustment) -> SurfaceFields:
+def describe_surface(
+    task: Task[Job], problem: Problem, fit: Adjustment, cleaned: Cleaned | None = None
+) -> SurfaceFields:
+    """`cleaned` is the search that gave the fit or, for a fit to all points, that of `examine`."""
     if (surface := problem.surface) is None:
-        return SurfaceFields(plane=None, frame=None, tolerance=None)
-    geometry = Geometry(surface, problem.model, fit.accepted, fit.solution.coefficients)
-    plane, limit = geometry.plane(fit.root), task.job.tolerance
+        sound = cleaned is None or soundness.holds_most_points(task, problem, cleaned.search)
+        return SurfaceFields(
+            plane=None, frame=None, form=None, tolerance=None, correlation=None, sound=sound
+        )
+    plane = searched = _plane(surface, fit)
+    own = cleaned is not None and np.array_equal(cleaned.fit.accepted, fit.accepted)
+    if cleaned and not own:
+        searched = _plane(surface, cleaned.fit)
+    sound = soundness.is_a_surface(task, problem, plane)
+    if cleaned:
+        sound &= soundness.holds_most_points(task, problem, cleaned.search)
+        sound &= soundness.leaves_noise(task, problem, searched, cleaned.fit.accepted, True)
+    if sound and not own:
+        sound = soundness.leaves_noise(task, problem, plane, fit.accepted, cleaned is None)
+    tolerance = None
+    if limit := task.job.tolerance:
+        judged = cleaned if cleaned and (own or cleaned.relief) else None
+        tolerance = judge(task, limit, searched if judged else plane, judged, sound)
     return SurfaceFields(
         plane=plane,
         frame=_frame(surface),
-        tolerance=Tolerance(limit, plane.flatness <= limit) if limit else None,
+        form=describe_form(cleaned) if cleaned else None,
+        tolerance=tolerance,
+        correlation=describe_correlation(fit),
+        sound=sound,
     )
+
+
+def describe_form(cleaned: Cleaned) -> FormFigures | None:
+    if (relief := cleaned.relief) is None:
+        return None
+    form, scale = relief.form, abs(relief.scale)
+    return FormFigures(
+        scale * form.flatness,
+        scale * form.flatness_sd,
+        scale * form.rms,
+        scale * form.usual_noise,
+        form.resolution,
+        form.spline is not None,
+        cleaned.n_left_out,
+        form,
+        relief.scale,
+    )
+
+
+def _plane(surface: Surface, fit: Adjustment) -> Plane:
+    return Geometry(surface, fit.model, fit.accepted, fit.solution.coefficients).plane(fit.root)
 
 
 def _frame(surface: Surface) -> dict[str, FloatArray] | None:

@@ -36,7 +36,12 @@ def monte_carlo(
         )
     # Exact data have no noise that could move a point from one component to another.
     noisy = fit.scale > min(problem.resolution.least_scale, 1e-3)
-    if trial and noisy and np.count_nonzero(fit.model.observed) <= MOST_EM_POINTS:
+    if (
+        trial
+        and noisy
+        and not fit.propagated
+        and np.count_nonzero(fit.model.observed) <= MOST_EM_POINTS
+    ):
         data, suspects = trial.rerun()
         if suspects.count:
             draws = mixture_draws(

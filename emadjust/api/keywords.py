@@ -50,6 +50,10 @@ class _Surface(TypedDict, total=False):
     """The observed coordinate; normal minimises perpendicular distances."""
     degree: int | None
     """1 is a plane; 2 and 3 are curved."""
+    form: Literal["auto", "none"] | None
+    """Allow for a smooth form, or take the surface as ideal."""
+    resolution: float | str | None
+    """The form's finest detail. Default: by the density."""
 
 
 class _Table(TypedDict, total=False):
@@ -80,6 +84,8 @@ class _Neighbours(TypedDict, total=False):
 
 
 class _Uncertainty(TypedDict, total=False):
+    correlation: Literal["auto", "none"] | None
+    """Allow for a scan's correlated or uneven errors and duplicates."""
     monte_carlo: bool | None
     """State the uncertainty by simulation."""
     samples: int | None
@@ -122,6 +128,10 @@ class MissingOptions(_Input, _Output, _PartOfAScan, _Surface, _Table, _Weights, 
     """Treat points with a higher intensity as missing."""
     start: Sequence[Literal["measured", "neighbours"] | float | str] | NDArray[Any] | Literal["measured", "neighbours"] | float | str | None
     """Start from measured, neighbours or a number; several give a row each."""
+    clean: bool | None
+    """Leave out the outliers first, and predict from the plane and the form."""
+    fill: float | str | None
+    """Also fill the shadows, with points this far apart. Implies --clean."""
     spatial: Literal["car", "esf", "kriging", "sar"] | None
     """Predict from the neighbours too."""
     eigenvectors: int | None

@@ -8,7 +8,13 @@ from typing import Literal
 import numpy as np
 
 from emadjust.arrays import BoolArray, Columns, FloatArray, IntArray, blocks
-from emadjust.estimation.distributions import chi2_quantile, chi2_tail, normal_quantile, t_quantile
+from emadjust.estimation.distributions import (
+    chi2_quantile,
+    chi2_tail,
+    interval_quantile,
+    normal_quantile,
+    t_quantile,
+)
 from emadjust.estimation.estimated_sigmas import Allowance
 from emadjust.estimation.least_squares import Solution
 from emadjust.estimation.model import LinearModel
@@ -36,6 +42,20 @@ class GlobalTest:
 
 
 @dataclass(frozen=True)
+class Propagated:
+    """A covariance that does not follow from the weights alone. Each root @ root.T is one."""
+
+    root: FloatArray
+    independent: FloatArray
+    """The root if the errors were independent."""
+    dof: float
+    uneven: bool = False
+    field_sd: float | None = None
+    field_range: float | None = None
+    duplicates: int = 0
+
+
+@dataclass(frozen=True)
 class Adjustment:
     """An estimate from the `accepted` rows of a model."""
 
@@ -46,6 +66,7 @@ class Adjustment:
     """Take the standard deviations as they are, not scaled by sigma0."""
     inflation: float = 1.0
     """The estimator's standard deviations over those of least squares at the same sigma0."""
+    propagated: Propagated | None = None
 
     @classmethod
     def of(cls, model: LinearModel, accepted: BoolArray, a_priori: bool = False) -> "Adjustment":
@@ -85,15 +106,24 @@ class Adjustment:
     @property
     def root(self) -> FloatArray:
         """root @ root.T is the covariance of the coefficients."""
+        if self.propagated:
+            return self.propagated.root
         return self.solution.root * (self.scale * self.inflation * self._widening()[0])
+
+    @property
+    def independent_root(self) -> FloatArray:
+        return self.propagated.independent if self.propagated else self.root
+
+    @property
+    def allows_for_correlation(self) -> bool:
+        found = self.propagated
+        return bool(found and (found.field_sd or found.duplicates))
 
     def quantile(self, level: float) -> float:
         """The half-width of an interval, in standard deviations."""
-        tail, dof = (1 - level) / 2, self.scale_dof
-        if not dof:
-            return math.nan
-        quantile = normal_quantile(tail) if math.isinf(dof) else t_quantile(dof, tail)
-        return quantile * self._widening()[1]
+        if self.propagated:
+            return interval_quantile(level, self.propagated.dof)
+        return interval_quantile(level, self.scale_dof) * self._widening()[1]
 
     def global_test(self) -> GlobalTest | None:
         dof, omega = self.solution.dof, self.solution.omega

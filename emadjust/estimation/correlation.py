@@ -93,7 +93,7 @@ def _bread_and_meat(
         weighted = design[rows].T * weights[rows]
         normal += weighted @ design[rows]
         meat += (weighted * np.where(weights[rows] > 0, variances[rows], 0.0)) @ weighted.T
-    return np.linalg.inv(normal), meat
+    return np.asarray(np.linalg.inv(normal), dtype=np.float64), meat
 
 
 def _root(covariance: FloatArray) -> FloatArray:
@@ -174,7 +174,7 @@ class _Means:
         sums, centres = sums[:, held], cells.centres()[held]
         shares = sums[0] / sums[0].sum() + 0.25 / len(centres)
         numbers, block = np.unique(_halved(centres, shares), return_inverse=True)
-        totals = np.array([np.bincount(block, row) for row in sums])
+        totals = np.array([np.bincount(block, row) for row in sums], dtype=np.float64)
 
         def mean(values: FloatArray) -> FloatArray:
             return np.array([np.bincount(block, sums[1] * v) / totals[1] for v in values.T]).T
@@ -206,7 +206,10 @@ class _Means:
                 for column in (self.residuals, *self.design.T)
             )
             contrasts = _contrasts(np.transpose(design)).T @ values
-            if chi2_tail(len(contrasts), float(contrasts @ contrasts / variance)) < _SCREENING_LEVEL:
+            if (
+                chi2_tail(len(contrasts), float(contrasts @ contrasts / variance))
+                < _SCREENING_LEVEL
+            ):
                 return True
         return False
 

@@ -17,7 +17,7 @@ def _shared(job: Job) -> Iterator[Rule]:
         "needs --response, the observed column",
     )
     yield conflict(
-        "axis crop scan surface near repetitions observation tolerance",
+        "axis crop scan surface near repetitions observation tolerance resolution",
         not table,
         "is for scans, and --response makes the input a table; leave one out",
     )
@@ -49,6 +49,7 @@ def _shared(job: Job) -> Iterator[Rule]:
     yield conflict("demo", not job.input, "takes no file; leave one out")
     yield conflict("repetitions", job.input, "needs the files that repeat one scan")
     yield idle("trace", job.format != "csv" or job.out, "has no place in --format csv")
+    yield conflict("resolution", job.form != "none", "is the form's; leave out --form none")
     yield idle("samples", job.monte_carlo, "needs --monte-carlo")
 
 

@@ -89,6 +89,12 @@ class Job(Struct, frozen=True, kw_only=True):
     degree: Annotated[
         int, Meta(ge=1, le=3), SURFACE("1 is a plane; 2 and 3 are curved.", "1..3")
     ] = 1
+    form: Annotated[
+        Literal["auto", "none"], SURFACE("Allow for a smooth form, or take the surface as ideal.")
+    ] = "auto"
+    resolution: Annotated[
+        Length | None, SURFACE("The form's finest detail. Default: by the density.", "LENGTH")
+    ] = None
 
     response: Annotated[str | None, TABLE("The observed column of a table.", "COL")] = None
     predictors: Annotated[tuple[str, ...], TABLE("The columns that explain it.", "A,B")] = ()
@@ -130,6 +136,10 @@ class Job(Struct, frozen=True, kw_only=True):
         SEARCH("An outlier's probability of being good is below this.", "P"),
     ] = 0.005
 
+    correlation: Annotated[
+        Literal["auto", "none"],
+        UNCERTAINTY("Allow for a scan's correlated or uneven errors and duplicates."),
+    ] = "auto"
     monte_carlo: Annotated[bool, UNCERTAINTY("State the uncertainty by simulation.")] = False
     samples: Annotated[int, Meta(ge=2, le=MAX_SAMPLES), UNCERTAINTY("Monte Carlo draws.", "N")] = (
         100_000

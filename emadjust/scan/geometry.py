@@ -37,6 +37,8 @@ class Plane:
     width: float
     """The standard deviation of the accepted points across their narrower direction."""
     length: float
+    centroid_sd: float = math.nan
+    """Along the normal. Unlike `distance_sd`, it does not grow with the origin's distance."""
 
 
 class Geometry:
@@ -93,10 +95,18 @@ class Geometry:
         jacobian = (moved - self.figures(self._coefficients[None])).T / step
         return np.linalg.norm(jacobian @ root, axis=1)
 
+    @property
+    def normal(self) -> FloatArray:
+        return self.figures(self._coefficients[None])[0, :3]
+
+    @property
+    def centroid(self) -> FloatArray:
+        height = self._tangent[0] @ self._coefficients
+        return self._foot + height * self._surface.frame.directions[2]
+
     def plane(self, root: FloatArray) -> Plane:
         figures, sds = self.figures(self._coefficients[None])[0], self.linear_sds(root)
-        height = self._tangent[0] @ self._coefficients
-        centroid = self._foot + height * self._surface.frame.directions[2]
+        cosine = abs(figures[:3] @ self._surface.frame.directions[2])
         rows = np.flatnonzero(self._accepted)
         positions = self._surface.positions(rows[thin(len(rows), 20_000)])
         positions -= positions.mean(axis=0)
@@ -104,7 +114,7 @@ class Geometry:
         return Plane(
             _vector(figures[:3]),
             _vector(sds[:3]),
-            _vector(centroid),
+            _vector(self.centroid),
             float(figures[3]),
             float(sds[3]),
             float(figures[4]),
@@ -113,6 +123,7 @@ class Geometry:
             *self._roughness(),
             float(width),
             float(length),
+            float(cosine * np.linalg.norm(self._tangent[0] @ root)),
         )
 
     def _roughness(self) -> tuple[float, float]:

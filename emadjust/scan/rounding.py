@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from emadjust.arrays import FloatArray, thin
+from emadjust.arrays import FloatArray, IntArray, thin
 
 _SAMPLE = 4000
 _MOST_MISS = 0.25
@@ -55,13 +55,23 @@ def single_precision_steps(sample: FloatArray, stored_so: bool) -> FloatArray:
     return steps if chance < _LEAST_LOG_CHANCE else np.zeros(3)
 
 
-def count_duplicates(xyz: FloatArray) -> int:
-    """How many points repeat another exactly, judged by a 64-bit hash of each."""
-    words = xyz.view(np.uint64)
+def count_copies(xyz: FloatArray, least_share: float) -> IntArray | None:
+    """How often each point occurs, at its first occurrence, and 0 at the others.
+
+    None unless more than `least_share` of the points repeat another exactly. They are compared by
+    a 64-bit hash; one with a blank coordinate repeats none.
+    """
     keys = np.zeros(len(xyz), dtype=np.uint64)
-    for column in words.T:
+    for column in xyz.view(np.uint64).T:
         keys ^= column
         keys *= np.uint64(0x9E3779B97F4A7C15)
         keys ^= keys >> np.uint64(31)
-    keys.sort()
-    return int(np.count_nonzero(keys[1:] == keys[:-1]))
+    blank = np.flatnonzero(np.isnan(xyz[:, 0] + xyz[:, 1] + xyz[:, 2]))
+    keys[blank] = blank
+    ranked = np.sort(keys)
+    if np.count_nonzero(ranked[1:] == ranked[:-1]) <= least_share * (len(xyz) - len(blank)):
+        return None
+    _, first, counts = np.unique(keys, return_index=True, return_counts=True)
+    copies = np.zeros(len(xyz), dtype=np.int32)
+    copies[first] = counts
+    return copies

@@ -12,6 +12,7 @@ from emadjust.analysis.results.common import (
     Rows,
     model_figures,
 )
+from emadjust.analysis.results.form import Correlation, FormFigures, Tolerance
 from emadjust.arrays import AnyArray, FloatArray
 from emadjust.estimation.adjustment import GlobalTest
 from emadjust.estimation.monte_carlo.summary import Spread
@@ -42,12 +43,6 @@ class TauTest:
     """Those that fail; the first thousand."""
 
 
-@dataclass(frozen=True)
-class Tolerance:
-    limit: float
-    passed: bool
-
-
 @dataclass(frozen=True, eq=False)
 class Layout:
     """Where the rows lie, for maps."""
@@ -76,7 +71,9 @@ class AdjustmentResult(Result):
     plane: Plane | None = None
     frame: Mapping[str, FloatArray] | None = None
     """The origin and the directions u, v and w, where the parameters are given in those."""
+    form: FormFigures | None = None
     tolerance: Tolerance | None = None
+    correlation: Correlation | None = None
     largest_residuals: Rows
     intensity_law: Rows | None = None
     moran: Autocorrelation | None = None
@@ -91,7 +88,10 @@ class AdjustmentResult(Result):
         if check == "global-test" and self.global_test and self.global_test.status == "too_high":
             return "the global test failed"
         if check == "flatness" and self.tolerance and not self.tolerance.passed:
-            return "the flatness exceeds the tolerance"
+            undecided = self.tolerance.status == "undecided"
+            return (
+                "the tolerance is undecided" if undecided else "the flatness exceeds the tolerance"
+            )
         if check == "outliers" and self.has_outliers():
             return "there are outliers"
         return None
@@ -110,10 +110,12 @@ class AdjustmentResult(Result):
             figures |= {"rms": plane.rms, "flatness": plane.flatness}
             figures |= {"tilt": plane.tilt, "distance": plane.distance}
             figures |= {f"normal_{k}": value for k, value in zip("xyz", plane.normal, strict=True)}
+        if self.form:
+            figures |= {"form_flatness": self.form.flatness, "noise": self.form.noise}
         if self.global_test:
             figures["global_test"] = self.global_test.status
         if self.tolerance:
-            figures["tolerance"] = "met" if self.tolerance.passed else "exceeded"
+            figures["tolerance"] = self.tolerance.status.replace("not_met", "exceeded")
         return figures
 
     def _counts(self) -> dict[str, int]:

@@ -73,6 +73,8 @@ class Parameter:
     sd: float
     lower: float
     upper: float
+    sd_independent: float | None = None
+    """For a scan: what `sd` would be if the errors were independent."""
 
 
 class Head(TypedDict):

@@ -5,7 +5,6 @@ from dataclasses import replace
 
 import numpy as np
 
-from emadjust.analysis import soundness
 from emadjust.analysis.autocorrelation import residual_autocorrelation
 from emadjust.analysis.describe import (
     FitFields,
@@ -16,7 +15,9 @@ from emadjust.analysis.describe import (
     trace,
 )
 from emadjust.analysis.points import point_rows
+from emadjust.analysis.precision import allowing
 from emadjust.analysis.problem import Problem
+from emadjust.analysis.search import examine
 from emadjust.analysis.surface import describe_surface
 from emadjust.analysis.task import Task
 from emadjust.arrays import Columns, IntArray
@@ -53,14 +54,19 @@ def run_robust(task: Task[FitJob], problem: Problem) -> FitResult:
         plain, coefficients=estimate.coefficients, omega=estimate.scale**2 * plain.dof
     )
     fit = Adjustment(problem.model, observed, solution, inflation=estimate.inflation)
+    examined = examine(task, problem)
+    fit = allowing(task, problem, fit, examined.relief if examined else None, robust=True)
     task.choose("Estimator", _NAMES[job.estimator])
 
     def extra(rows: slice | IntArray) -> Columns:
-        return {} if job.estimator == "l1" else {"weight": weights[rows]}
+        own = {} if job.estimator == "l1" else {"weight": weights[rows]}
+        return own | (examined.form_column(rows) if examined else {})
 
-    basis = problem.model.basis
+    basis, independent = problem.model.basis, fit.independent_root if problem.surface else None
     estimates = FitFields(
-        parameters=parameters(basis, solution.coefficients, fit.root, fit.quantile(job.level)),
+        parameters=parameters(
+            basis, solution.coefficients, fit.root, fit.quantile(job.level), independent
+        ),
         covariance=basis.covariance(fit.root),
         sigma0=solution.sigma0,
         sigma0_ml=estimate.scale if estimate.df else math.nan,
@@ -68,12 +74,10 @@ def run_robust(task: Task[FitJob], problem: Problem) -> FitResult:
         loglik=estimate.loglik,
         global_test=None,
     )
-    surface = describe_surface(task, problem, fit)
     return FitResult(
         **describe_problem(problem),
         **estimates,
-        **surface,
-        sound=soundness.is_a_surface(task, problem, surface["plane"]),
+        **describe_surface(task, problem, fit, examined),
         largest_residuals=largest_residuals(problem, fit),
         points=point_rows(problem, fit, extra),
         estimator=job.estimator,
@@ -84,7 +88,7 @@ def run_robust(task: Task[FitJob], problem: Problem) -> FitResult:
         converged=True,
         trace=trace(task, steps) if steps else None,
         tau_test=tau_test(problem, fit),
-        moran=residual_autocorrelation(task, problem, observed),
+        moran=residual_autocorrelation(task, problem, observed, fit.allows_for_correlation),
         **task.head(),
     )
 

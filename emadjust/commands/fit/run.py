@@ -1,6 +1,5 @@
 """`fit`: weighted least squares, or one of its robust rivals."""
 
-from emadjust.analysis import soundness
 from emadjust.analysis.autocorrelation import residual_autocorrelation
 from emadjust.analysis.describe import (
     describe_fit,
@@ -10,6 +9,8 @@ from emadjust.analysis.describe import (
 )
 from emadjust.analysis.loading import load
 from emadjust.analysis.points import point_rows
+from emadjust.analysis.precision import allowing
+from emadjust.analysis.search import examine
 from emadjust.analysis.surface import describe_surface
 from emadjust.analysis.task import Task
 from emadjust.analysis.uncertainty import monte_carlo
@@ -25,17 +26,17 @@ def run(task: Task[FitJob]) -> FitResult:
 
         return run_robust(task, problem)
     fit = Adjustment.of(problem.model, problem.model.observed, task.job.a_priori)
-    surface = describe_surface(task, problem, fit)
+    examined = examine(task, problem)
+    fit = allowing(task, problem, fit, examined.relief if examined else None)
     return FitResult(
         **describe_problem(problem),
         **describe_fit(task, problem, fit),
-        **surface,
-        sound=soundness.is_a_surface(task, problem, surface["plane"]),
+        **describe_surface(task, problem, fit, examined),
         largest_residuals=largest_residuals(problem, fit),
-        points=point_rows(problem, fit),
+        points=point_rows(problem, fit, examined.form_column if examined else None),
         estimator="ls",
         tau_test=tau_test(problem, fit),
-        moran=residual_autocorrelation(task, problem, fit.accepted),
+        moran=residual_autocorrelation(task, problem, fit.accepted, fit.allows_for_correlation),
         monte_carlo=monte_carlo(task, problem, fit),
         **task.head(),
     )

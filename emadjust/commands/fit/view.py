@@ -3,6 +3,7 @@
 from emadjust.commands.fit.result import FitResult
 from emadjust.report.document import Document, Facts
 from emadjust.report.views import adjustment as shared
+from emadjust.report.views.form import form_sentence
 from emadjust.report.words import counted, fixed, significant
 
 
@@ -22,7 +23,8 @@ def document(result: FitResult) -> Document:
         )
         return Document(verdict, "attention", sections)
     tests, tone = shared.judgement(result)
-    verdict = f"A {shared.surface_word(result)} fits {count} with {shared.quality(result)}. {tests}"
+    verdict = f"A {shared.surface_word(result)} fits {count} with {shared.plain_quality(result)}"
+    verdict += f".{form_sentence(result)} {tests}"
     return Document(verdict.strip(), tone, sections)
 
 

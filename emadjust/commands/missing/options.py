@@ -18,7 +18,7 @@ IMPUTATION = Subject("Imputation and cross-validation")
 class MissingJob(Job, frozen=True, kw_only=True):
     command = "missing"
     takes = ("family", *ADJUSTMENT)
-    common = ("points", "max_intensity", "spatial", "out")
+    common = ("points", "max_intensity", "clean", "fill", "spatial", "out")
     choices = {"family": ("normal", "binomial", "poisson"), "fail_on": ADJUSTMENT_CHECKS}
 
     points: Annotated[tuple[str, ...], MISSING("Treat these points as missing.", "13,18")] = ()
@@ -29,6 +29,13 @@ class MissingJob(Job, frozen=True, kw_only=True):
         tuple[Literal["measured", "neighbours"] | Coordinate, ...],
         MISSING("Start from measured, neighbours or a number; several give a row each.", "KIND"),
     ] = ()
+    clean: Annotated[
+        bool, MISSING("Leave out the outliers first, and predict from the plane and the form.")
+    ] = False
+    fill: Annotated[
+        Length | None,
+        MISSING("Also fill the shadows, with points this far apart. Implies --clean.", "SPACING"),
+    ] = None
 
     spatial: Annotated[
         Literal["kriging", "sar", "car", "esf"] | None, SPATIAL("Predict from the neighbours too.")
@@ -109,6 +116,15 @@ class MissingJob(Job, frozen=True, kw_only=True):
             "outliers and global-test need independent normal errors; use fit or outliers for them",
         )
         yield flatness_needs_tolerance(self)
+        yield conflict("clean fill", normal, "is for measurements, not for counts")
+        yield conflict(
+            "start trace", not (self.clean or self.fill), "is for Koch's EM, not --clean or --fill"
+        )
+        yield conflict("fill", not self.response, "is for scans; a table has no shadows")
+        yield conflict("fill", self.form != "none", "needs the form; leave out --form none")
+        yield conflict(
+            "fill", not self.is_spatial, "predicts from the form; leave out the spatial options"
+        )
         yield idle(
             "covariance nugget partial_sill range smoothness",
             self.spatial == "kriging" or tries_all,

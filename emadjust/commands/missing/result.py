@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 from emadjust.analysis.results.adjustment import AdjustmentResult
 from emadjust.analysis.results.common import Rows
-from emadjust.arrays import FloatArray
+from emadjust.arrays import AnyArray, FloatArray
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,3 +24,9 @@ class MissingResult(AdjustmentResult):
     missing: Rows
     """id, prediction, se (of a new observation), se_fit, lower and upper; for a scan, x, y, z."""
     starts: tuple[Start, ...]
+    outliers: AnyArray | None = None
+    doubtful: AnyArray | None = None
+    """With `--clean`: as in `outliers`."""
+
+    def has_outliers(self) -> bool:
+        return super().has_outliers() if self.outliers is None else len(self.outliers) > 0

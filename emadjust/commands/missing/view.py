@@ -6,11 +6,13 @@ from emadjust.commands.missing.result import MissingResult
 from emadjust.report.document import Document, Grid
 from emadjust.report.lengths import Lengths
 from emadjust.report.views import adjustment as shared
+from emadjust.report.views.form import form_sentence
 from emadjust.report.words import MOST_ROWS, counted, percent, rest_note, to_precision
 
 
 def document(result: MissingResult) -> Document:
-    tables = [prediction_table(result, result.missing), _starts(result)] if result.starts else []
+    tables = [prediction_table(result, result.missing)] * bool(len(result.missing))
+    tables += [_starts(result)] if result.starts else []
     sections = [
         *tables,
         *shared.fitted_sections(result),
@@ -22,13 +24,25 @@ def document(result: MissingResult) -> Document:
     if not result.sound:
         return Document(shared.UNSOUND, "bad", sections)
     tests, tone = shared.judgement(result)
-    observed = counted(result.n_points - result.n_missing, shared.row_word(result))
-    model = f"{shared.surface_word(result)} of {observed}"
+    cleaned = result.outliers is not None and result.doubtful is not None
+    left_out = sum(len(ids) for ids in (result.outliers, result.doubtful) if ids is not None)
+    observed = counted(result.n_points - result.n_missing - left_out, shared.row_word(result))
+    with_form = cleaned and result.form
+    model = f"{shared.surface_word(result)}{' and form' if with_form else ''} of {observed}"
+    quality = shared.quality(result) if cleaned else shared.plain_quality(result)
     if len(result.missing):
         count = counted(len(result.missing), "missing observation")
-        verdict = f"{count} predicted from the {model}, which has {shared.quality(result)}."
+        verdict = (
+            f"{count} predicted from the {model}, {'with' if with_form else 'which has'} {quality}."
+        )
     else:
-        verdict = f"There is nothing to predict. The {model} has {shared.quality(result)}."
+        verdict = (
+            f"There is nothing to predict. The {model} {'have' if with_form else 'has'} {quality}."
+        )
+    if cleaned:
+        verdict += f" The search left out {counted(left_out, shared.row_word(result))}."
+    else:
+        verdict += form_sentence(result)
     return Document(f"{verdict} {tests}".strip(), tone, sections)
 
 

@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from emadjust.analysis import soundness
 from emadjust.analysis.autocorrelation import residual_autocorrelation
 from emadjust.analysis.describe import (
     describe_fit,
@@ -33,11 +32,9 @@ def run(task: Task[OutliersJob]) -> OutliersResult:
     plain, table_1 = _plain_fit(task, problem.aligned(problem.model.observed))
     cleaned = clean(task, problem)
     problem, search, fit = cleaned.problem, cleaned.search, cleaned.fit
-    estimates, surface = describe_fit(task, problem, fit), describe_surface(task, problem, fit)
-    sound = soundness.is_a_surface(task, problem, surface["plane"])
-    moran = residual_autocorrelation(task, problem, fit.accepted)
-    sound &= soundness.holds_most_points(task, problem, search)
-    sound &= soundness.leaves_noise(task, surface["plane"], moran)
+    estimates = describe_fit(task, problem, fit)
+    surface = describe_surface(task, problem, fit, cleaned)
+    moran = residual_autocorrelation(task, problem, fit.accepted, fit.allows_for_correlation)
     _warn_of_weak_search(task, search)
     steps = tuple(_step(task, problem, trial, fit, search) for trial in search.trials)
     final = steps[search.trials.index(search.final)] if search.final else None
@@ -47,7 +44,6 @@ def run(task: Task[OutliersJob]) -> OutliersResult:
         **describe_problem(problem),
         **estimates,
         **surface,
-        sound=sound,
         moran=moran,
         largest_residuals=table_1,
         points=point_rows(problem, fit, cleaned.columns),
@@ -56,7 +52,7 @@ def run(task: Task[OutliersJob]) -> OutliersResult:
         outliers=problem.ids[flagged],
         doubtful=np.sort(problem.ids[cleaned.status == DOUBTFUL]),
         corrections=_corrections(
-            point_rows(problem, fit, cleaned.columns, only_used=True), flagged
+            point_rows(problem, fit, cleaned.columns, only_used=True), flagged, problem.response
         ),
         iterations=last.iterations.count if last else 0,
         converged=not job.introduce or any(step.status != "diverged" for step in steps),
@@ -102,10 +98,10 @@ def _plain_fit(task: Task[OutliersJob], problem: Problem) -> tuple[PlainFit, Row
     return summary, largest_residuals(problem, plain)
 
 
-def _corrections(points: Rows, flagged: IntArray) -> Rows:
+def _corrections(points: Rows, flagged: IntArray, response: str) -> Rows:
     def take(rows: slice | IntArray) -> Columns:
         columns = points.take(flagged[rows])
-        columns["corrected"] = columns["adjusted"]
+        columns.setdefault("corrected", columns.get(f"corrected_{response}", columns["adjusted"]))
         return {name: columns[name] for name in _CORRECTIONS}
 
     return Rows(len(flagged), take)

@@ -18,15 +18,15 @@ from emadjust.report.words import (
 
 
 def document(result: OutliersResult) -> Document:
-    sections = [
+    koch = [
         shared.residual_table(result, "Table 1. Largest residuals, with all points in the fit"),
         _steps(result),
         *_corrections(result),
-        *shared.fitted_sections(
-            result, "Parameters" + " of the cleaned fit" * result.has_outliers()
-        ),
-        *shared.monte_carlo_table(result, result.monte_carlo),
     ]
+    title = "Parameters" + " of the cleaned fit" * result.has_outliers()
+    fitted = shared.fitted_sections(result, title)
+    sections = [*koch, *fitted] if shared.leads_with_tables(result) else [*fitted, *koch]
+    sections += shared.monte_carlo_table(result, result.monte_carlo)
     return Document(*_verdict(result), sections)
 
 
@@ -36,18 +36,25 @@ def _verdict(result: OutliersResult) -> tuple[str, Tone]:
     noun, found = shared.row_word(result), len(result.outliers)
     observed = result.n_points - result.n_missing
     tests, tone = shared.judgement(result)
-    fit = f"the {shared.surface_word(result)} has {shared.quality(result)}. {tests}".strip()
+    subject = "form" if result.form else shared.surface_word(result)
+    fit = f"the {subject} has {shared.quality(result)}. {tests}".strip()
+    doubtful = len(result.doubtful)
+    also = f"{counted(doubtful, 'doubtful ' + noun)} {'is' if doubtful == 1 else 'are'} left out"
     if found:
         which = (
             f": {listed(result.outliers)}"
             if found <= 8
             else f" ({percent(round(found / observed, 4))})" * (found > observed / 1000)
         )
-        verdict = f"{counted(found, 'outlier')} among {counted(observed, noun)}{which}."
+        verdict = f"{counted(found, 'outlier')} among {counted(observed, noun)}{which}"
+        verdict += f"; {also} too" * bool(doubtful)
         return (
-            f"{verdict} Without {'them' if found > 1 else 'it'}, {fit}",
+            f"{verdict}. Without {'them' if found + doubtful > 1 else 'it'}, {fit}",
             "attention" if tone == "good" else tone,
         )
+    if doubtful:
+        verdict = f"No outliers among {counted(observed, noun)}, but {also}"
+        return f"{verdict}. Without {'them' if doubtful > 1 else 'it'}, {fit}", tone
     if result.settings.get("introduce"):
         fate = "The EM diverged" if not result.converged else "No suspect was confirmed"
         return (

@@ -239,12 +239,13 @@ def _weights(
     accepted: BoolArray,
     duplicates: BoolArray | None,
 ) -> FloatArray:
+    distinct = accepted if duplicates is None else accepted & ~duplicates
     if form.spline is None:
         weights = look_up(estimate.noise, points.index, estimate.noise.max()) * points.sigmas
         np.square(weights, out=weights)
-        return np.divide(accepted, weights, out=weights)
+        return np.divide(distinct, weights, out=weights)
     weights = look_up(np.where(form.counts > 0, form.point_areas, 0.0), points.index, 0.0)
-    weights *= accepted if duplicates is None else accepted & ~duplicates
+    weights *= distinct
     return weights
 
 

@@ -12,6 +12,7 @@ from emadjust.analysis.results.adjustment import AdjustmentResult, MonteCarlo
 from emadjust.arrays import AnyArray, Columns, FloatArray, thin
 from emadjust.report.document import Plot
 from emadjust.report.lengths import Lengths
+from emadjust.report.plots.height_map import draw_height_map
 from emadjust.report.words import percent, printable
 
 BLUE, RED, AMBER, INK = "#3b6ea5", "#c0271d", "#d98e04", "#1c2430"
@@ -100,6 +101,10 @@ def plots(result: AdjustmentResult, sample: Sample | None = None) -> list[Plot]:
     intensity = sample.columns.get("intensity", np.zeros(0))
     bright = len(np.unique(intensity[np.isfinite(intensity)])) > 1
     found = []
+    if result.form and result.layout:
+        caption = "Height above the plane" if result.form.significant else "No form shows"
+        caption += ". Blank where the surface was not seen."
+        found.append(Plot("Form", caption, partial(_form_map, sample)))
     if result.layout:
         caption = "Adjusted minus observed. The colours span the accepted points."
         found.append(Plot("Residual map", caption + sample.note, partial(_residual_map, sample)))
@@ -141,6 +146,20 @@ def plots(result: AdjustmentResult, sample: Sample | None = None) -> list[Plot]:
         )
         found.append(Plot("Monte Carlo", caption, partial(_monte_carlo, result, simulated)))
     return found
+
+
+def _form_map(sample: Sample, axes: Axes) -> None:
+    form, layout = sample.result.form, sample.result.layout
+    assert form is not None and layout is not None
+    handles = draw_height_map(
+        axes, form.height_map(), sample.lengths, layout.names, least_span=form.noise
+    )
+    single = np.flatnonzero(sample.columns["status"] == "outlier")
+    if 0 < len(single) <= _MOST_LABELLED:
+        u, v = sample.columns["u"][single], sample.columns["v"][single]
+        handles.append(axes.scatter(u, v, 14, INK, marker="x", linewidths=0.7, label="outlier"))
+    if handles:
+        axes.legend(handles=handles, loc="upper center", bbox_to_anchor=(0.5, -0.15), ncols=3)
 
 
 def _residual_map(sample: Sample, axes: Axes) -> None:

@@ -7,6 +7,7 @@ from emadjust.analysis.results.adjustment import AdjustmentResult, MonteCarlo
 from emadjust.analysis.results.common import Parameter
 from emadjust.report.document import Facts, Grid, Tone
 from emadjust.report.lengths import Lengths
+from emadjust.report.views import form
 from emadjust.report.words import (
     ABSENT,
     MOST_ROWS,
@@ -22,6 +23,9 @@ from emadjust.report.words import (
 
 _GLOBAL = {"passed": "passed", "too_low": "too low (a warning)", "too_high": "FAILED: too high"}
 _MOST_CORRELATED = 6
+_SMALL_SCAN = 1000
+_FAR = 300
+"""An origin so many times the surface's size away makes the plane's position there meaningless."""
 UNSOUND = (
     "No surface holds most of the points, so the figures below are not sound. "
     "Crop the scan to one surface."
@@ -38,12 +42,23 @@ def row_word(result: AdjustmentResult) -> str:
     return "point" if result.plane else "row"
 
 
+def leads_with_tables(result: AdjustmentResult) -> bool:
+    """Whether single points are what the reader came for, as in Koch's papers."""
+    chosen = result.settings.get("introduce") or result.settings.get("search") == "stepwise"
+    return bool(chosen) or result.plane is None or result.n_points <= _SMALL_SCAN
+
+
 def quality(result: AdjustmentResult) -> str:
-    """For example "rms 1.80 mm and flatness 9.10 mm"."""
+    """Of a fit that leaves out what is not surface: its form's figures, where it has one."""
+    return form.form_and_noise(result) if result.form else plain_quality(result)
+
+
+def plain_quality(result: AdjustmentResult) -> str:
+    """For example "rms 1.80 mm and flatness 9.10 mm". A form states the flatness itself."""
     lengths = Lengths(result.unit)
     if result.plane:
         rms, flatness = map(lengths.phrase, (result.plane.rms, result.plane.flatness))
-        return f"rms {rms} and flatness {flatness}"
+        return f"rms {rms}" if result.form else f"rms {rms} and flatness {flatness}"
     return f"sigma0 {sigma0(result, result.sigma0)}"
 
 
@@ -59,18 +74,22 @@ def judgement(result: AdjustmentResult) -> tuple[str, Tone]:
     failures = []
     if result.global_test and result.global_test.status == "too_high":
         failures.append(f"the global test fails (sigma0 {fixed(result.sigma0, 2)})")
-    if result.tolerance and not result.tolerance.passed:
-        failures.append(
-            f"the tolerance of {Lengths(result.unit).phrase(result.tolerance.limit)} is exceeded"
-        )
+    lengths, tolerance = Lengths(result.unit), result.tolerance
+    if tolerance and tolerance.status == "not_met":
+        failures.append(f"the tolerance of {lengths.phrase(tolerance.limit)} is exceeded")
     tone: Tone = "bad" if failures else "attention" if result.warnings else "good"
+    if tolerance and tolerance.status == "undecided":
+        why = form.undecided(tolerance, lengths)
+        failures.append(f"the tolerance of {lengths.phrase(tolerance.limit)} is undecided: {why}")
+        tone = "bad" if tone == "bad" else "attention"
     if (tau := result.tau_test) and tau.count:
         which = listed(tau.ids) if tau.count <= 4 else f"{tau.count:,} {row_word(result)}s"
         failures.append(f"{which} look{'s' * (tau.count == 1)} wrong: run emadjust outliers")
         tone = "bad" if tone == "bad" else "attention"
     if failures:
         words = ", and ".join(failures)
-        return (words[0].upper() + words[1:] if words.startswith("the ") else words) + ".", tone
+        words = words[0].upper() + words[1:] if words.startswith("the ") else words
+        return "The tolerance is met. " * bool(tolerance and tolerance.passed) + words + ".", tone
     passes = (
         ["The global test passes."]
         if result.global_test and result.global_test.status == "passed"
@@ -81,14 +100,39 @@ def judgement(result: AdjustmentResult) -> tuple[str, Tone]:
 
 def fitted_sections(result: AdjustmentResult, title: str = "Parameters") -> list[Facts | Grid]:
     """Parameters, geometry, statistics and what else the result has of a fit."""
-    sections = [
-        parameter_table(result.parameters, result.settings["level"], title),
-        _correlations(result),
-        _plane(result),
-        _statistics(result),
-        _law(result),
+    estimates = [
+        parameter_table(_shown_parameters(result), result.settings["level"], title),
+        None if _is_far(result) else _correlations(result),
     ]
+    geometry = [form.form_section(result), _plane(result)]
+    sections: list[Facts | Grid | None] = (
+        [*estimates, *geometry] if leads_with_tables(result) else [*geometry, *estimates]
+    )
+    sections += [_statistics(result), _law(result)]
     return [section for section in sections if section]
+
+
+def _is_far(result: AdjustmentResult) -> bool:
+    """Whether the coordinates' origin is far off, as in a map projection."""
+    plane = result.plane
+    if plane is None or result.frame:
+        return False
+    beside = [at for axis, at in zip("xyz", plane.centroid, strict=True) if axis != result.response]
+    return math.hypot(*beside) > _FAR * plane.length
+
+
+def _shown_parameters(result: AdjustmentResult) -> Sequence[Parameter]:
+    """Far from the origin, a plane's height at its centroid stands in for the intercept."""
+    plane, (intercept, *slopes) = result.plane, result.parameters
+    if plane is None or not _is_far(result) or len(slopes) > 2 or not intercept.sd > 0:
+        return result.parameters
+    axis = "xyz".index(result.response)
+    value, sd = plane.centroid[axis], plane.centroid_sd / abs(plane.normal[axis])
+    half = sd * (intercept.upper - intercept.value) / intercept.sd
+    return [
+        Parameter(f"{result.response} at centroid", value, sd, value - half, value + half),
+        *slopes,
+    ]
 
 
 def parameter_table(
@@ -143,18 +187,21 @@ def _plane(result: AdjustmentResult) -> Facts | None:
             "Tilt",
             f"{tilt} from level{plumb}",
         ),
-        (
-            "Distance",
-            f"{fixed(plane.distance, decimals)} {unit}"
-            f"{spread(plane.distance_sd, lengths.phrase(plane.distance_sd))} from {origin}",
-        ),
-        ("Centroid", f"{vector(plane.centroid, decimals)} {unit}"),
-        ("rms", lengths.phrase(plane.rms)),
-        ("Flatness", f"{lengths.phrase(plane.flatness)} peak to valley"),
     ]
-    if result.tolerance:
-        met = "met" if result.tolerance.passed else "EXCEEDED"
-        items.append(("Tolerance", f"{lengths.phrase(result.tolerance.limit)}: {met}"))
+    if any(plane.origin) or not _is_far(result):
+        distance = f"{fixed(plane.distance, decimals)} {unit}"
+        distance += spread(plane.distance_sd, lengths.phrase(plane.distance_sd))
+        items.append(("Distance", f"{distance} from {origin}"))
+    across = spread(plane.centroid_sd, f"{lengths.phrase(plane.centroid_sd)} along the normal")
+    items += [
+        ("Centroid", f"{vector(plane.centroid, decimals)} {unit}{across * _is_far(result)}"),
+        ("rms", lengths.phrase(plane.rms)),
+    ]
+    if result.form:
+        items.append(("Range", f"{lengths.phrase(plane.flatness)} of the points, noise included"))
+    else:
+        items.append(("Flatness", f"{lengths.phrase(plane.flatness)} peak to valley"))
+        items += form.tolerance_item(result)
     items += [
         (f"Frame {name}", vector(values.tolist(), 6))
         for name, values in (result.frame or {}).items()
@@ -191,6 +238,7 @@ def _statistics(result: AdjustmentResult) -> Facts:
         found = moran.row_standardised
         chance = f"p {'= ' * (found.p >= 1e-4)}{p_value(found.p)}"
         items.append(("Moran's I", f"{fixed(found.I, 3)}, z = {fixed(found.z, 2)}, {chance}"))
+    items += form.correlation_item(result)
     if result.settings.get("a_priori"):
         items.append(("Precision", "a priori: the standard deviations are not scaled by sigma0"))
     return Facts("Statistics", items)
@@ -238,6 +286,8 @@ def monte_carlo_table(result: AdjustmentResult, simulated: MonteCarlo | None) ->
         "tilt": "Tilt [°]",
         "distance": f"Distance{unit}",
     }
+    from_origin = ("intercept", "distance", "sum_distances")
+    hidden = from_origin[:1] if result.plane and any(result.plane.origin) else from_origin
     rows = [
         [
             labels.get(name, name) if result.plane else name,
@@ -247,6 +297,7 @@ def monte_carlo_table(result: AdjustmentResult, simulated: MonteCarlo | None) ->
         ]
         + [to_precision(limit, s.sd) for limit in (s.lower, s.upper)]
         for name, s in list(simulated.functions.items())[:MOST_ROWS]
+        if not (_is_far(result) and name in hidden)
     ]
     if simulated.method == "em":
         route = (

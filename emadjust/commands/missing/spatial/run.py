@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from emadjust.analysis import autocorrelation, soundness
+from emadjust.analysis import autocorrelation
 from emadjust.analysis.describe import (
     FitFields,
     describe_fit,
@@ -16,10 +16,12 @@ from emadjust.analysis.describe import (
 )
 from emadjust.analysis.neighbourhood import coordinate_names
 from emadjust.analysis.points import point_rows
+from emadjust.analysis.precision import allowing
 from emadjust.analysis.problem import Problem
 from emadjust.analysis.results.adjustment import Layout
 from emadjust.analysis.results.autocorrelation import Autocorrelation
 from emadjust.analysis.results.common import Rows
+from emadjust.analysis.search import examine
 from emadjust.analysis.surface import describe_surface
 from emadjust.analysis.task import Task
 from emadjust.arrays import Columns, IntArray
@@ -54,20 +56,25 @@ def impute(task: Task[MissingJob], problem: Problem) -> SpatialResult:
     predictions = _predictions(problem, found, job.level)
     plain = Adjustment.of(problem.model, problem.model.observed, job.a_priori)
     independent = not (fitted.spatial or counts)
+    examined = examine(task, problem)
+
+    def columns(rows: slice | IntArray) -> Columns:
+        return predictions.point_columns(rows) | (examined.form_column(rows) if examined else {})
+
     if independent:
+        plain = allowing(task, problem, plain, examined.relief if examined else None)
         estimates = describe_fit(task, problem, plain)
         largest = largest_residuals(problem, plain)
-        points = point_rows(problem, plain, predictions.point_columns)
+        points = point_rows(problem, plain, columns)
     else:
         estimates = _estimates(fitted, job.level)
         trend, adjustment = _as_trend(problem, fitted)
         largest = _without_tests(largest_residuals(trend, adjustment))
-        points = _without_tests(point_rows(trend, adjustment, predictions.point_columns))
+        points = _without_tests(point_rows(trend, adjustment, columns))
         # Flatness must not depend on how holes are filled, so `plane` stays the least-squares
         # one. Its standard deviations would be too small, and are left blank.
         plain = replace(plain, inflation=math.nan)
-    surface = describe_surface(task, problem, plain)
-    sound = soundness.is_a_surface(task, problem, surface["plane"])
+    surface = describe_surface(task, problem, plain, examined)
     dispersion = describe_dispersion(task, counts) if counts else None
     layout = _table_layout(task, problem)
     imputations, completed = (
@@ -77,7 +84,6 @@ def impute(task: Task[MissingJob], problem: Problem) -> SpatialResult:
         **describe_problem(problem, layout),
         **estimates,
         **surface,
-        sound=sound,
         largest_residuals=largest,
         points=points,
         tau_test=tau_test(problem, plain) if independent else None,

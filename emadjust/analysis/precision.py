@@ -1,0 +1,104 @@
+"""Standard deviations that allow for a scan's correlated and uneven errors, and for copies."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from emadjust.analysis.problem import Problem
+from emadjust.analysis.relief import Relief
+from emadjust.analysis.results.form import Correlation
+from emadjust.analysis.task import Task
+from emadjust.arrays import FloatArray, blocks
+from emadjust.estimation.adjustment import Adjustment, Propagated
+from emadjust.estimation.correlation import error_model, sandwich
+from emadjust.estimation.form.search import FEWEST_POINTS
+from emadjust.job.spec import Job
+
+_ROBUST_REACH = 2.5
+"""A robust estimator feels no residual beyond about this many times its scale."""
+
+
+def allowing(
+    task: Task[Job],
+    problem: Problem,
+    fit: Adjustment,
+    relief: Relief | None,
+    weights: FloatArray | None = None,
+    robust: bool = False,
+) -> Adjustment:
+    """The fit with the covariance that its residuals call for.
+
+    `weights` are those of the fit where they are not 1/σ². They count no duplicate.
+    """
+    model, copies = problem.model, problem.copies
+    if problem.surface is None or fit.solution.dof < 1:
+        return fit
+    independent = fit.root if weights is None else _independent(fit, weights, relief)
+    rows = fit.accepted if copies is None else fit.accepted & (copies > 0)
+    dof = int(np.count_nonzero(rows)) - model.design.shape[1]
+    plain = Propagated(independent, independent, fit.scale_dof)
+    if task.job.correlation == "none" or dof < 1:
+        return fit if weights is None else replace(fit, propagated=plain)
+    repeated = fit.solution.dof - dof
+    errors, own_weights = None, weights is not None
+    if weights is None:
+        weights = model.weights(rows)
+        weights *= 1 if copies is None else copies
+    if np.count_nonzero(rows) >= FEWEST_POINTS and fit.solution.sigma0 > 0:
+        residuals, noise, gain = _residuals(problem, fit, relief, robust)
+        errors = error_model(model, problem.surface.positions, rows, weights, residuals, noise)
+    if errors is not None:
+        found = replace(plain, root=errors.root * gain, dof=dof, uneven=errors.uneven)
+        found = replace(found, field_sd=errors.field_sd, field_range=errors.field_range)
+    elif repeated and not own_weights:
+        # The copies add to Ω as they add to the count, but the fit's own share stays.
+        unbiased = 1 if fit.a_priori else fit.solution.dof / fit.solution.count * rows.sum() / dof
+        variances = np.square(model.sigmas * fit.scale * fit.inflation) * unbiased
+        root = sandwich(model.design, weights, variances)
+        found = replace(plain, root=root, dof=fit.scale_dof if fit.a_priori else dof)
+    elif own_weights:
+        found = plain
+    else:
+        return fit
+    return replace(fit, propagated=replace(found, duplicates=repeated))
+
+
+def describe_correlation(fit: Adjustment) -> Correlation | None:
+    found = fit.propagated
+    if found is None or not (found.field_sd or found.uneven or found.duplicates):
+        return None
+    middle = np.eye(len(found.root))
+    if np.ptp(fit.model.design[:, 0]) == 0:
+        middle[0] = np.mean(fit.model.design, axis=0, where=fit.accepted[:, None])
+    sds, plain = (np.linalg.norm(middle @ r, axis=1) for r in (found.root, found.independent))
+    return Correlation(
+        float(np.max(sds / np.maximum(plain, 1e-300))),
+        found.field_sd is not None,
+        found.uneven,
+        found.duplicates,
+        found.field_sd,
+        found.field_range,
+    )
+
+
+def _independent(fit: Adjustment, weights: FloatArray, relief: Relief | None) -> FloatArray:
+    if relief and relief.form.spline is not None:
+        return sandwich(fit.model.design, weights, np.square(fit.model.sigmas * fit.scale))
+    return sandwich(fit.model.design, weights, 1 / np.where(weights > 0, weights, 1.0))
+
+
+def _residuals(
+    problem: Problem, fit: Adjustment, relief: Relief | None, robust: bool
+) -> tuple[FloatArray, FloatArray, float]:
+    """About the fit and about plane + form, and the factor from their spread to the estimator's."""
+    model, gain = problem.model, 1.0
+    residuals = noise = model.residuals(fit.solution.coefficients)
+    if relief and relief.form.spline is not None:
+        noise = np.empty(len(residuals))
+        for rows in blocks(len(noise)):
+            noise[rows] = relief.surface(rows) - model.observations[rows]
+    if robust:
+        reach = _ROBUST_REACH * fit.scale * model.sigmas
+        residuals, noise = residuals.clip(-reach, reach), noise.clip(-reach, reach)
+        gain = fit.inflation * fit.scale / np.sqrt(np.nanmean((residuals / model.sigmas) ** 2))
+    return residuals, noise, gain

@@ -1,0 +1,103 @@
+"""The form of a scan as a step of its search, and what it means for each point."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from emadjust.analysis.problem import Problem
+from emadjust.analysis.task import Task
+from emadjust.arrays import BoolArray, FloatArray, IntArray
+from emadjust.estimation.form.form import Form
+from emadjust.estimation.form.patches import Setting
+from emadjust.estimation.form.search import (
+    FEWEST_POINTS,
+    FormOptions,
+    FormSearch,
+    given_form,
+    search_form,
+)
+from emadjust.estimation.outliers.search import Search
+from emadjust.job.spec import Job
+from emadjust.scan.geometry import Geometry
+from emadjust.scan.units import factor
+
+_DETAIL, _OPENING = 0.1, 0.05
+"""In metres: the standards' shortest span, and the deepest recess that is a defect."""
+_NEARBY = 300.0
+"""Metres within which the origin of the coordinates is taken for the scanner."""
+_LEVEL = math.cos(math.radians(30))
+
+
+@dataclass(frozen=True, eq=False)
+class Relief:
+    """A form, and the fit of `problem` on which it stands."""
+
+    problem: Problem
+    form: Form
+    coefficients: FloatArray
+    scale: float
+    """From the form's heights to perpendicular ones that count towards the room."""
+
+    def rises(self, rows: slice | IntArray) -> FloatArray:
+        """Above the fit, along the observed direction."""
+        assert self.problem.surface is not None
+        return self.form.at(self.problem.surface.positions(rows))
+
+    def surface(self, rows: slice | IntArray) -> FloatArray:
+        """Plane + form, as values of the model's observations."""
+        return self.problem.model.design[rows] @ self.coefficients + self.rises(rows)
+
+    def heights(self, rows: slice | IntArray) -> FloatArray:
+        """The point column `form`."""
+        return self.scale * self.rises(rows) + 0.0
+
+
+def is_dense(problem: Problem, search: Search) -> bool:
+    """Whether a form can be estimated."""
+    return problem.surface is not None and search.solution.count >= FEWEST_POINTS
+
+
+def about_form(task: Task[Job], problem: Problem, plane: Search, sigma_floor: float) -> FormSearch:
+    """The search again, about plane + form. Suspects that the user chose keep their verdicts."""
+    assert problem.surface is not None
+    job, options = task.job, form_options(task, problem, plane)
+    duplicates = None if problem.copies is None else problem.copies == 0
+    arguments = (problem.model, problem.surface.positions, plane, sigma_floor, options, duplicates)
+    if job.introduce or job.search == "stepwise":
+        return FormSearch(plane, given_form(*arguments))
+    return search_form(*arguments, task.progress)
+
+
+def relief_of(task: Task[Job], problem: Problem, search: Search, form: Form) -> Relief:
+    cosine, side, _ = _facing(task, problem, search)
+    return Relief(problem, form, search.solution.coefficients, side * cosine)
+
+
+def form_options(task: Task[Job], problem: Problem, search: Search) -> FormOptions:
+    metre = factor("m", problem.unit or "m")
+    _, side, certain = _facing(task, problem, search)
+    setting = Setting(side if certain else 0, _OPENING * metre)
+    return FormOptions(task.job.resolution, _DETAIL * metre, setting, task.job.threshold)
+
+
+def _facing(task: Task[Job], problem: Problem, search: Search) -> tuple[float, int, bool]:
+    """The cosine between the normal and the observed direction, the sign of that direction on the
+    room's side, and whether that side is known."""
+    surface = problem.surface
+    assert surface is not None
+    accepted: BoolArray = search.accepted
+    geometry = Geometry(surface, problem.model, accepted, search.solution.coefficients)
+    normal, scan = geometry.normal, surface.scan
+    to_scanner = scan.origin - geometry.centroid
+    stated = bool(scan.origin.any()) or scan.row is not None
+    if task.chosen is not None:
+        room, certain = task.chosen.normal, True
+    elif abs(normal[2]) > _LEVEL and not stated:
+        room, certain = np.array([0.0, 0.0, 1.0]), True
+    else:
+        metres = to_scanner * factor(scan.unit, "m")
+        room = to_scanner
+        certain = bool(abs(metres @ normal) > 0.2 and np.linalg.norm(metres) < _NEARBY)
+    along = float(normal @ surface.frame.directions[2])
+    return abs(along), 1 if along * float(normal @ room) >= 0 else -1, certain

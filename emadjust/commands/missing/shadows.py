@@ -1,0 +1,92 @@
+"""`--fill`: new points on a regular grid, wherever the surface was not seen."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from emadjust.analysis.problem import Problem, Records
+from emadjust.analysis.search import Cleaned
+from emadjust.arrays import AnyArray, FloatArray, thin
+from emadjust.errors import InputError
+from emadjust.estimation.form.cells import Cells, look_up
+
+_MOST_POINTS = 5_000_000
+
+
+def with_shadows(cleaned: Cleaned, spacing: float) -> tuple[Problem, int]:
+    """The problem with a missing row for each new point, and how many those are."""
+    problem, surface = cleaned.problem, cleaned.problem.surface
+    assert surface is not None
+    places = _unseen(cleaned, spacing)
+    if not len(places):
+        return problem, 0
+    anchor = np.array([np.argmax(cleaned.fit.accepted)])
+    xyz = surface.points_at(anchor, np.zeros(1))
+    xyz = xyz + (places - surface.positions(anchor)) @ surface.frame.directions[:2]
+    count, scan, ids = len(xyz), surface.scan, _new_ids(problem.records.ids, len(xyz))
+
+    def longer(values: FloatArray | None) -> FloatArray | None:
+        return None if values is None else np.r_[values, np.full(count, np.nan)]
+
+    scan = replace(
+        scan,
+        xyz=np.vstack([scan.xyz, xyz]),
+        ids=np.concatenate([scan.ids, ids]),
+        intensity=longer(scan.intensity),
+        sigma=longer(scan.sigma),
+        row=None,
+        column=None,
+    )
+    added = np.ones(count, dtype=bool)
+    surface = replace(surface, scan=scan, unmeasured=np.r_[surface.unmeasured, added])
+    sigmas = problem.model.sigmas
+    model = surface.model(np.r_[sigmas, np.full(count, np.median(sigmas))])
+    model.observations[: len(sigmas)][~problem.model.observed] = np.nan
+    records = Records(
+        np.concatenate([problem.records.ids, ids]), np.r_[problem.records.used, added]
+    )
+    copies = None if problem.copies is None else np.r_[problem.copies, added]
+    longer_problem = replace(problem, model=model, ids=scan.ids, records=records, surface=surface)
+    return replace(longer_problem, intensity=scan.intensity, copies=copies), count
+
+
+def _unseen(cleaned: Cleaned, spacing: float) -> FloatArray:
+    """The grid's nodes within the surface's convex hull, but where it has no point."""
+    from scipy.spatial import ConvexHull, QhullError
+
+    surface, relief = cleaned.problem.surface, cleaned.relief
+    assert surface is not None
+    if relief is None:
+        raise InputError(
+            "--fill needs the form, and so at least 100 points on the surface; leave it out"
+        )
+    form = relief.form
+    low, high = form.places.min(axis=0), form.places.max(axis=0)
+    if np.prod((high - low) / spacing + 2) > _MOST_POINTS:
+        least = 1.1 * float(np.sqrt(np.prod(high - low) / _MOST_POINTS))
+        raise InputError(
+            f"--fill {spacing:g} is too fine for this surface; give {least:.2g} or more"
+        )
+    first = np.floor(low / spacing)
+    counts = (np.ceil(high / spacing) - first + 1).astype(int).tolist()
+    u, v = ((first - 0.5) * spacing).tolist()
+    grid = Cells((u, v), spacing, (counts[0], counts[1]))
+    nodes = grid.centres()
+    nodes = nodes[~look_up(form.seen, form.cells.index(nodes), True)]
+    try:
+        sides = ConvexHull(form.places[thin(len(form.places), 10**6)] - low).equations
+    except QhullError:
+        return nodes[:0]
+    for *normal, offset in sides:
+        nodes = nodes[(nodes - low) @ normal + offset <= 0]
+    return nodes
+
+
+def _new_ids(ids: AnyArray, count: int) -> AnyArray:
+    numbers = np.arange(1, count + 1)
+    if ids.dtype.kind in "iu":
+        return numbers + int(ids.max())
+    prefix = "fill-"
+    while np.strings.startswith(ids, prefix).any():
+        prefix = "new-" + prefix
+    return np.strings.add(prefix, numbers.astype(str)).astype(np.dtypes.StringDType())

@@ -1,0 +1,71 @@
+"""A scan's form, the tolerance and the allowance for correlation, in words."""
+
+from emadjust.analysis.results.adjustment import AdjustmentResult
+from emadjust.analysis.results.form import Tolerance
+from emadjust.report.document import Facts
+from emadjust.report.lengths import Lengths
+from emadjust.report.words import counted, fixed
+
+_STATUS = {"met": "met", "not_met": "EXCEEDED", "undecided": "UNDECIDED"}
+
+
+def form_and_noise(result: AdjustmentResult) -> str:
+    """For example "flatness 61.20 mm and noise 1.30 mm"."""
+    assert result.form is not None
+    flatness, noise = map(Lengths(result.unit).phrase, (result.form.flatness, result.form.noise))
+    return f"flatness {flatness} and noise {noise}"
+
+
+def form_sentence(result: AdjustmentResult) -> str:
+    """For a fit that leaves no point out, although its form does. It starts with a space."""
+    if result.form is None:
+        return ""
+    count = result.form.n_left_out
+    without = f", without {counted(count, 'point')} that {'lies' if count == 1 else 'lie'} off it"
+    return f" The form has {form_and_noise(result)}{without * bool(count)}."
+
+
+def undecided(tolerance: Tolerance, lengths: Lengths) -> str:
+    """Why, with the flatness both ways."""
+    measured, at_most = map(lengths.phrase, (tolerance.measured, tolerance.at_most or 0.0))
+    reasons = {
+        "patches": f"the flatness is {measured} without points that may be part of the surface, "
+        f"and {at_most} with them",
+        "sparse": f"the flatness is {measured} if the points' scatter is noise, and {at_most} if "
+        "it is the surface's; they lie too far apart to tell",
+        "uncertainty": f"the flatness of {measured} may be as much as {at_most}",
+        "unsound": "the points are not one surface",
+    }
+    return reasons[tolerance.doubt or "unsound"]
+
+
+def tolerance_item(result: AdjustmentResult) -> list[tuple[str, str]]:
+    if (tolerance := result.tolerance) is None:
+        return []
+    limit = Lengths(result.unit).phrase(tolerance.limit)
+    return [("Tolerance", f"{limit}: {_STATUS[tolerance.status]}")]
+
+
+def form_section(result: AdjustmentResult) -> Facts | None:
+    if (form := result.form) is None:
+        return None
+    phrase = Lengths(result.unit).phrase
+    flatness = f"{phrase(form.flatness)} ± {phrase(form.flatness_sd)} peak to valley"
+    items = [
+        ("Flatness", flatness if form.significant else f"{phrase(0.0)}: no form shows"),
+        *tolerance_item(result),
+        ("rms", phrase(form.rms)),
+        ("Noise", phrase(form.noise)),
+        ("Resolution", f"{form.resolution:.3g} {result.unit}"),
+    ]
+    return Facts("Form", items)
+
+
+def correlation_item(result: AdjustmentResult) -> list[tuple[str, str]]:
+    if (found := result.correlation) is None:
+        return []
+    causes = ["correlated errors"] * found.correlated + ["uneven noise"] * found.uneven
+    causes += [counted(found.n_duplicates, "duplicate")] * bool(found.n_duplicates)
+    listed = " and ".join(filter(None, [", ".join(causes[:-1]), causes[-1]]))
+    words = f"up to {fixed(found.factor, 1)} times those for independent errors, for {listed}"
+    return [("Standard deviations", words)]
