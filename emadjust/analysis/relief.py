@@ -20,6 +20,7 @@ from emadjust.estimation.form.search import (
 from emadjust.estimation.outliers.search import Search
 from emadjust.job.spec import Job
 from emadjust.scan.geometry import Geometry
+from emadjust.scan.surface import Surface
 from emadjust.scan.units import factor
 
 _DETAIL, _OPENING = 0.1, 0.05
@@ -88,16 +89,28 @@ def _facing(task: Task[Job], problem: Problem, search: Search) -> tuple[float, i
     assert surface is not None
     accepted: BoolArray = search.accepted
     geometry = Geometry(surface, problem.model, accepted, search.solution.coefficients)
-    normal, scan = geometry.normal, surface.scan
-    to_scanner = scan.origin - geometry.centroid
-    stated = bool(scan.origin.any()) or scan.row is not None
-    if task.chosen is not None:
-        room, certain = task.chosen.normal, True
-    elif abs(normal[2]) > _LEVEL and not stated:
-        room, certain = np.array([0.0, 0.0, 1.0]), True
-    else:
-        metres = to_scanner * factor(scan.unit, "m")
-        room = to_scanner
-        certain = bool(abs(metres @ normal) > 0.2 and np.linalg.norm(metres) < _NEARBY)
+    normal = geometry.normal
+    room, certain = room_side(task, surface, normal, geometry.centroid)
     along = float(normal @ surface.frame.directions[2])
     return abs(along), 1 if along * float(normal @ room) >= 0 else -1, certain
+
+
+def room_side(
+    task: Task[Job], surface: Surface, normal: FloatArray, centre: FloatArray
+) -> tuple[FloatArray, bool]:
+    """A direction from this plane into the room, and whether it is known."""
+    if surface.room is not None:
+        return surface.room, True
+    scan, given = surface.scan, task.job.scanner is not None
+    if task.chosen is not None and not given:
+        return task.chosen.normal, True
+    if abs(normal[2]) > _LEVEL and not states_scanner(task, surface):
+        return np.array([0.0, 0.0, 1.0]), True
+    metres = (scan.origin - centre) * factor(scan.unit, "m")
+    return metres, given or bool(abs(metres @ normal) > 0.2 and np.linalg.norm(metres) < _NEARBY)
+
+
+def states_scanner(task: Task[Job], surface: Surface) -> bool:
+    """Whether the scan's origin is the scanner's position, and not just the coordinates'."""
+    scan = surface.scan
+    return task.job.scanner is not None or bool(scan.origin.any()) or scan.row is not None

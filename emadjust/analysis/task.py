@@ -76,7 +76,9 @@ class Task(Generic[J_co]):
             scan = read_scan(self.sources, self._read_options(), self.progress)
         self._note(scan.choices, scan.warnings)
         self.use_unit(scan.unit)
-        return scan
+        return (
+            scan if self.job.scanner is None else replace(scan, origin=np.array(self.job.scanner))
+        )
 
     def stream(self) -> Iterator[Points]:
         """The measured points, whichever surface they are on. It can be called again."""
@@ -98,7 +100,9 @@ class Task(Generic[J_co]):
         """Find the scan's surfaces."""
         from emadjust.analysis.survey import survey
 
-        done = survey(self.stream(), self.job.crop is not None, self.progress)
+        done = survey(
+            map(self._with_scanner, self.stream()), self.job.crop is not None, self.progress
+        )
         self.use_unit(done.unit)
         return done
 
@@ -135,6 +139,12 @@ class Task(Generic[J_co]):
             warnings=tuple(self.warnings),
             files=tuple(Path(source) for source in self.sources if source != "-"),
         )
+
+    def _with_scanner(self, points: Points) -> Points:
+        if self.job.scanner is None:
+            return points
+        self.use_unit(points.unit)
+        return replace(points, scanner=np.array(self.job.scanner))
 
     def _note(self, choices: Iterable[tuple[str, str]], warnings: Iterable[str]) -> None:
         self.choices.update(choices)

@@ -27,6 +27,17 @@ class _Input(TypedDict, total=False):
     """The text encoding, such as cp1250. Default: detected."""
 
 
+class _HeadOfThePage(TypedDict, total=False):
+    project: str | int | None
+    """The project or site."""
+    client: str | int | None
+    """For whom it was measured."""
+    operator: str | int | None
+    """Who measured it."""
+    instrument: str | int | None
+    """With what it was measured."""
+
+
 class _Output(TypedDict, total=False):
     trace: bool | None
     """Show the EM's iterations."""
@@ -43,6 +54,8 @@ class _PartOfAScan(TypedDict, total=False):
     """Keep to one surface, as `emadjust surfaces` numbers them."""
     near: Sequence[float | str] | NDArray[Any] | str | None
     """Keep to the surface nearest to this point."""
+    scanner: Sequence[float | str] | NDArray[Any] | str | None
+    """Where the scanner stood. Default: as the file says."""
 
 
 class _Surface(TypedDict, total=False):
@@ -110,18 +123,18 @@ class _OutlierSearch(TypedDict, total=False):
     """An outlier's probability of being good is below this."""
 
 
-class FitOptions(_Input, _Output, _PartOfAScan, _Surface, _Table, _Weights, _Neighbours, _Uncertainty, _Checks, total=False):
+class FitOptions(_Input, _HeadOfThePage, _Output, _PartOfAScan, _Surface, _Table, _Weights, _Neighbours, _Uncertainty, _Checks, total=False):
     estimator: Literal["huber", "l1", "ls", "student-t"] | None
     """Least squares, or a robust rival."""
     df: float | None
     """Degrees of freedom of student-t. Default: estimated."""
 
 
-class OutliersOptions(_Input, _Output, _OutlierSearch, _PartOfAScan, _Surface, _Table, _Weights, _Neighbours, _Uncertainty, _Checks, total=False):
+class OutliersOptions(_Input, _HeadOfThePage, _Output, _OutlierSearch, _PartOfAScan, _Surface, _Table, _Weights, _Neighbours, _Uncertainty, _Checks, total=False):
     pass
 
 
-class MissingOptions(_Input, _Output, _PartOfAScan, _Surface, _Table, _Weights, _Neighbours, _Uncertainty, _Checks, total=False):
+class MissingOptions(_Input, _HeadOfThePage, _Output, _PartOfAScan, _Surface, _Table, _Weights, _Neighbours, _Uncertainty, _Checks, total=False):
     points: Sequence[str | int] | NDArray[Any] | str | int | None
     """Treat these points as missing."""
     max_intensity: float | None
@@ -160,12 +173,12 @@ class MissingOptions(_Input, _Output, _PartOfAScan, _Surface, _Table, _Weights, 
     """The response's distribution."""
 
 
-class SurfacesOptions(_Input, _Output, _PartOfAScan, total=False):
+class SurfacesOptions(_Input, _HeadOfThePage, _Output, _PartOfAScan, total=False):
     seed: int | None
     """Seed of all random numbers."""
 
 
-class CensoredOptions(_Input, _Output, _Table, total=False):
+class CensoredOptions(_Input, _HeadOfThePage, _Output, _Table, total=False):
     lower: str | int | None
     """Lower bounds; blank means none."""
     upper: str | int | None
@@ -190,7 +203,7 @@ class CensoredOptions(_Input, _Output, _Table, total=False):
     """The probability of every interval."""
 
 
-class MixtureOptions(_Input, _Output, _PartOfAScan, total=False):
+class MixtureOptions(_Input, _HeadOfThePage, _Output, _PartOfAScan, total=False):
     components: int | None
     """How many. Default: chosen by BIC."""
     common_variance: bool | None
@@ -205,7 +218,7 @@ class MixtureOptions(_Input, _Output, _PartOfAScan, total=False):
     """The probability of every interval."""
 
 
-class DesignOptions(_Input, _Output, total=False):
+class DesignOptions(_Input, _HeadOfThePage, _Output, total=False):
     factors: Sequence[str | int] | NDArray[Any] | str | int | None
     """The factor columns."""
     response: str | int | None

@@ -11,12 +11,14 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Generic, NamedTuple, TypeVar
 
+from emadjust.job.declare import declared
 from emadjust.job.spec import Job
 
 if TYPE_CHECKING:
     from emadjust.analysis.results.common import Result
     from emadjust.analysis.task import Task
     from emadjust.report.document import Document, Plot
+    from emadjust.report.public import Public
     from emadjust.report.summary import Column
 
 J = TypeVar("J", bound=Job)
@@ -67,7 +69,15 @@ class Command(ABC, Generic[J, R]):
         """The HTML page. `checksums` pairs each input's name with its SHA-256."""
         from emadjust.report.page import page
 
-        return page(result, self.heading, self.document(result), self.plots(result), checksums)
+        document, plots = self.document(result), self.plots(result)
+        return page(self.public(result), self.heading, document, plots, checksums)
+
+    def public(self, result: R) -> Public:
+        """What takes advice and folders out of a page or a figure."""
+        from emadjust.report.public import Public
+
+        files = (key for key, option in declared(self.job).items() if option.file)
+        return Public.of(result, filter(None, map(result.settings.get, files)))
 
     def batch_columns(self) -> Sequence[Column]:
         """Which of `Result.figures` a batch's table shows."""

@@ -27,10 +27,11 @@ NEIGHBOURS = Subject("Neighbours")
 SEARCH = Subject("Outlier search")
 UNCERTAINTY = Subject("Uncertainty")
 CHECKS = Subject("Checks")
+PAGE = Subject("Head of the page")
 OUTPUT = Subject("Output")
 
 Taken = tuple[Subject | str, ...]
-EVERY_COMMAND: Taken = (INPUT, "seed", OUTPUT)
+EVERY_COMMAND: Taken = (INPUT, "seed", PAGE, OUTPUT)
 ADJUSTMENT: Taken = (SCAN, SURFACE, TABLE, WEIGHTS, NEIGHBOURS, UNCERTAINTY, CHECKS)
 """What `fit`, `outliers` and `missing` all take."""
 ADJUSTMENT_CHECKS = ("outliers", "global-test", "flatness")
@@ -80,6 +81,9 @@ class Job(Struct, frozen=True, kw_only=True):
     ] = None
     near: Annotated[
         Position | None, SCAN("Keep to the surface nearest to this point.", "X,Y,Z")
+    ] = None
+    scanner: Annotated[
+        Position | None, SCAN("Where the scanner stood. Default: as the file says.", "X,Y,Z")
     ] = None
 
     axis: Annotated[
@@ -158,6 +162,11 @@ class Job(Struct, frozen=True, kw_only=True):
         tuple[Literal["outliers", "global-test", "flatness"], ...],
         CHECKS("Exit with 3 if this check fails; repeatable."),
     ] = ()
+
+    project: Annotated[str | None, PAGE("The project or site.", "TEXT")] = None
+    client: Annotated[str | None, PAGE("For whom it was measured.", "TEXT")] = None
+    operator: Annotated[str | None, PAGE("Who measured it.", "TEXT")] = None
+    instrument: Annotated[str | None, PAGE("With what it was measured.", "TEXT")] = None
 
     format: Annotated[Literal["table", "json", "csv"], OUTPUT("What standard output gets.")] = (
         "table"

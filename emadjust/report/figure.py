@@ -36,12 +36,17 @@ _UNDATED: dict[str, dict[str, None]] = {
 }
 
 
-def picture(plot: Plot) -> bytes:
-    """One plot as SVG."""
+def picture(plot: Plot, size: tuple[float, float] = (_WIDTH, _HEIGHT)) -> bytes:
+    """One plot as SVG, of this size in inches."""
+    return placed_picture(plot, size)[0]
+
+
+def placed_picture(plot: Plot, size: tuple[float, float]) -> tuple[bytes, list[float]]:
+    """The picture, and its axes' left, bottom, width and height as shares of it."""
     with _style():
-        canvas = Figure(figsize=(_WIDTH, _HEIGHT), layout="constrained")
-        _draw(plot, canvas.add_subplot())
-        return _save(canvas, "svg")
+        canvas = Figure(figsize=size, layout="compressed" if size[0] > _WIDTH else "constrained")
+        _draw(plot, axes := canvas.add_subplot())
+        return _save(canvas, "svg"), [float(each) for each in axes.get_position().bounds]
 
 
 def figure(title: str, verdict: str, plots: Sequence[Plot], kind: str) -> bytes:

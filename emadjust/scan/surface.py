@@ -21,6 +21,8 @@ class Surface:
     """Points whose observed coordinate is not a measurement: blank, or placed from the grid."""
     bulk: Spread
     """The principal axes of the points near the dominant plane, which no gross error sways."""
+    room: FloatArray | None = None
+    """The direction in which the room lies, where a command has settled that."""
 
     def positions(self, rows: slice | IntArray = slice(None)) -> FloatArray:
         """(n, 2): u and v."""

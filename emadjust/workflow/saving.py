@@ -22,8 +22,9 @@ def write(result: Result, path: Path, progress: Progress = silent) -> None:
         from emadjust.report.compose import title
         from emadjust.report.figure import figure
 
-        verdict, plots = command.view(result).verdict, command.plots(result)
-        write_bytes(path, [figure(title(result), verdict, plots, suffix[1:])])
+        public, plots = command.public(result), command.plots(result)
+        name, verdict = public.names(title(result)), public.words(command.view(result).verdict)
+        write_bytes(path, [figure(name, verdict, plots, suffix[1:])])
     elif suffix == ".csv":
         _write_table(result, path, progress)
     else:

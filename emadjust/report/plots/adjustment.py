@@ -115,19 +115,17 @@ def plots(result: AdjustmentResult, sample: Sample | None = None) -> list[Plot]:
         found.append(
             Plot(
                 "Residual against adjusted value",
-                "A trend shows what the model lacks." + sample.note,
+                "Each residual, at the value that the model gives there." + sample.note,
                 draw,
             )
         )
     if bright and result.layout:
         found.append(
-            Plot("Intensity map", "Glare shows as a bright patch.", partial(_intensity_map, sample))
+            Plot("Intensity map", "The strength of each return.", partial(_intensity_map, sample))
         )
     if bright:
         draw = partial(_against, sample, intensity, "Intensity")
-        found.append(
-            Plot("Residual against intensity", "Errors from glare gather at high intensity.", draw)
-        )
+        found.append(Plot("Residual against intensity", _intensity_caption(sample), draw))
     taus = np.sort(sample.columns["tau"][sample.accepted & np.isfinite(sample.columns["tau"])])
     if len(taus) > 2:
         found.append(
@@ -138,7 +136,11 @@ def plots(result: AdjustmentResult, sample: Sample | None = None) -> list[Plot]:
             )
         )
         found.append(
-            Plot("Normal plot", "Normal errors follow the line.", partial(_normal_plot, taus))
+            Plot(
+                "Normal plot",
+                "τ against the normal quantiles; the line is where they agree.",
+                partial(_normal_plot, taus),
+            )
         )
     if simulated := result.monte_carlo:
         caption = (
@@ -146,6 +148,18 @@ def plots(result: AdjustmentResult, sample: Sample | None = None) -> list[Plot]:
         )
         found.append(Plot("Monte Carlo", caption, partial(_monte_carlo, result, simulated)))
     return found
+
+
+def _intensity_caption(sample: Sample) -> str:
+    """It links outliers and intensity only where the points do."""
+    intensity, caption = sample.columns["intensity"], "Each residual, at its return's strength."
+    known = np.isfinite(intensity)
+    wrong, good = (
+        intensity[known & rows] for rows in (sample.columns["status"] == "outlier", sample.accepted)
+    )
+    if len(wrong) < 3 or not len(good) or np.mean(wrong > np.quantile(good, 0.9)) < 0.75:
+        return caption
+    return f"{caption} Most outliers are among the strongest returns."
 
 
 def _form_map(sample: Sample, axes: Axes) -> None:

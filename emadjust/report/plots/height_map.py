@@ -21,8 +21,12 @@ def draw_height_map(
     names: tuple[str, str],
     label: str = "Height",
     least_span: float = 0.0,
+    labelled: bool = False,
 ) -> list[Any]:
-    """Returns the legend's handles. The colours span at least ±`least_span`, in the file's unit."""
+    """Returns the legend's handles. The colours span at least ±`least_span`, in the file's unit.
+
+    A large map has room for `labelled` contours.
+    """
     cells, heights = found.cells, found.heights * lengths.factor
     (u, v), (rows, columns) = cells.origin, cells.shape
     extent = (u, u + rows * cells.spacing, v, v + columns * cells.spacing)
@@ -43,6 +47,8 @@ def draw_height_map(
             extent=extent,
         )
         bar.add_lines(lines)
+        if labelled:
+            axes.clabel(lines, fmt=lambda level: f"{level:g}".replace("-", "−"), fontsize=6)
     handles = []
     for cover, colour, name in (
         (found.clutter, _CLUTTER, "left out"),

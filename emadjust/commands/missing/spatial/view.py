@@ -83,7 +83,7 @@ def _best(result: SpatialResult) -> str:
     if found is None or found.best is None:
         return ""
     rms = next(each.rms for each in found.models if each.model == found.best)
-    name = "the plain model" if found.best == "plain" else f"--spatial {found.best}"
+    name = f"the {found.best} model"
     error = Lengths(result.unit).phrase(rms)
     return f"In cross-validation {name} does best, with an rms error of {error}."
 

@@ -1,0 +1,116 @@
+"""The parts of a self-contained HTML page. Every string that they are given is escaped here."""
+
+import html
+from base64 import b64encode
+from collections.abc import Sequence
+from hashlib import sha256
+from pathlib import Path
+from typing import Any
+
+from emadjust.report.document import Facts, Grid, Plot
+from emadjust.report.public import Public
+from emadjust.report.words import printable
+
+SIGNATURE = (
+    '<div class="sign"><span>Place and date</span><span>Name</span><span>Signature</span></div>'
+)
+_POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
+_PARTICULARS = ("project", "client", "operator", "instrument")
+
+
+def whole(title: str, body: Sequence[str], style: str = "", script: str = "") -> str:
+    """The page may fetch nothing, and run no script but this one."""
+    style, policy = (
+        (Path(__file__).parent / "page.css").read_text(encoding="utf-8") + style,
+        _POLICY,
+    )
+    if script:
+        policy += f"; script-src 'sha256-{b64encode(sha256(script.encode()).digest()).decode()}'"
+    parts = [
+        '<!DOCTYPE html>\n<html lang="en"><head><meta charset="utf-8">',
+        f'<meta http-equiv="Content-Security-Policy" content="{policy}">',
+        '<meta name="viewport" content="width=device-width, initial-scale=1">',
+        f"<title>{text(title)}</title><style>\n{style}</style></head><body>",
+        *body,
+        f"<script>{script}</script>" * bool(script),
+        "</body></html>\n",
+    ]
+    return "\n".join(filter(None, parts))
+
+
+def header(heading: str, subject: str) -> str:
+    return f"<header><h1>{text(heading)}</h1><p>{text(subject)}</p></header>"
+
+
+def particulars(public: Public, blanks: bool = False) -> str:
+    """Project, client, operator and instrument. With `blanks`, there is a line for each."""
+    items = [(key.capitalize(), public.result.settings.get(key, "")) for key in _PARTICULARS]
+    items = [item for item in items if item[1] or blanks]
+    return f'<div class="particulars">{_facts(Facts("", items))}</div>' * bool(items)
+
+
+def warnings(public: Public) -> list[str]:
+    return [f'<p class="warning"><b>Warning.</b> {text(each)}</p>' for each in public.warnings]
+
+
+def record(public: Public, checksums: Sequence[tuple[str, str]]) -> list[str]:
+    """What it takes to repeat the result. `checksums` pairs each input's name with its SHA-256."""
+    settings = [
+        (k, _setting(value)) for k, value in public.settings.items() if k not in _PARTICULARS
+    ]
+    sums = checksums or [(public.source, "none: the input was not a file")]
+    return [
+        section(Facts("Settings", settings), "settings"),
+        section(Facts("Input checksum (SHA-256)", sums), "sums"),
+    ]
+
+
+def figure(plot: Plot, svg: bytes, attributes: str = "") -> str:
+    """`attributes` are markup."""
+    source = "data:image/svg+xml;base64," + b64encode(svg).decode()
+    return (
+        f"<figure{attributes}><h2>{text(plot.title)}</h2>"
+        f'<img alt="{text(plot.title)}" src="{source}">'
+        f"<figcaption>{text(plot.caption)}</figcaption></figure>"
+    )
+
+
+def text(words: str) -> str:
+    return html.escape(printable(words))
+
+
+def _setting(value: Any) -> str:
+    if isinstance(value, dict):
+        return ", ".join(f"{key}={item}" for key, item in value.items())
+    if isinstance(value, tuple):
+        return ("; " if isinstance(value[0], tuple) else ", ").join(map(_setting, value))
+    return str(value).lower() if isinstance(value, bool) else str(value)
+
+
+def section(part: Facts | Grid, kind: str = "") -> str:
+    body = _facts(part) if isinstance(part, Facts) else _grid(part)
+    note = f'<p class="note">{text(part.note)}</p>' if part.note else ""
+    return f'<section class="{kind}"><h2>{text(part.title)}</h2>{body}{note}</section>'
+
+
+def _facts(facts: Facts) -> str:
+    items = (
+        f"<div><dt>{text(label)}</dt><dd>{text(value)}</dd></div>" for label, value in facts.items
+    )
+    return f"<dl>{''.join(items)}</dl>"
+
+
+def _grid(grid: Grid) -> str:
+    def row(cells: Sequence[str], tag: str) -> str:
+        sides = grid.align.ljust(len(cells), "r")
+        return (
+            "<tr>"
+            + "".join(
+                f'<{tag} class="{s}">{text(c)}</{tag}>' for c, s in zip(cells, sides, strict=False)
+            )
+            + "</tr>"
+        )
+
+    head = row([header.replace("\n", " ") for header in grid.headers], "th")
+    body = "\n".join(row(cells, "td") for cells in grid.rows)
+    return f'<div class="scroll"><table><thead>{head}</thead><tbody>{body}</tbody></table></div>'
