@@ -9,17 +9,19 @@ from concurrent.futures import ProcessPoolExecutor
 from concurrent.futures.process import BrokenProcessPool
 from contextlib import closing
 from dataclasses import dataclass
+from multiprocessing.process import BaseProcess
 
 from emadjust.analysis.task import Task
 from emadjust.cli.messages import Messages, complain
 from emadjust.cli.outcome import CHECK_FAILED, adjust, worst
 from emadjust.commands.table import COMMANDS
 from emadjust.errors import EmadjustError, InputError
+from emadjust.io.atomic import remove_drafts
 from emadjust.job.spec import Job
 from emadjust.report import summary, terminal
 from emadjust.report.json import json_line
 from emadjust.workflow.files import print_rows, write_bytes, write_rows
-from emadjust.workflow.outputs import summary_outputs
+from emadjust.workflow.outputs import own_outputs, summary_outputs
 
 
 @dataclass(frozen=True)
@@ -87,10 +89,12 @@ def _outcomes(job: Job, tasks: Sequence[Task[Job]]) -> Generator[_Outcome, None,
         return
     context = multiprocessing.get_context("spawn")
     pool = ProcessPoolExecutor(min(job.jobs or 1, len(tasks), 61), context, _enter_worker)
+    workers: list[BaseProcess] = []
     try:
         # Workers inherit the deaf ear, so that Ctrl-C reaches this process alone.
         handler = signal.signal(signal.SIGINT, signal.SIG_IGN)
         futures = [pool.submit(_work, task) for task in tasks]
+        workers = multiprocessing.active_children()
         signal.signal(signal.SIGINT, handler)
         for task, future in zip(tasks, futures, strict=True):
             try:
@@ -104,6 +108,9 @@ def _outcomes(job: Job, tasks: Sequence[Task[Job]]) -> Generator[_Outcome, None,
         raise
     finally:
         pool.shutdown(cancel_futures=True)
+        # A worker that ran out of memory, or was terminated on Windows, could not tidy up.
+        killed = [worker.pid for worker in workers if worker.pid and worker.exitcode]
+        remove_drafts((path for task in tasks for path in own_outputs(task)), killed)
 
 
 def _work(task: Task[Job]) -> _Outcome:

@@ -1,7 +1,7 @@
 """Files that appear whole or not at all."""
 
 import os
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import BinaryIO
@@ -16,7 +16,7 @@ def atomic_write(path: Path) -> Iterator[BinaryIO]:
     A link keeps pointing at the file, and a file that is replaced keeps its permissions.
     """
     target = Path(os.path.realpath(path))
-    draft = target.with_name(f".{target.name[:40]}.{os.urandom(6).hex()}.part")
+    draft = target.with_name(f".{target.name[:40]}.{os.urandom(6).hex()}{_ending(os.getpid())}")
     try:
         if target.exists() and not target.is_file():
             raise InputError(f"{path}: cannot write it: it is a folder or a device, not a file")
@@ -32,6 +32,19 @@ def atomic_write(path: Path) -> Iterator[BinaryIO]:
     finally:
         with suppress(OSError):
             draft.unlink()
+
+
+def remove_drafts(paths: Iterable[Path], processes: Sequence[int]) -> None:
+    """Clear away what processes that were killed had begun to write in place of these files."""
+    for folder in {Path(os.path.realpath(path)).parent for path in paths}:
+        for process in processes:
+            with suppress(OSError):
+                for draft in folder.glob(f".*{_ending(process)}"):
+                    draft.unlink()
+
+
+def _ending(process: int) -> str:
+    return f".emadjust-{process}.part"
 
 
 def reason(error: OSError) -> str:

@@ -10,7 +10,7 @@ import pytest
 
 from emadjust.cli import execute
 from emadjust.commands.table import COMMANDS
-from tests.support import ROOT, SHEET_5X5
+from tests.support import ROOT, SHEET_5X5, SHEET_7X7
 
 
 @pytest.mark.parametrize(
@@ -57,3 +57,19 @@ def test_a_drive_that_numbers_every_file_zero(cli, monkeypatch):
     assert cli("fit", "in.csv", "--out=out.csv", "--force").code == 0
     assert Path("out.csv").read_text().startswith("id,")
     assert "is an input" in cli("fit", "in.csv", "--out=./in.csv", "--force").message
+
+
+def test_a_worker_that_is_killed_while_it_writes_leaves_no_part_file(cli, tmp_path, monkeypatch):
+    """As on Windows, where a process that is told to stop runs no more code."""
+    hooks, folder = tmp_path / "hooks", tmp_path / "results"
+    hooks.mkdir()
+    folder.mkdir()
+    (hooks / "sitecustomize.py").write_text(
+        "import os\n"
+        "replace = os.replace\n"
+        "os.replace = lambda a, b: os._exit(9) if str(a).endswith('.part') else replace(a, b)\n"
+    )
+    monkeypatch.setenv("PYTHONPATH", str(hooks), prepend=os.pathsep)
+    outcome = cli("fit", SHEET_5X5, SHEET_7X7, "--jobs=2", "--out=results/{stem}.json")
+    assert "a worker was stopped" in outcome.message
+    assert not list(folder.iterdir())
