@@ -122,7 +122,7 @@ def largest_residuals(problem: Problem, fit: Adjustment) -> Rows:
 def tau_test(problem: Problem, fit: Adjustment) -> TauTest | None:
     if math.isinf(limit := fit.tau_limit()):
         return None
-    rows = fit.suspects(problem.resolution.least_scale)
+    rows = fit.suspects(problem.sigma_floor)
     return TauTest(limit, len(rows), np.sort(problem.ids[rows])[:1000])
 
 

@@ -15,7 +15,7 @@ from emadjust.estimation.outliers.start import Resolution
 from emadjust.job.spec import Job
 from emadjust.scan.frame import Frame, Spread, dominant_plane, nearest_axis
 from emadjust.scan.holes import place_holes
-from emadjust.scan.rounding import common_step, count_copies
+from emadjust.scan.rounding import count_copies, rounding_step
 from emadjust.scan.scan import AXES, METRES_PER_UNIT, Scan
 from emadjust.scan.surface import Surface
 
@@ -83,7 +83,8 @@ def _scan_problem(task: Task[Job], needs: Needs) -> Problem:
             values[records.used],
         )
     surface = Surface(scan, frame, job.degree, incomplete, plane)
-    model = surface.model(values)
+    estimated = sigmas.estimated and sigmas.estimated.padded(len(records.ids)).take(records.used)
+    model = replace(surface.model(values), estimated=estimated)
     return Problem(
         model,
         scan.ids,
@@ -91,11 +92,10 @@ def _scan_problem(task: Task[Job], needs: Needs) -> Problem:
         AXES[frame.axis],
         scan.unit,
         sigmas.known,
-        _scan_resolution(scan, frame, plane, model, sigmas.repetitions > 0),
+        _scan_resolution(scan, frame, plane, model, estimated is not None),
         scan.intensity,
         surface,
         law=sigmas.law,
-        repetitions=0 if sigmas.law else sigmas.repetitions,
         testable=sigmas.known,
         copies=copies,
     )
@@ -158,10 +158,12 @@ def _scan_resolution(
 ) -> Resolution:
     # Single precision, in which many scans were once stored, resolves 1e-7 of their extent.
     finest = max(
-        8 * float(np.spacing(abs(plane.centre).max())), 2e-7 * plane.sizes[0], scan.step / 2
+        8 * float(np.spacing(abs(plane.centre).max())),
+        2e-7 * plane.sizes[0],
+        scan.step_along(plane.axes[2]) / 2,
     )
     sigma = float(np.median(model.sigmas[thin(len(model.sigmas), 2000)]))
     rows = thin(len(scan), 4000)
     values = scan.xyz[rows, frame.axis][~np.isnan(model.observations[rows])]
-    step = common_step(values, 0.01 / METRES_PER_UNIT[scan.unit])
+    step = rounding_step(values, 0.01 / METRES_PER_UNIT[scan.unit])
     return Resolution(max(finest / sigma, float(repeated)), step)

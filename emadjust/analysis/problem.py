@@ -42,10 +42,13 @@ class Problem:
     law: VarianceLaw | None = None
     testable: bool = False
     """Whether the sigmas were known before the adjustment, as the global test needs."""
-    repetitions: int = 0
-    """From how many scans each point's own σ was estimated; 0 if it was not."""
     copies: IntArray | None = None
     """Where a scan holds duplicates: how often a point occurs, at its first row, and else 0."""
+
+    @property
+    def sigma_floor(self) -> float:
+        """No error is judged by a finer scale than this, in units of the σ."""
+        return self.resolution.sigma_floor(self.model)
 
     def rows_of(self, names: Sequence[str], option: str) -> IntArray:
         """The model's rows of the points with these ids."""
@@ -79,7 +82,7 @@ class Problem:
             return self
         spread = principal_axes(self.surface.scan.xyz, rows / np.square(self.model.sigmas))
         surface = replace(self.surface, frame=Frame.normal_to(spread.axes[2], spread.centre))
-        model = surface.model(self.model.sigmas)
+        model = replace(surface.model(self.model.sigmas), estimated=self.model.estimated)
         model.observations[~self.model.observed] = np.nan
         return replace(self, surface=surface, model=model)
 

@@ -12,7 +12,7 @@ from emadjust.errors import InputError
 from emadjust.estimation.model import LinearModel, make_basis
 from emadjust.estimation.outliers.start import Resolution
 from emadjust.job.spec import Job
-from emadjust.scan.rounding import common_step
+from emadjust.scan.rounding import rounding_step
 from emadjust.scan.table import Table
 from emadjust.scan.units import unit_named
 
@@ -33,7 +33,7 @@ def table_problem(task: Task[Job], needs_intensity: bool = False) -> Problem:
     bright = needs_intensity or job.weights == "intensity" or _has_intensity(table)
     intensity = table.numbers("intensity")[used] if bright else None
     unit = table_unit(task, table, response)
-    resolution = Resolution(max(float(finest), 1e-100), common_step(known, 1.0))
+    resolution = Resolution(max(float(finest), 1e-100), rounding_step(known, 1.0))
     return Problem(
         model,
         ids[used],

@@ -1,9 +1,11 @@
 """The search for gross errors, as a step of any command."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
+from emadjust.analysis import doubts
 from emadjust.analysis.precision import allowing
 from emadjust.analysis.problem import Problem
 from emadjust.analysis.relief import Relief, about_form, is_dense, relief_of
@@ -13,8 +15,12 @@ from emadjust.errors import AdjustmentError, InputError
 from emadjust.estimation.adjustment import Adjustment
 from emadjust.estimation.form.form import Form
 from emadjust.estimation.form.search import FEWEST_POINTS
+from emadjust.estimation.model import LinearModel
 from emadjust.estimation.outliers.auto import search_auto
+from emadjust.estimation.outliers.layers import Layers
 from emadjust.estimation.outliers.search import Search
+from emadjust.estimation.outliers.separability import Rivals, find_rivals, sharing_blame
+from emadjust.estimation.outliers.snooping import search_stated, snoop
 from emadjust.estimation.outliers.start import RobustFit, robust_fit
 from emadjust.estimation.outliers.stepwise import search_stepwise, try_suspects
 from emadjust.job.spec import Job
@@ -38,6 +44,10 @@ class Cleaned:
     """ACCEPTED, DOUBTFUL, OUTLIER or MISSING for each row of the model."""
     relief: Relief | None = None
     """For a scan that is dense enough to have a form."""
+    layers: Layers | None = None
+    """Where the accepted points are two close layers."""
+    rivals: Sequence[Rivals] = ()
+    """Groups of rows among which an error cannot be located."""
 
     @property
     def n_left_out(self) -> int:
@@ -75,6 +85,7 @@ def clean(task: Task[Job], problem: Problem, precise: bool = True) -> Cleaned:
             break
     _state_choices(task, found)
     cleaned = _cleaned(task, problem, found)
+    doubts.warn_of_search(task, problem, cleaned.fit, cleaned.rivals)
     if not precise:
         return cleaned
     return replace(cleaned, fit=allowing(task, problem, cleaned.fit, cleaned.relief, found.weights))
@@ -112,27 +123,41 @@ class _Found:
 def _cleaned(task: Task[Job], problem: Problem, found: _Found) -> Cleaned:
     search = found.search
     fit = Adjustment(problem.model, search.accepted, search.solution, task.job.a_priori)
+    rivals = [] if found.form else find_rivals(fit, search.outliers, problem.sigma_floor)
+    search = sharing_blame(search, rivals)
     status = np.where(problem.model.observed, ~fit.accepted, np.int8(MISSING))
     status[search.outliers] = OUTLIER
     relief = relief_of(task, problem, search, found.form) if found.form else None
-    return Cleaned(problem, search, fit, status, relief)
+    layers = doubts.layers(task, problem, fit, relief)
+    return Cleaned(problem, search, fit, status, relief, layers, rivals)
+
+
+def search_model(
+    task: Task[Job], model: LinearModel, robust: RobustFit, groups: Sequence[IntArray] = ()
+) -> Search:
+    """The search that the job asks for, about the model alone. `groups` are rows to introduce."""
+    job = task.job
+    if not groups and job.search == "auto":
+        if job.a_priori:
+            return search_stated(model, robust, job.threshold, job.seed, task.progress)
+        return search_auto(model, robust, job.threshold, task.progress)
+    if job.a_priori:
+        robust = snoop(model, robust, job.seed)[0]
+    if groups:
+        return try_suspects(model, robust, groups, job.threshold)
+    return search_stepwise(model, robust, job.threshold, task.progress)
 
 
 def _search(task: Task[Job], problem: Problem, robust: RobustFit | None = None) -> _Found:
     job, model = task.job, problem.model
     groups = [_suspects(problem, names) for names in job.introduce]
     robust = robust or robust_fit(model, problem.resolution, job.seed)
-    if groups:
-        plane = try_suspects(model, robust, groups, job.threshold)
-    elif job.search == "stepwise":
-        plane = search_stepwise(model, robust, job.threshold, task.progress)
-    else:
-        plane = search_auto(model, robust, job.threshold, problem.repetitions, task.progress)
+    plane = search_model(task, model, robust, groups)
     if job.form == "none" or not is_dense(problem, plane):
         if job.resolution:
             task.warn(f"--resolution has no effect: a form needs {FEWEST_POINTS} points on it.")
         return _Found(plane)
-    found = about_form(task, problem, plane, robust.sigma_floor)
+    found = about_form(task, problem, plane, max(robust.sigma_floor, float(job.a_priori)))
     return _Found(found.search, found.form, found.weights)
 
 
@@ -141,6 +166,8 @@ def _state_choices(task: Task[Job], found: _Found) -> None:
         task.choose("Search", "the points introduced")
     elif task.job.search == "stepwise":
         task.choose("Search", "stepwise, by falling residual")
+    elif task.job.a_priori:
+        task.choose("Search", "auto: data snooping at the stated σ, then the mixture")
     else:
         task.choose("Search", "auto: a robust start, confirmed by the mixture")
     if found.form and found.weights is not None:

@@ -28,6 +28,8 @@ def judge(
         form, scale = cleaned.relief.form, abs(cleaned.relief.scale)
         measured = scale * form.flatness
         doubts["patches"] = scale * form.flatness_with_patches
+        if cleaned.layers:
+            doubts["layers"] = measured + scale * abs(cleaned.layers.distance)
         if _may_be_rough(cleaned, form.point_spacing):
             doubts["sparse"] = plane.flatness
         doubts["uncertainty"] = measured + _COVERAGE * scale * form.flatness_sd

@@ -8,6 +8,7 @@ from emadjust.analysis.problem import Problem
 from emadjust.analysis.task import Task
 from emadjust.arrays import BoolArray, FloatArray
 from emadjust.errors import InputError
+from emadjust.estimation.estimated_sigmas import EstimatedSigmas
 from emadjust.estimation.outliers.start import robust_fit
 from emadjust.estimation.variance_law import VarianceLaw, law_from_residuals, law_from_variances
 from emadjust.job.spec import Job
@@ -25,8 +26,8 @@ class Sigmas:
     values: FloatArray | float = 1.0
     """NaN where a missing observation has none."""
     known: bool = False
-    repetitions: int = 0
-    """From how many scans they come, if they do. No error is then smaller than they are."""
+    estimated: EstimatedSigmas | None = None
+    """How uncertain they are, if they come from repetitions. No error is then smaller than they."""
     law: VarianceLaw | None = None
 
     def padded(self, count: int) -> FloatArray:
@@ -69,7 +70,8 @@ def _of_one_measurement(task: Task[Job], scan: Scan, frame: Frame) -> Sigmas:
         intensity = _intensity(scan.intensity, measured)
         law = law_from_variances(intensity[measured], spread.variances[measured])
         task.choose("Weights", f"σ by intensity, from {spread.repetitions} repetitions")
-        return Sigmas(law(intensity), True, spread.repetitions, law)
+        pooled = EstimatedSigmas.pooled(len(scan), spread.repetitions, spread.mean_dof)
+        return Sigmas(law(intensity), True, pooled, law)
     task.choose("Weights", f"σ of each point from {spread.repetitions} repetitions")
     if spread.shrunk:
         task.warn(
@@ -80,7 +82,7 @@ def _of_one_measurement(task: Task[Job], scan: Scan, frame: Frame) -> Sigmas:
         task.warn(
             f"{spread.constant:,} of the points never vary; they were given the pooled variance."
         )
-    return Sigmas(sigmas, True, spread.repetitions)
+    return Sigmas(sigmas, True, spread.estimated)
 
 
 def _repeatability(task: Task[Job], scan: Scan, frame: Frame) -> Repeatability | None:

@@ -39,6 +39,7 @@ class GlobalTest:
     p: float
     """The probability of a larger Ω."""
     status: Literal["passed", "too_low", "too_high"]
+    distribution: Literal["chi2", "F"] = "chi2"
 
 
 @dataclass(frozen=True)
@@ -138,7 +139,7 @@ class Adjustment:
             p = chi2_tail(dof, omega)
         status: Literal["passed", "too_low", "too_high"]
         status = "too_low" if omega < lower else "too_high" if omega > upper else "passed"
-        return GlobalTest(omega, lower, upper, p, status)
+        return GlobalTest(omega, lower, upper, p, status, "F" if self.allowance else "chi2")
 
     def tau_limit(self) -> float:
         """The |τ| that clean data exceed, at any of their points, in 5 % of adjustments (Pope)."""

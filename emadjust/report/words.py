@@ -60,9 +60,9 @@ def listed(ids: Sequence[Any] | AnyArray, most: int = 8) -> str:
     return " and ".join(filter(None, [", ".join(names[:-1]), *names[-1:]])) or "none"
 
 
-def rest_note(total: int, shown: int = MOST_ROWS) -> str:
+def rest_note(total: int, shown: int = MOST_ROWS, output: str = "csv") -> str:
     """The note under a table that shows only the first of its rows."""
-    return f"{shown} of {total:,} shown; --format csv gives all." if total > shown else ""
+    return f"{shown} of {total:,} shown; --format {output} gives all." if total > shown else ""
 
 
 def printable(text: str) -> str:

@@ -12,6 +12,9 @@ _MOST_MISS = 0.25
 _PRINTED_STEP = 0.004
 """Finer steps than this are lost in the three decimals that text usually has."""
 _LEAST_LOG_CHANCE = -4.0
+_SEVERAL = 5
+_STEP_ODDS = 20
+"""Against chance, for a step that is coarser than the last digit."""
 
 
 def common_step(values: FloatArray, largest: float) -> float:
@@ -28,6 +31,25 @@ def common_step(values: FloatArray, largest: float) -> float:
         if step > 1000 * noise and abs(multiples - np.rint(multiples)).max() < 0.01:
             return step if step <= largest * 1.001 else 0.0
     return 0.0
+
+
+def rounding_step(values: FloatArray, largest: float) -> float:
+    """The step, up to `largest`, to which the values were rounded; 0 if they do not show one.
+
+    A stray or two on an exact level show nothing but their last digit, which may well be followed
+    by zeros. It counts up to a tenth of `largest`.
+    """
+    if not (step := common_step(values, largest)):
+        return 0.0
+    sample = values[thin(len(values), _SAMPLE)]
+    levels, counts = np.unique(sample[~np.isnan(sample)], return_counts=True)
+    if len(levels) <= 3 and counts.sum() - counts.max() < _SEVERAL:
+        digits = 10.0 ** (math.floor(math.log10(step * 1.001)) - np.arange(4))
+        exact = abs(step / digits - np.rint(step / digits)) < 1e-4
+        return float(digits[exact & (digits < 0.11 * largest)].max(initial=0.0))
+    factor = math.gcd(*map(round, (np.diff(levels) / step).tolist()))
+    shown = (len(levels) - 2) * math.log(factor) > math.log(_STEP_ODDS)
+    return step * factor if shown and step * factor <= largest * 1.001 else step
 
 
 def single_precision_steps(sample: FloatArray, stored_so: bool) -> FloatArray:

@@ -41,6 +41,8 @@ def with_shadows(cleaned: Cleaned, spacing: float) -> tuple[Problem, int]:
     surface = replace(surface, scan=scan, unmeasured=np.r_[surface.unmeasured, added])
     sigmas = problem.model.sigmas
     model = surface.model(np.r_[sigmas, np.full(count, np.median(sigmas))])
+    if estimated := problem.model.estimated:
+        model = replace(model, estimated=estimated.padded(len(scan)))
     model.observations[: len(sigmas)][~problem.model.observed] = np.nan
     records = Records(
         np.concatenate([problem.records.ids, ids]), np.r_[problem.records.used, added]

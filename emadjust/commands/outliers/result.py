@@ -1,10 +1,45 @@
 """The result of `outliers`. Parameters and plane are those of the cleaned fit."""
 
 from dataclasses import dataclass
+from typing import Literal
 
 from emadjust.analysis.results.adjustment import AdjustmentResult, MonteCarlo
 from emadjust.analysis.results.common import Parameter, Rows
-from emadjust.arrays import AnyArray
+from emadjust.arrays import AnyArray, FloatArray
+from emadjust.estimation.outliers.layers import Layers
+
+
+@dataclass(frozen=True)
+class Component:
+    number: int
+    """j. The surface is 1."""
+    alpha: float
+    """Its share of the points (30)."""
+    mu: float | None
+    """Its mean (35): observed less the reference fit, over σ if there is one. None for j = 1."""
+
+
+@dataclass(frozen=True, eq=False)
+class MixtureEstimates:
+    """What the mixture EM itself estimated."""
+
+    components: tuple[Component, ...]
+    clutter: float
+    """The share of the points that lie too far off to need a component."""
+    reference: Literal["all_points", "cleaned"]
+    """The fit from which μ counts."""
+    n_suspects: int
+    suspects: Rows
+    """The first thousand: id, `memberships` p(j|y) for every j, and the likeliest `component`
+    with its `probability`. Clutter has the component 0."""
+
+
+@dataclass(frozen=True, eq=False)
+class Inseparable:
+    """Points of which one is wrong, though no test can say which. The first was left out."""
+
+    ids: AnyArray
+    probabilities: FloatArray
 
 
 @dataclass(frozen=True, eq=False)
@@ -18,6 +53,7 @@ class Step:
     iterations: int
     sigma0_ml: float
     monte_carlo: MonteCarlo | None = None
+    mixture: MixtureEstimates | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,9 +75,13 @@ class OutliersResult(AdjustmentResult):
     """Probably wrong, though not beyond the threshold: left out of the fit, but not corrected."""
     corrections: Rows
     """id, observed, estimated_error, corrected and outlier_probability of each outlier."""
+    mixture: MixtureEstimates | None = None
+    """Of the step that gave the verdict."""
+    inseparable: tuple[Inseparable, ...] = ()
+    layers: Layers | None = None
 
     def has_outliers(self) -> bool:
-        return len(self.outliers) > 0
+        return len(self.outliers) > 0 or bool(self.inseparable or self.layers)
 
     def _counts(self) -> dict[str, int]:
         return {"n_outliers": len(self.outliers)}

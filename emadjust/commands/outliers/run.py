@@ -19,8 +19,9 @@ from emadjust.analysis.surface import describe_surface
 from emadjust.analysis.task import Task
 from emadjust.analysis.uncertainty import monte_carlo
 from emadjust.arrays import Columns, IntArray
+from emadjust.commands.outliers.estimates import mixture_estimates
 from emadjust.commands.outliers.options import OutliersJob
-from emadjust.commands.outliers.result import OutliersResult, PlainFit, Step
+from emadjust.commands.outliers.result import Inseparable, OutliersResult, PlainFit, Step
 from emadjust.estimation.adjustment import Adjustment
 from emadjust.estimation.outliers.search import Search, Trial
 
@@ -54,6 +55,11 @@ def run(task: Task[OutliersJob]) -> OutliersResult:
         corrections=_corrections(
             point_rows(problem, fit, cleaned.columns, only_used=True), flagged, problem.response
         ),
+        mixture=final.mixture if final else None,
+        inseparable=tuple(
+            Inseparable(problem.ids[group.rows], group.probabilities) for group in cleaned.rivals
+        ),
+        layers=cleaned.layers,
         iterations=last.iterations.count if last else 0,
         converged=not job.introduce or any(step.status != "diverged" for step in steps),
         trace=trace(task, last.iterations) if last else None,
@@ -67,7 +73,7 @@ def _warn_of_weak_search(task: Task[OutliersJob], search: Search) -> None:
         task.warn(
             "The stepwise search gave up: there are too many outliers for it. Use --search auto."
         )
-    if search.solution.dof in range(1, 4):
+    if search.solution.dof in range(1, 2 if task.job.a_priori else 4):
         task.warn("There are so few points that only a very large error could be found.")
 
 
@@ -83,7 +89,13 @@ def _step(
         simulated = monte_carlo(task, problem, fit, trial)
     introduced, detected = problem.ids[trial.introduced], np.sort(problem.ids[trial.detected])
     return Step(
-        introduced, detected, trial.status, trial.iterations.count, trial.sigma0_ml, simulated
+        introduced,
+        detected,
+        trial.status,
+        trial.iterations.count,
+        trial.sigma0_ml,
+        simulated,
+        mixture_estimates(problem, trial),
     )
 
 

@@ -1,5 +1,7 @@
 """The report of `outliers`."""
 
+import numpy as np
+
 from emadjust.arrays import AnyArray
 from emadjust.commands.outliers.result import OutliersResult, Step
 from emadjust.report.document import Document, Grid, Tone
@@ -22,6 +24,9 @@ def document(result: OutliersResult) -> Document:
         shared.residual_table(result, "Table 1. Largest residuals, with all points in the fit"),
         _steps(result),
         *_corrections(result),
+        *_inseparable(result),
+        *_components(result),
+        *_suspects(result),
     ]
     title = "Parameters" + " of the cleaned fit" * result.has_outliers()
     fitted = shared.fitted_sections(result, title)
@@ -38,6 +43,10 @@ def _verdict(result: OutliersResult) -> tuple[str, Tone]:
     tests, tone = shared.judgement(result)
     subject = "form" if result.form else shared.surface_word(result)
     fit = f"the {subject} has {shared.quality(result)}. {tests}".strip()
+    if result.layers:
+        fit = f"the points lie in two layers, and {fit}"
+    if result.inseparable:
+        fit = f"{fit} {_not_located(result)}"
     doubtful = len(result.doubtful)
     also = f"{counted(doubtful, 'doubtful ' + noun)} {'is' if doubtful == 1 else 'are'} left out"
     if found:
@@ -52,6 +61,10 @@ def _verdict(result: OutliersResult) -> tuple[str, Tone]:
             f"{verdict}. Without {'them' if found + doubtful > 1 else 'it'}, {fit}",
             "attention" if tone == "good" else tone,
         )
+    if result.inseparable:
+        errors = counted(len(result.inseparable), "gross error")
+        verdict = f"{errors} among {counted(observed, noun)}, not corrected. Without "
+        return f"{verdict}{listed(result.doubtful)}, {fit}", "attention" if tone == "good" else tone
     if doubtful:
         verdict = f"No outliers among {counted(observed, noun)}, but {also}"
         return f"{verdict}. Without {'them' if doubtful > 1 else 'it'}, {fit}", tone
@@ -66,9 +79,15 @@ def _verdict(result: OutliersResult) -> tuple[str, Tone]:
             f"The stepwise search confirms no outlier among {counted(observed, noun)}; {fit}",
             tone,
         )
-    if result.global_test and result.global_test.status == "too_high":
+    if result.layers or (result.global_test and result.global_test.status == "too_high"):
         return f"No outlier can be singled out among {counted(observed, noun)}; {fit}", tone
     return f"Clean: no outliers among {counted(observed, noun)}, and {fit}", tone
+
+
+def _not_located(result: OutliersResult) -> str:
+    noun, (first, *more) = shared.row_word(result), result.inseparable
+    others = f", nor can those of {counted(len(more), 'other group')}" * bool(more)
+    return f"{noun.capitalize()}s {listed(np.sort(first.ids))} cannot be told apart{others}."
 
 
 def _ids(ids: AnyArray) -> str:
@@ -129,3 +148,56 @@ def _corrections(result: OutliersResult) -> list[Grid]:
         which = listed(result.doubtful) if doubtful <= 5 else f"{doubtful:,} more"
         note += f" Doubtful, and left out of the fit uncorrected: {which}."
     return [Grid("Outliers", headers, rows, "l", note.strip())]
+
+
+def _inseparable(result: OutliersResult) -> list[Grid]:
+    rows = [
+        [str(number), str(name), fixed(probability, 2), "accepted" if place else "left out"]
+        for number, group in enumerate(result.inseparable, 1)
+        for place, (name, probability) in enumerate(
+            zip(group.ids, group.probabilities, strict=True)
+        )
+    ]
+    headers = ["Error", shared.row_word(result).capitalize(), "Probability", "In this fit"]
+    note = rest_note(len(rows), output="json")
+    title = "Errors that cannot be told apart"
+    return [Grid(title, headers, rows[:MOST_ROWS], "llrl", note)] if rows else []
+
+
+def _components(result: OutliersResult) -> list[Grid]:
+    if (mixture := result.mixture) is None:
+        return []
+    lengths, noun = Lengths(result.unit), shared.row_word(result)
+
+    def mean(mu: float | None) -> str:
+        if mu is None:
+            return f"the {'form' if result.form else shared.surface_word(result)}"
+        return fixed(mu, 2) if result.weighted else lengths.number(mu)
+
+    rows = [[str(c.number), fixed(c.alpha, 4), mean(c.mu)] for c in mixture.components[:MOST_ROWS]]
+    if mixture.clutter:
+        rows.append(["clutter", fixed(mixture.clutter, 4), ABSENT])
+    reference = "cleaned fit" if mixture.reference == "cleaned" else f"fit to all {noun}s"
+    note = f"α: share of the {noun}s. μ: mean of observed − {reference}. "
+    note += rest_note(len(mixture.components), output="json")
+    headers = ["j", "α", "μ [σ]" if result.weighted else f"μ{lengths.label}"]
+    return [Grid("Components of the mixture", headers, rows, "l", note.strip())]
+
+
+def _suspects(result: OutliersResult) -> list[Grid]:
+    if (mixture := result.mixture) is None:
+        return []
+    shown = mixture.n_suspects if mixture.n_suspects <= MOST_ROWS else 5
+    rows = [
+        [
+            str(row["id"]),
+            fixed(row["memberships"][0], 4),
+            str(row["component"] or "clutter"),
+            fixed(row["probability"], 4),
+        ]
+        for row in mixture.suspects.head(shown)
+    ]
+    headers = [shared.row_word(result).capitalize(), "p(1|y)", "Likeliest j", "p(j|y)"]
+    note = f"{shown} of {mixture.n_suspects:,} shown. " * (shown < mixture.n_suspects)
+    note += "The mixture does not weigh one error against its rivals." * bool(result.inseparable)
+    return [Grid("Suspects in the mixture", headers, rows, "l", note.strip())]

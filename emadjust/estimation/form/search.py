@@ -15,6 +15,7 @@ from emadjust.estimation.form.points import Points, Positions, Sums, choose_cell
 from emadjust.estimation.form.smoothing import smooth
 from emadjust.estimation.least_squares import Solution, solve
 from emadjust.estimation.model import LinearModel, powers
+from emadjust.estimation.outliers.guards import sigma_inflation
 from emadjust.estimation.outliers.search import Search, Trial
 from emadjust.estimation.outliers.tails import fit_tails
 
@@ -121,7 +122,8 @@ def _points(
         heights[duplicates] = np.nan
     accepted = search.accepted & ~np.isnan(heights)
     cells = choose_cells(positions, heights, accepted, options.resolution, options.detail)
-    return Points.of(cells, positions, heights, model.sigmas), accepted
+    sigmas = model.sigmas * sigma_inflation(model) if model.estimated else model.sigmas
+    return Points.of(cells, positions, heights, sigmas), accepted
 
 
 def _squares(sums: Sums, sigma_floor: float) -> FloatArray:
@@ -214,13 +216,15 @@ def _judged(
     def good(rows: slice | IntArray) -> FloatArray:
         return tails.good(scores[rows])
 
+    suspects = np.flatnonzero(model.observed & ~accepted)
     trial = Trial(
-        np.flatnonzero(model.observed & ~accepted),
+        suspects,
         outliers,
         "confirmed" if len(outliers) else "not_confirmed",
         solution.sigma0_ml,
         tails.iterations,
         plane.trials[-1].rerun,
+        tails.components(scores, suspects, good, float(np.median(estimate.noise))),
     )
     final = trial if len(outliers) else None
     return FormSearch(Search((trial,), final, outliers, accepted, solution, good), form, weights)

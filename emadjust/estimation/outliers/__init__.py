@@ -5,6 +5,9 @@
 `auto`          the automatic search, whose steps are:
                 1 `trimmed`, 2 `background` and 3 `reacceptance`, which `start` joins to a robust
                 fit; 4 `tails`; and 5, the refit, in `auto` itself
-`guards`        what keeps those steps from seeing outliers in chance, rounding or noisy σ
+`snooping`      the start of that search where σ is known: Baarda's test, for several errors
+`separability`  afterwards: which outliers cannot be told from another point
+`layers`        afterwards: whether what is left is two close layers
+`guards`        what keeps those steps from seeing outliers in chance or in noisy σ
 `search`        what either search finds
 """

@@ -1,6 +1,6 @@
 """The automatic search: from the robust start, steps 4 and 5 in turn, in linear time."""
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -20,21 +20,28 @@ _RETRACED_POINTS, _RETRACED_OUTLIERS = 200, 12
 """Up to these, Koch's steps are few and quick enough to be shown."""
 
 
+@dataclass(frozen=True)
+class Rejected:
+    """Rows that are outliers whatever the mixture says, in rising order, and their p(1|y)."""
+
+    rows: IntArray
+    good: FloatArray
+
+
 def search_auto(
     model: LinearModel,
     robust: RobustFit,
     threshold: float,
-    repetitions: int = 0,
     progress: Progress = silent,
+    rejected: Rejected | None = None,
 ) -> Search:
     """Alternate between the mixture of the residuals and a fit to the points that it accepts.
 
     A point that is probably wrong, but not beyond `threshold`, is doubtful: it is not called an
-    outlier, yet left out of the fit, which it would bias. `repetitions` is the number of scans
-    from which each point's own σ was estimated, if it was.
+    outlier, yet left out of the fit, which it would bias.
     """
-    observed = model.observed
-    inflation = guards.sigma_inflation(model.sigmas, repetitions)
+    observed, inflation = model.observed, guards.sigma_inflation(model)
+    certain = rejected.rows if rejected else np.zeros(0, dtype=np.int64)
     sigma_floor, size = robust.sigma_floor, len(robust.coefficients)
     current, accepted, steps = robust, np.zeros(len(model.observations), dtype=bool), 0
     for round_ in range(_MOST_ROUNDS):
@@ -43,18 +50,24 @@ def search_auto(
         residuals /= inflation
         tails = fit_tails(residuals, current.scale, size, sigma_floor, threshold)
         before, accepted = accepted, observed & ~tails.below(residuals, 0.5)
+        accepted[certain] = False
         fit, steps = model.fit(accepted), steps + tails.iterations.count
         current = RobustFit.of(fit, sigma_floor)
         if np.count_nonzero(before != accepted) <= _SETTLED * len(accepted):
             break
     reaccepted = guards.insignificant_rejections(model, fit, accepted, residuals, sigma_floor)
-    if len(reaccepted):
+    if len(reaccepted) and not rejected:
         accepted[reaccepted] = True
         fit = model.fit(accepted)
-    outliers = np.flatnonzero(tails.below(residuals, threshold) & ~accepted)
+    wrong = tails.below(residuals, threshold) & ~accepted
+    wrong[certain] = True
+    outliers, ceiling = np.flatnonzero(wrong), np.broadcast_to(1.0, len(wrong))
+    if rejected:
+        ceiling = ceiling.copy()
+        ceiling[certain] = rejected.good
 
     def good(rows: slice | IntArray) -> FloatArray:
-        found = tails.good(residuals[rows])
+        found = np.minimum(tails.good(residuals[rows]), ceiling[rows])
         return np.where(accepted[rows] & (found < 0.5), 1.0, found)
 
     def rerun() -> tuple[Reduced, Suspects]:
@@ -64,14 +77,15 @@ def search_auto(
         # A draw scatters more than the data do, so its components are wider.
         return data, Suspects(rows, group(data.values[rows], 3 * current.scale))
 
+    suspects = np.flatnonzero(observed & ~accepted)
     trial = Trial(
-        np.flatnonzero(observed & ~accepted),
+        suspects,
         outliers,
         "confirmed" if len(outliers) else "not_confirmed",
         fit.sigma0_ml,
         replace(tails.iterations, count=steps),
         rerun,
-        tails.components(residuals),
+        tails.components(residuals, suspects, good),
     )
     found = Search((trial,), trial if len(outliers) else None, outliers, accepted, fit, good)
     return _retraced(model, robust, threshold, found)

@@ -1,4 +1,4 @@
-"""What keeps the automatic search from seeing outliers in chance, in rounding or in noisy σ."""
+"""What keeps the automatic search from seeing outliers in chance or in noisy σ."""
 
 import math
 from collections.abc import Sequence
@@ -100,20 +100,13 @@ def is_distinct_layer(residuals: FloatArray, scale: float, wider: float, size: i
     return LAYER_CONTRAST * scale < wider and populous
 
 
-def exact_by_rounding(model: LinearModel, coefficients: FloatArray, step: float) -> bool:
-    """Whether rounding makes a fit look exact: many observations alike, and several a step off."""
-    distances = abs(model.residuals(coefficients))
-    if np.count_nonzero((distances > 0.5 * step) & (distances < 1.25 * step)) < 5:
-        return False
-    return bool(np.unique(model.observations, return_counts=True)[1].max() > 0.2 * len(distances))
-
-
-def sigma_inflation(sigmas: FloatArray, repetitions: int) -> FloatArray | float:
+def sigma_inflation(model: LinearModel) -> FloatArray | float:
     """The factor that raises a small σ towards the usual one, as if from 25 repetitions.
 
     From a dozen, some σ come out at half their size, and would make a good point an outlier.
     """
-    if not 0 < repetitions < _TRUSTED_REPETITIONS:
+    estimated, sigmas = model.estimated, model.sigmas
+    if not (estimated and estimated.individual and estimated.repetitions < _TRUSTED_REPETITIONS):
         return 1.0
-    own = (repetitions - 1) / (_TRUSTED_REPETITIONS - 1)
+    own = (estimated.repetitions - 1) / (_TRUSTED_REPETITIONS - 1)
     return np.sqrt(np.maximum(1, own + (1 - own) * (np.median(sigmas) / sigmas) ** 2))

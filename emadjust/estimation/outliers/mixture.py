@@ -62,13 +62,13 @@ class Components:
     """The mixture's own estimates."""
 
     shares: FloatArray
-    """α (30); the surface's comes first."""
+    """α (30); the surface's comes first. What they lack of 1 is clutter."""
     means: FloatArray
     """μ (35) of the others: observed less the reference fit, over σᵢ."""
     memberships: Callable[[IntArray], FloatArray]
     """p(j|y) of some rows, as (components, rows). All are 0 for clutter, which needs none."""
     shared: bool
-    """Whether suspects of like size started in one component, and not each in its own."""
+    """Whether suspects of like size may share a component. If so, μ counts from the cleaned fit."""
 
 
 @dataclass(frozen=True)

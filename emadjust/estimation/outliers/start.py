@@ -28,11 +28,12 @@ class Resolution:
     least_scale: float = 1e-100
     """In units of the observations' σ."""
     step: float = 0.0
-    """A step of which all observations are multiples, in their own unit. It may be chance."""
+    """To which the observations were rounded, in their own unit."""
 
-    @property
-    def sigma_floor(self) -> float:
-        return self.least_scale
+    def sigma_floor(self, model: LinearModel) -> float:
+        """At half a step, a value that is one step off is never an outlier, however few are."""
+        usual = float(np.median(model.sigmas[thin(len(model.sigmas), _SAMPLE)]))
+        return max(self.least_scale, self.step / 2 / usual)
 
 
 @dataclass(frozen=True)
@@ -54,28 +55,31 @@ class RobustFit:
 def robust_fit(model: LinearModel, resolution: Resolution, seed: int = 0) -> RobustFit:
     """The surface on which most observations lie or, failing that, the clearest one."""
     rng = np.random.default_rng(seed)
-    sample = model.take(_sample(model))
+    sample = model.take(sample_rows(model))
     design, values = sample.whitened()
     count, size = design.shape
-    whole = solve(design, values)
+    whole, sigma_floor = solve(design, values), resolution.sigma_floor(model)
     if count <= size + 1:
-        return RobustFit.of(whole, resolution.sigma_floor)
+        return RobustFit.of(whole, sigma_floor)
 
     starts = _trimmed_starts(design, values, _MAJORITY, rng)[: 5 if count <= 100 else 2]
-    half_step = max(resolution.sigma_floor, resolution.step / 2 / float(np.median(sample.sigmas)))
-    rounded = guards.exact_by_rounding(sample, starts[0], resolution.step)
-    fit = _grow(design, values, starts, _MAJORITY, half_step if rounded else resolution.sigma_floor)
-    if count >= 13 * size and fit.scale > guards.LAYER_CONTRAST * half_step:
+    fit = _grow(design, values, starts, _MAJORITY, sigma_floor)
+    if count >= 13 * size and fit.scale > guards.LAYER_CONTRAST * sigma_floor:
         starts = _trimmed_starts(design, values, _MINORITY, rng)[:1]
         ceiling = fit.scale / guards.LAYER_CONTRAST
-        layer = _grow(design, values, starts, _MINORITY, half_step, ceiling)
+        layer = _grow(design, values, starts, _MINORITY, sigma_floor, ceiling)
         residuals = values - design @ layer.coefficients
         if guards.is_distinct_layer(residuals, layer.scale, fit.scale, size):
             return layer
     return fit
 
 
-def _sample(model: LinearModel) -> IntArray:
+def majority_fits(sample: LinearModel, seed: int) -> FloatArray:
+    """Step 1 alone: the best few fits (k, p) to just over half of the rows, none missing."""
+    return _trimmed_starts(*sample.whitened(), _MAJORITY, np.random.default_rng(seed))[:5]
+
+
+def sample_rows(model: LinearModel) -> IntArray:
     """Observed rows, in an order that no shift, tilt, rescaling or reordering of them changes."""
     rows = np.flatnonzero(model.observed)
     if len(rows) <= _MOST_SORTED:

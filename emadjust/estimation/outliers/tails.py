@@ -1,6 +1,7 @@
 """Step 4: Koch's mixture on residuals about a fixed surface, with components that points share."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -12,6 +13,8 @@ from emadjust.estimation.outliers.mixture import MIN_SEPARATION, Components, mem
 FAR = 12.0
 """Beyond this many σ a point is clutter for certain, and needs no component."""
 _BINS = 1536
+_MOST_ALONE = 50
+"""More suspects than this that share no component are reported as clutter."""
 
 
 @dataclass(frozen=True)
@@ -33,15 +36,36 @@ class Tails:
         good[near] = memberships(values, values, self.means, self.shares, self.sigma)[0][0]
         return good
 
-    def components(self, residuals: FloatArray) -> Components:
-        """For the residuals, adjusted less observed, to which the mixture was fitted."""
+    def components(
+        self,
+        residuals: FloatArray,
+        suspects: IntArray,
+        good: Callable[[IntArray], FloatArray],
+        unit: float = 1.0,
+    ) -> Components:
+        """For the residuals to which the mixture was fitted, and the search's final p(1|y).
+
+        Suspects that no component holds get one each, as with Koch, unless they are many.
+        `unit` turns the residuals into weighted ones.
+        """
+        count = np.count_nonzero(~np.isnan(residuals))
+        far = abs(residuals[suspects]) >= self.reach
+        alone = far | ~self.below(residuals[suspects], 0.5)
+        alone &= np.count_nonzero(alone) <= _MOST_ALONE
+        own = suspects[alone]
+        shares = np.r_[self.shares * (count - np.count_nonzero(far)), 1 - good(own)] / count
+        shares[0] -= shares[len(self.shares) :] @ ~far[alone]
 
         def of_rows(rows: IntArray) -> FloatArray:
-            near = abs(residuals[rows]) < self.reach
+            owned = own[:, None] == rows
+            near = (abs(residuals[rows]) < self.reach) & ~owned.any(axis=0)
             values = np.where(near, residuals[rows], 0.0)
-            return near * memberships(values, values, self.means, self.shares, self.sigma)[0]
+            shared = memberships(values, values, self.means, self.shares, self.sigma)[0][1:]
+            others = np.vstack([near * shared, owned])
+            others /= np.maximum(others.sum(axis=0), 1e-300)
+            return np.vstack([good(rows), others * (1 - good(rows))])
 
-        return Components(self.shares, -self.means, of_rows, shared=True)
+        return Components(shares, -unit * np.r_[self.means, residuals[own]], of_rows, shared=True)
 
     def below(self, residuals: FloatArray, limit: float) -> BoolArray:
         """Where p(1|y) < limit ≤ 0.5. Only the points between core and clutter are looked at."""

@@ -144,7 +144,7 @@ def parameter_table(
         for p in parameters[:MOST_ROWS]
     ]
     headers = ["Name", "Value", "sd", f"{percent(level)} from", "to"]
-    return Grid(title, headers, rows, "l", rest_note(len(parameters)).replace("csv", "json"))
+    return Grid(title, headers, rows, "l", rest_note(len(parameters), output="json"))
 
 
 def _sd(sd: float) -> str:
@@ -220,11 +220,12 @@ def _statistics(result: AdjustmentResult) -> Facts:
     if math.isfinite(result.sigma0_ml) and result.dof:
         items.append(("sigma0_ml", f"{sigma0(result, result.sigma0_ml)}, by maximum likelihood"))
     if test := result.global_test:
+        statistic = f"{'χ²' if test.distribution == 'chi2' else 'Ω'} = {fixed(test.statistic, 1)}"
         bounds = f"{fixed(test.lower, 1)} to {fixed(test.upper, 1)}"
         items.append(
             (
                 "Global test",
-                f"{_GLOBAL[test.status]}; χ² = {fixed(test.statistic, 1)}, 95 % lie in {bounds}",
+                f"{_GLOBAL[test.status]}; {statistic}, 95 % lie in {bounds}",
             )
         )
     elif not result.weighted:

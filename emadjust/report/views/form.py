@@ -31,6 +31,7 @@ def undecided(tolerance: Tolerance, lengths: Lengths) -> str:
     reasons = {
         "patches": f"the flatness is {measured} without points that may be part of the surface, "
         f"and {at_most} with them",
+        "layers": f"the flatness is {measured} between the two layers, and {at_most} across them",
         "sparse": f"the flatness is {measured} if the points' scatter is noise, and {at_most} if "
         "it is the surface's; they lie too far apart to tell",
         "uncertainty": f"the flatness of {measured} may be as much as {at_most}",

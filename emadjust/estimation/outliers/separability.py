@@ -1,0 +1,98 @@
+"""Errors that cannot be told apart: an outlier whose blame an accepted row could take as well."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from emadjust.arrays import FloatArray, IntArray, blocks
+from emadjust.estimation.adjustment import Adjustment
+from emadjust.estimation.outliers.search import Search
+
+_CORRELATED = 0.5
+"""The squared correlation of two w tests from which one error can raise both. It takes a row whose
+leverage is at least as large, so a scan of many points has no such pairs."""
+_CREDIBLE_ODDS = 1 / 19
+"""A rival is named if it has 5 % of the chance that it and the outlier share."""
+
+
+@dataclass(frozen=True)
+class Rivals:
+    """Rows of which one is wrong. The first was taken for the outlier."""
+
+    rows: IntArray
+    probabilities: FloatArray
+
+    @property
+    def tied(self) -> bool:
+        """Whether that choice was mere chance: the tests of two rows are one and the same."""
+        return bool(self.probabilities[0] <= (1 + 1e-6) * self.probabilities[1])
+
+
+def find_rivals(fit: Adjustment, outliers: IntArray, sigma_floor: float) -> list[Rivals]:
+    """Swap each outlier for each influential row of the cleaned fit, and compare the two Ω."""
+    solution = fit.solution
+    influential = _influential(fit) if len(outliers) and solution.dof else outliers[:0]
+    if not len(influential):
+        return []
+    own, residuals = _standardised(fit, influential)
+    redundancy = np.maximum(1 - np.sum(own**2, axis=1), 0)
+    found = []
+    for block in blocks(len(outliers), 1024):
+        others, errors = _standardised(fit, outliers[block])
+        # With the outlier back in the fit: each influential row's residual and redundancy.
+        hat, variance = others @ own.T, 1 + np.sum(others**2, axis=1, keepdims=True)
+        gained = hat**2 / variance
+        checked = np.maximum(redundancy + gained, 1e-9)
+        w_squared = (residuals - hat * errors[:, None] / variance) ** 2 / checked
+        correlation = gained / checked
+        growth = np.where(correlation > 1 - 1e-9, 0.0, errors[:, None] ** 2 / variance - w_squared)
+        odds = _odds(fit, growth, sigma_floor) * (correlation >= _CORRELATED)
+        for row in np.flatnonzero(odds.max(axis=1) >= _CREDIBLE_ODDS):
+            rivals = np.argsort(-odds[row], kind="stable")
+            rivals = rivals[odds[row, rivals] >= _CREDIBLE_ODDS]
+            chances = np.r_[1.0, odds[row, rivals]]
+            rows = np.r_[outliers[block][row], influential[rivals]]
+            found.append(Rivals(rows, chances / chances.sum()))
+    return found
+
+
+def sharing_blame(search: Search, groups: list[Rivals]) -> Search:
+    """The search with each outlier's probability divided among its rivals.
+
+    One that was chosen by chance is merely doubtful, so that it is not corrected.
+    """
+    if not groups:
+        return search
+    good = search.good(slice(None)).copy()
+    for group in groups:
+        blame = (1 - good[group.rows[0]]) * group.probabilities
+        good[group.rows] = np.r_[1.0, good[group.rows[1:]]] * (1 - blame)
+    outliers = np.setdiff1d(search.outliers, [group.rows[0] for group in groups if group.tied])
+    return replace(search, outliers=outliers, good=lambda rows: good[rows])
+
+
+def _influential(fit: Adjustment) -> IntArray:
+    model, found = fit.model, []
+    for rows in blocks(len(fit.accepted)):
+        leverage = fit.solution.cofactors(model.design[rows]) / np.square(model.sigmas[rows])
+        found.append(rows.start + np.flatnonzero(fit.accepted[rows] & (leverage >= _CORRELATED)))
+    return np.concatenate(found)
+
+
+def _standardised(fit: Adjustment, rows: IntArray) -> tuple[FloatArray, FloatArray]:
+    """Weighted design rows, whose products are the hat matrix, and weighted residuals."""
+    part = fit.model.take(rows)
+    return (
+        part.whitened()[0] @ fit.solution.root,
+        part.weighted_residuals(fit.solution.coefficients),
+    )
+
+
+def _odds(fit: Adjustment, growth: FloatArray, sigma_floor: float) -> FloatArray:
+    """The likelihood of a fit whose Ω is larger by `growth`, over this one's."""
+    dof = fit.solution.dof
+    if fit.a_priori:
+        return np.exp(np.minimum(-growth / (2 * max(1.0, sigma_floor) ** 2), 50.0))
+    floor = dof * sigma_floor**2
+    ratio = np.maximum(fit.solution.omega + growth, floor) / max(fit.solution.omega, floor)
+    return np.exp(np.minimum(-dof / 2 * np.log(ratio), 50.0))
