@@ -237,7 +237,7 @@ def _kinds(
     empty = Table(source, dict.fromkeys(names, np.empty(0)), id_column=options.point_column)
     kept = {found for name in text for found in empty.matches(name)}
     point = empty.point_column()
-    if point is None and options.point_column is None and options.spacing is None:
+    if point is None and options.point_column is None and options.matrix is None:
         if has_axes(names):
             point = _spelled_ids(likely_id_column(names), names, rows)
         elif empty.numbered and len(names) > 3 and are_dotted_ids([row[0] for _, row in rows]):

@@ -45,8 +45,8 @@ _OPTIONS = {
     "E57": ("scan",),
     "PTX": ("scan", "encoding"),
     **dict.fromkeys(("GSI", "IDEX", "Esri grid", "Profiler XYZ"), ("encoding",)),
-    "xlsx": ("sheet", "decimal", "spacing"),
-    "text": ("separator", "decimal", "encoding", "spacing"),
+    "xlsx": ("sheet", "decimal", "matrix"),
+    "text": ("separator", "decimal", "encoding", "matrix"),
 }
 """What each format takes beside the options that all take."""
 

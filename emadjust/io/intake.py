@@ -1,12 +1,13 @@
 """A cloud's coordinates made ready: no-data blank, in one unit, in a Cartesian frame."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from functools import lru_cache
 from itertools import chain
 
 import numpy as np
 
-from emadjust.arrays import FloatArray, thin
+from emadjust.arrays import FloatArray, IntArray, thin
 from emadjust.errors import InputError
 from emadjust.io import crs
 from emadjust.io.geographic import METRES_PER_DEGREE, WGS84, LocalFrame, looks_like_degrees, middle
@@ -29,7 +30,7 @@ COARSE_STEP_METRES = 0.0009
 MOST_MAP_DISTORTION = 0.01
 """National grids stay far below it; Web Mercator passes it 8° from the equator."""
 
-_CHUNK_SAMPLE, _WHOLE_SAMPLE = 1000, 50_000
+_CHUNK_SAMPLE, _MOST_SAMPLES = 1000, 50
 _EARTH_RADII = (6.33e6, 6.40e6)
 
 
@@ -62,25 +63,27 @@ class Intake:
         self._single = cloud.single or all(
             first.columns[self.roles.headings[axis]].dtype == np.float32 for axis in AXES
         )
-        self._sample = np.empty((0, 3))
-        """Of the file's own numbers."""
+        self._samples: list[FloatArray] = []
+        """Of the file's own numbers, one from each chunk."""
         self._steps = np.array(cloud.steps, dtype=float)
 
-    def chunks(self) -> Iterator[Table]:
+    def chunks(self, others: Sequence[str] = ("intensity", "sigma")) -> Iterator[Table]:
+        """With the coordinates ready, and the columns that have the `others` as their role."""
         headings = self.roles.headings
         for chunk in self._chunks:
             xyz = self._no_data.coordinates([chunk.numbers(headings[axis]) for axis in AXES])
             self._look_at(chunk, xyz)
             names = (headings[axis] for axis in AXES)
             ready = dict(zip(names, self._local(xyz), strict=True))
-            for role in ("intensity", "sigma"):
+            for role in others:
                 if role in self.roles:
                     values = self._no_data.others(chunk.numbers(headings[role]))
                     ready[headings[role]] = self._scaled(values, role)
             yield replace(chunk, columns=chunk.columns | ready)
         self._no_data.conclude(self._notes)
-        self._check_frame()
-        self._check_precision()
+        sample = np.vstack(self._samples)
+        self._check_frame(sample[~np.isnan(sample.sum(axis=1))])
+        self._check_precision(sample)
 
     def scanner(self) -> FloatArray | None:
         """In the scan's frame, which a geographic file has once its first chunk is read."""
@@ -172,13 +175,14 @@ class Intake:
                         "and y are with --geographic lonlat, latlon or none"
                     )
                 chunk.refuse(self.roles.headings[axis], abs(values) > limit, complaint)
-        rows = thin(len(chunk), _CHUNK_SAMPLE)
-        kept = self._sample[:: 1 + (len(self._sample) > _WHOLE_SAMPLE)]
-        self._sample = np.vstack([kept, np.column_stack([values[rows] for values in xyz])])
+        rows = _sampled(len(chunk))
+        if len(self._samples) >= _MOST_SAMPLES:
+            self._samples = self._samples[::2]
+        self._samples.append(np.column_stack([values[rows] for values in xyz]))
 
-    def _check_frame(self) -> None:
+    def _check_frame(self, sample: FloatArray) -> None:
         """Say so where x, y and z are not the lengths east, north and up that they pass for."""
-        notes, sample = self._notes, self._sample[~np.isnan(self._sample.sum(axis=1))]
+        notes = self._notes
         if self._units.geographic or not len(sample):
             return
         scanned = self._scanner is not None or self._options.geographic is not None
@@ -207,9 +211,8 @@ class Intake:
                     "falsifies tilts and sizes; export the points in a local projection such as UTM"
                 )
 
-    def _check_precision(self) -> None:
-        shift = self._cloud.shift
-        steps = single_precision_steps(self._sample - shift, self._single)
+    def _check_precision(self, sample: FloatArray) -> None:
+        steps = single_precision_steps(sample - self._cloud.shift, self._single)
         self._steps = np.maximum(self._steps, steps)
         units = self._units
         metres = steps * [units.factors.get(axis, 1.0) for axis in AXES]
@@ -238,6 +241,11 @@ class _Inverse:
             x, y, z = self._frame.geographic(list(xyz.T * metre))
             xyz = np.column_stack([y, x, z / metre] if units.latitude_first else [x, y, z / metre])
         return xyz / [units.factors.get(axis, 1.0) for axis in AXES]
+
+
+@lru_cache(maxsize=2)
+def _sampled(count: int) -> IntArray:
+    return thin(count, _CHUNK_SAMPLE)
 
 
 def _stated_scanner(first: Table) -> FloatArray | None:

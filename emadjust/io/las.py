@@ -10,6 +10,7 @@ from typing import Any
 
 import numpy as np
 
+from emadjust.arrays import AnyArray, FloatArray
 from emadjust.errors import InputError
 from emadjust.io import crs, limits
 from emadjust.io.cloud_fields import SOFTWARE, without_predictions
@@ -23,7 +24,8 @@ from emadjust.scan.cloud import Cloud, Notes
 from emadjust.scan.provenance import COLOURS, CoordinateSystem
 from emadjust.scan.table import STATEMENTS, Table
 
-CHUNK_BYTES = 1 << 23
+CHUNK_BYTES = 1 << 21
+"""Larger chunks overflow the processor's cache; smaller ones cost more calls."""
 
 _STANDARD = ("intensity", "classification", "point_source_id", "gps_time", *COLOURS)
 _DOUBLES_TAG = 34736
@@ -142,6 +144,16 @@ def _statements(records: list[Any]) -> dict[str, str]:
     return {}
 
 
+def _coordinates(records: AnyArray, header: Any) -> FloatArray:
+    """(3, n). Scaled in place, they take a third of the time of laspy's x, y and z."""
+    xyz = np.empty((3, len(records)))
+    for row, name in zip(xyz, "XYZ", strict=True):
+        row[:] = records[name]
+    xyz *= header.scales[:, None]
+    xyz += header.offsets[:, None]
+    return xyz
+
+
 def _tables(reader: Any, names: list[str], source: Source, notes: Notes) -> Iterator[Table]:
     header, done, withheld = reader.header, 0, 0
     form = header.point_format
@@ -155,17 +167,15 @@ def _tables(reader: Any, names: list[str], source: Source, notes: Notes) -> Iter
             points = reader.read_points(size)
             if not len(points):
                 raise ValueError(f"{done:,} of its {header.point_count:,} points are there")
-            columns = {
-                name: np.asarray(points[axis]) for name, axis in zip(names, "xyz", strict=True)
-            }
+            columns = dict(zip(names, _coordinates(points.array, header), strict=True))
             columns |= field_columns(points.array, header, fields)
-            kept = np.asarray(points.withheld) == 0
+            kept = points.withheld.masked_array() == 0
         if RAW_INTENSITY in columns:
             columns["intensity"] = columns.pop(RAW_INTENSITY)
         if str(header.generating_software).startswith(SOFTWARE):
             columns = without_predictions(columns, columns.get("status"))
         table = replace(point_table(columns, done, source.name), records=points.array)
-        done, withheld = done + len(kept), withheld + int(np.count_nonzero(~kept))
+        done, withheld = done + len(kept), withheld + len(kept) - int(np.count_nonzero(kept))
         if withheld:
             notes.choose("Withheld", f"{withheld:,} marked so in the file, left out")
         if header.point_count > size:

@@ -25,18 +25,18 @@ def as_points(
 
     A table that only looks like one is refused: its first three columns would pass for x, y and z.
     """
-    if options.spacing is None:
+    if options.matrix is None:
         if not options.columns and first.line_word != "point" and _looks_like_matrix(first):
             rows, columns = _cells(join(chunks))[0].shape
             raise InputError(
                 f"{first.source}: it looks like a matrix of {rows} × {columns} heights, not a list "
-                "of points; read it as one with --spacing LENGTH, the distance between neighbours, "
+                "of points; read it as one with --matrix SPACING, the distance between neighbours, "
                 "or name the coordinates with --columns x=1,y=2,z=3"
             )
         return None
     if first.line_word == "point" or has_axes(first.names) or options.columns:
         raise InputError(
-            f"{first.source}: --spacing is for a matrix of heights, and this has columns for x, y "
+            f"{first.source}: --matrix is for a matrix of heights, and this has columns for x, y "
             "and z; leave it out"
         )
     table = join(chunks)
@@ -44,12 +44,12 @@ def as_points(
     check_count(table.source, heights.size)
     stated = stated_unit(table.statement("unit"))
     unit = options.unit or (stated if stated in METRES_PER_UNIT else "m")
-    dx, dy = (in_unit(options.spacing[index], unit) for index in (0, -1))
+    dx, dy = (in_unit(options.matrix[index], unit) for index in (0, -1))
     for edge in (across, down):
         if edge is not None and not np.allclose(np.diff(edge), edge[1] - edge[0], rtol=0.01):
             raise InputError(
                 f"{table.source}: the numbers along the edge of the matrix are not evenly spaced, "
-                "as --spacing takes them to be; list the points as x, y and z"
+                "as --matrix takes them to be; list the points as x, y and z"
             )
     notes.choose(
         "Matrix",

@@ -32,7 +32,8 @@ class ReadOptions:
     geographic: Literal["none", "lonlat", "latlon"] | None = None
     no_data: Sequence[float] | None = None
     """Empty for none: every number is then a measurement."""
-    spacing: Sequence[float | Length] | None = None
+    matrix: Sequence[float | Length] | None = None
+    """The spacing of a matrix of heights: one for both ways, or in x and in y."""
     select: Select | None = None
     """Works where the crop does, on each chunk's coordinates in the scan's frame and unit."""
     further_fields: bool = True

@@ -37,7 +37,7 @@ def stream_points(
 
     Of scans that repeat one grid, only the first is given. `notes` is complete at the end.
     """
-    for part in _parts(source, options, progress, Notes() if notes is None else notes):
+    for part in _parts(source, options, progress, notes or Notes(), ()):
         xyz, numbers = part.xyz, positions(part.table, part.before)
         if not part.kept.all():
             xyz, numbers = np.compress(part.kept, xyz.T, axis=1).T, numbers[part.kept]
@@ -53,7 +53,7 @@ def stream_scans(
 
     `Sourced(columns, scan.provenance)` hands the results for a chunk to the writers.
     """
-    for part in _parts(source, options, progress, Notes() if notes is None else notes):
+    for part in _parts(source, options, progress, notes or Notes(), ("intensity",)):
         table, roles = part.table, part.intake.roles
         ids = positions(table, part.before)[part.kept]
         table = table if part.kept.all() else table.take(part.kept)
@@ -80,14 +80,16 @@ class _Part(NamedTuple):
     kept: BoolArray
 
 
-def _parts(source: str, options: ReadOptions, progress: Progress, notes: Notes) -> Iterator[_Part]:
+def _parts(
+    source: str, options: ReadOptions, progress: Progress, notes: Notes, others: tuple[str, ...]
+) -> Iterator[_Part]:
     with open_clouds(source, options, notes, progress) as clouds:
         cloud = next(clouds)
         intake, records = Intake(cloud, options, notes), 0
         selection = Selection(options.box(intake.unit), options.select)
-        for table in intake.chunks():
+        for table in intake.chunks(others):
             xyz = intake.roles.xyz(table, order="F")
-            kept = ~np.isnan(xyz[:, 0] + xyz[:, 1] + xyz[:, 2])
+            kept = ~np.isnan(xyz).any(axis=1)
             if selection:
                 kept &= selection.keeps(xyz)
             if kept.any():

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from emadjust.arrays import AnyArray, BoolArray, Columns, FloatArray, IntArray
+from emadjust.arrays import AnyArray, BoolArray, Columns, FloatArray, IntArray, blocks
 from emadjust.errors import InputError
 from emadjust.scan.cloud import Cloud, Growing, Notes, check_count
 from emadjust.scan.grid import Grid, GridBuilder, cell_keys, find_gaps, positions_in
@@ -65,14 +65,16 @@ def assemble(
     further: bool = False,
 ) -> Scan:
     """The scan of one repetition; with `further`, also the fields that have no role."""
-    if not selection and cloud.records:
-        check_count(cloud.source, cloud.records)
-    collector = _Collector(roles, selection, notes, further)
+    expected = 0 if selection else cloud.records or 0
+    check_count(cloud.source, expected)
+    collector = _Collector(roles, selection, notes, further, expected)
     for chunk in chunks:
         collector.add(chunk)
     fields, grid = collector.finish()
     intensity = fields.get("intensity")
-    if intensity is not None and not np.any(abs(intensity) > 0):
+    if intensity is not None and not any(
+        np.any(abs(intensity[rows]) > 0) for rows in blocks(len(intensity))
+    ):
         intensity = None  # as LAS files have it where the scanner gave none
     scan = Scan(
         cloud.source,
@@ -101,12 +103,14 @@ def further_fields(chunk: Table, roles: Roles) -> Columns:
 
 
 class _Collector:
-    def __init__(self, roles: Roles, selection: Selection, notes: Notes, further: bool) -> None:
+    def __init__(
+        self, roles: Roles, selection: Selection, notes: Notes, further: bool, expected: int
+    ) -> None:
         self._roles, self._selection, self._notes = roles, selection, notes
         self._further: list[tuple[int, Columns]] | None = [] if further else None
         self._measured: BoolArray | None = None
         """Which points are not no-returns that were put back after the crop."""
-        self._kept: dict[str, Growing] = defaultdict(Growing)
+        self._kept: dict[str, Growing] = defaultdict(lambda: Growing(expected=expected))
         self._misses: dict[str, Growing] = defaultdict(Growing)
         """The no-returns of a cropped grid, until it is known which lie inside the crop."""
         self._grid = GridBuilder() if "row" in roles else None

@@ -81,7 +81,9 @@ class Cloud:
 class Growing:
     """An array that is appended to. Numbers grow in place, so they are never held twice."""
 
-    def __init__(self, decimal: str = ".") -> None:
+    def __init__(self, decimal: str = ".", expected: int = 0) -> None:
+        """Room for the `expected` rows is taken at once, which is quicker to fill."""
+        self._expected = expected
         self._array: AnyArray = np.empty(0)
         self._rest: list[AnyArray] = []
         self._decimal = decimal
@@ -89,7 +91,7 @@ class Growing:
 
     def append(self, part: AnyArray) -> None:
         if not self._filled and not self._rest and part.dtype.kind in "fiu":
-            self._array = np.empty((0, *part.shape[1:]), part.dtype)
+            self._array = np.empty((self._expected, *part.shape[1:]), part.dtype)
         if self._rest or part.dtype != self._array.dtype:
             self._rest.append(part)
             return

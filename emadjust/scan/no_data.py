@@ -12,9 +12,8 @@ from emadjust.scan.cloud import Notes
 from emadjust.scan.table import Table
 
 _NINES = [10.0**digits - part for digits in range(3, 10) for part in (1, 0.1, 0.01, 0.001, 0.0001)]
-_CUSTOMARY = np.array(
-    [*_NINES, *(-value for value in _NINES), -999.25, -32768, -32767, 32767, 65535, -(2.0**31)]
-)
+_MARKS = [*_NINES, *(-value for value in _NINES), -999.25, -32768, -32767, 32767, 65535, -(2.0**31)]
+_CUSTOMARY = frozenset([*_MARKS, *np.array(_MARKS, np.float32).tolist()])
 _HUGE = (0.999e30, 3.41e38)
 """From 1e30 to the largest 32-bit float lie the marks of Surfer, GDAL and netCDF."""
 
@@ -186,9 +185,7 @@ def _customary_ends(values: AnyArray) -> tuple[dict[float, BoolArray], float, fl
 def _is_customary(value: float) -> bool:
     if not abs(value) < _HUGE[0]:
         return abs(value) <= _HUGE[1]
-    return bool(
-        np.any((value == _CUSTOMARY) | (_CUSTOMARY.astype(np.float32) == np.float64(value)))
-    )
+    return value in _CUSTOMARY
 
 
 def _lies_off(value: float, low: float, high: float, size: float) -> bool:

@@ -123,7 +123,7 @@ class Table:
             values = cells.numbers(self._stripped(name), self.decimal)
         else:
             values = np.asarray(column, dtype=np.float64)
-        if (unusable := np.isinf(values)).any():
+        if column.dtype.kind not in "iu" and (unusable := np.isinf(values)).any():
             self._refuse_number(name, unusable, "a number")
         return values
 

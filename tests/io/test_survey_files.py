@@ -160,7 +160,7 @@ def test_a_matrix_of_heights(top, edge, level, path):
         for n, row in enumerate(heights)
     )
     assert "matrix of 6 × 5 heights" in refusal(saved(path, top + "\n".join(rows)))
-    scan = scan_of(path, spacing=[parse_length("250cm")])
+    scan = scan_of(path, matrix=[parse_length("250cm")])
     np.testing.assert_array_equal(scan.xyz[:, 2], heights.ravel())
     assert scan.xyz[[0, -1], :2].tolist() == [[0, 12.5], [10, 0]]
 
