@@ -10,13 +10,16 @@ import numpy as np
 
 from emadjust.analysis.results.common import Head
 from emadjust.arrays import Progress, silent
+from emadjust.io.geographic import Site
 from emadjust.io.options import ReadOptions
 from emadjust.io.read import read_scan, read_table, scan_from_table
-from emadjust.io.stream import Points, stream_points
+from emadjust.io.stream import Points, stream_points, stream_scans
 from emadjust.job.lengths import as_length, resolve
 from emadjust.job.rules import settings
 from emadjust.job.spec import Job
 from emadjust.scan.cloud import Notes
+from emadjust.scan.no_data import screen_table
+from emadjust.scan.provenance import Provenance
 from emadjust.scan.scan import Scan
 from emadjust.scan.table import Table
 
@@ -42,6 +45,11 @@ class Task(Generic[J_co]):
     warnings: list[str] = field(default_factory=list)
     chosen: "Chosen | None" = None
     """The surface to which `read_scan` keeps. It picks one itself if the job asks for that."""
+    keeps_fields: bool = True
+    """Whether its points may be written, which needs the input's colours, times and the like."""
+    provenance: Provenance | None = None
+    """Of the scan that it has read."""
+    site: Site = field(default_factory=Site)
 
     def __post_init__(self) -> None:
         self.job = copy(self.job)  # each file of a batch resolves the lengths in its own unit
@@ -76,9 +84,10 @@ class Task(Generic[J_co]):
             scan = read_scan(self.sources, self._read_options(), self.progress)
         self._note(scan.choices, scan.warnings)
         self.use_unit(scan.unit)
-        return (
-            scan if self.job.scanner is None else replace(scan, origin=np.array(self.job.scanner))
-        )
+        if self.job.scanner is not None:
+            scan = scan.seen_from(np.array(self.job.scanner))
+        self.provenance = scan.provenance
+        return scan
 
     def stream(self) -> Iterator[Points]:
         """The measured points, whichever surface they are on. It can be called again."""
@@ -95,6 +104,10 @@ class Task(Generic[J_co]):
         self._note(scan.choices, scan.warnings)
         rows = np.flatnonzero(~np.isnan(scan.xyz[:, 0] + scan.xyz[:, 1] + scan.xyz[:, 2]))
         yield Points(scan.xyz[rows], rows + 1, scan.unit, None if scan.stations else scan.origin)
+
+    def stream_scans(self) -> Iterator[Scan]:
+        """The measured points of a file, with all that their output needs."""
+        return stream_scans(self.sources[0], replace(self._read_options(), select=None))
 
     def survey(self) -> "Survey":
         """Find the scan's surfaces."""
@@ -114,11 +127,11 @@ class Task(Generic[J_co]):
 
     def read_table(self, text: Sequence[str] = ()) -> Table:
         """`text` names the columns that must not be read as numbers."""
-        table = self.table
-        if table is None:
-            table = read_table(
-                self.sources[0], self._read_options(tabular=True), self.progress, text
-            )
+        options = self._read_options(tabular=True)
+        if self.table is None:
+            table = read_table(self.sources[0], options, self.progress, text)
+        else:
+            table = screen_table(self.table, options.no_data)
         self._note(table.choices, table.warnings)
         return table
 
@@ -138,6 +151,7 @@ class Task(Generic[J_co]):
             choices=dict(self.choices),
             warnings=tuple(self.warnings),
             files=tuple(Path(source) for source in self.sources if source != "-"),
+            provenance=self.provenance,
         )
 
     def _with_scanner(self, points: Points) -> Points:
@@ -167,4 +181,9 @@ class Task(Generic[J_co]):
             decimal=job.decimal,
             encoding=job.encoding,
             sigma=None if tabular else sigma,
+            geographic=job.geographic,
+            no_data=[value for value in job.no_data if value != "none"] if job.no_data else None,
+            matrix=[as_length(spacing) for spacing in job.matrix] or None,
+            further_fields=self.keeps_fields,
+            site=self.site,
         )

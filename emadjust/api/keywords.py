@@ -14,9 +14,15 @@ from numpy.typing import NDArray
 
 class _Input(TypedDict, total=False):
     columns: Mapping[str, str | int | None] | str | None
-    """Which column is which, by name or number."""
+    """Which column is which, by name or number; or an order, as PNEZD."""
     unit: Literal["cm", "dm", "ft", "ftUS", "in", "km", "m", "mm", "µm"] | Literal["um"] | None
     """The file's unit. Default: its own, else m."""
+    geographic: Literal["latlon", "lonlat", "none"] | None
+    """x and y are degrees, in this order; none if they are lengths."""
+    no_data: Sequence[float | Literal["none"]] | NDArray[Any] | float | Literal["none"] | str | None
+    """Values that mean not measured, such as -9999 or 0,0,0; or none."""
+    matrix: Sequence[float | str] | NDArray[Any] | float | str | None
+    """The file is a matrix of heights, this far apart; or DX,DY."""
     sheet: str | int | None
     """The workbook's sheet, by name or number."""
     separator: str | int | None

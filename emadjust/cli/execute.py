@@ -60,7 +60,7 @@ def _show(job: Job, result: Result, messages: Messages) -> None:
     if job.format == "json":
         sys.stdout.buffer.writelines(json_line(result))
     elif job.format == "csv":
-        print_rows(sys.stdout.buffer, result.csv_rows(), result.unit)
+        print_rows(sys.stdout.buffer, result.csv_rows(), result)
         for warning in result.warnings:
             messages.notice(f"Warning: {warning}")
     elif not job.quiet:

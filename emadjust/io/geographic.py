@@ -1,5 +1,7 @@
 """Longitude, latitude and height as east, north and up; and numbers that look like degrees."""
 
+from dataclasses import dataclass
+
 import numpy as np
 
 from emadjust.arrays import FloatArray
@@ -51,6 +53,13 @@ class LocalFrame:
             for values in self._transformer.transform(*given, direction=direction)
         )
         return [x, y, np.where(blank, np.nan, z)]
+
+
+@dataclass
+class Site:
+    """Files that are used together share one. The first in degrees sets the frame for all."""
+
+    frame: LocalFrame | None = None
 
 
 def middle(longitude: FloatArray, latitude: FloatArray) -> tuple[float, float] | None:

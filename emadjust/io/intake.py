@@ -30,7 +30,7 @@ COARSE_STEP_METRES = 0.0009
 MOST_MAP_DISTORTION = 0.01
 """National grids stay far below it; Web Mercator passes it 8° from the equator."""
 
-_CHUNK_SAMPLE, _MOST_SAMPLES = 1000, 50
+_CHUNK_SAMPLE, _MOST_SAMPLES = 1000, 20
 _EARTH_RADII = (6.33e6, 6.40e6)
 
 
@@ -45,11 +45,9 @@ def first_and_all(cloud: Cloud) -> tuple[Table, Iterator[Table]]:
 class Intake:
     """Reads one cloud once. What only all its points can tell is known after `chunks` has ended."""
 
-    def __init__(
-        self, cloud: Cloud, options: ReadOptions, notes: Notes, frame: LocalFrame | None = None
-    ) -> None:
-        """`frame` is that of the scan which this one repeats."""
-        self._options, self._notes, self.frame = options, notes, frame
+    def __init__(self, cloud: Cloud, options: ReadOptions, notes: Notes) -> None:
+        self._options, self._notes = options, notes
+        self.frame: LocalFrame | None = None
         first, chunks = first_and_all(cloud)
         if (points := as_points(first, chunks, options, notes)) is not None:
             first, chunks = points, iter([points])
@@ -149,10 +147,12 @@ class Intake:
             if (place := middle(longitude, latitude)) is None:
                 return [np.full(len(z), np.nan) for _ in AXES]
             shape = self._system.ellipsoid if self._system else None
-            self.frame = LocalFrame(*place, shape or WGS84)
+            site = self._options.site
+            self.frame = site.frame = site.frame or LocalFrame(*place, shape or WGS84)
             self._notes.choose(
                 "Frame",
-                f"local east, north and up, at longitude {place[0]}° and latitude {place[1]}°"
+                f"local east, north and up, at longitude {self.frame.longitude}° and latitude "
+                f"{self.frame.latitude}°"
                 + ("" if shape else " on WGS 84")
                 + ", as the file's coordinates are geographic",
             )

@@ -15,7 +15,7 @@ from emadjust.scan.roles import has_axes, holds_ids
 from emadjust.scan.table import Table
 from emadjust.scan.units import METRES_PER_UNIT, in_unit
 
-_LABEL = re.compile(r"[^\W\d_]{0,8} ?\d{0,4}")
+_LABEL = re.compile(r"[^\W\d_]{0,8} ?\d{0,4}|[\d.,]+ ?[a-z']{1,2}")
 
 
 def as_points(

@@ -1,10 +1,11 @@
 """What the user may say about how a file is to be read."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Literal
 
 from emadjust.errors import InputError
+from emadjust.io.geographic import Site
 from emadjust.scan.assemble import Crop, Select
 from emadjust.scan.roles import is_none
 from emadjust.scan.units import Length, in_unit
@@ -12,7 +13,7 @@ from emadjust.scan.units import Length, in_unit
 Box = Sequence[float | Length]
 """xmin, xmax, ymin, ymax, zmin, zmax, all inclusive."""
 
-_NO_FLAGS = ("select", "further_fields")
+_NO_FLAGS = ("select", "further_fields", "site")
 
 
 @dataclass(frozen=True)
@@ -38,6 +39,7 @@ class ReadOptions:
     """Works where the crop does, on each chunk's coordinates in the scan's frame and unit."""
     further_fields: bool = True
     """Whether to keep colours, times and the like, which only point outputs need."""
+    site: Site = field(default_factory=Site)
 
     @property
     def named_columns(self) -> dict[str, str]:

@@ -80,7 +80,7 @@ class Overlay:
         first: Columns | None = None
         for chunk in chunks:
             own = chunk.provenance if isinstance(chunk, Sourced) else None
-            if own is not None:
+            if own is not None and own is not self.provenance:
                 self.provenance, fields = own, None
             known, chunk, added = self.provenance, dict(chunk), {}
             for names in (AXES, _CORRECTED):

@@ -17,6 +17,14 @@ _UNIT = re.compile(
     r"(?:all )?(?:coordinates|dimensions|heights|values)(?: are)? in" + _JOINT + r"([^,;\"')\]]+)",
     re.IGNORECASE,
 )
+_AXIS_UNIT = re.compile(
+    _START
+    + r"(?:(xy?|y|z|horizontal|lateral|vertical|height|elevation)[ _-]?(?:axis[ _]?)?units?)"
+    + _JOINT
+    + r"([^,;\"')\]]+)",
+    re.IGNORECASE,
+)
+_AXES = {"x": "x", "y": "y", "xy": "xy", "horizontal": "xy", "lateral": "xy"}
 _NO_DATA = re.compile(
     _START
     + r"(?:no[ _-]?data|missing|null|invalid)(?:[ _]?values?)?"
@@ -29,14 +37,19 @@ _LEAST_SETTINGS = 2
 
 
 def stated_in(lines: Iterable[str]) -> dict[str, str]:
-    """The statements in lines such as "Units: mm" and "NoData = -9999"."""
-    found = {}
+    """The statements in lines such as "Units: mm", "Z unit, µm" and "NoData = -9999"."""
+    found: dict[str, str] = {}
+    axes: dict[str, str] = {}
     for line in (line[:200].strip() for line in lines):
         unit = stated_unit(match[1].strip(" .\t")) if (match := _UNIT.match(line)) else None
         if unit is not None and unit not in DEGREES_PER_ANGLE:
             found["unit"] = unit
+        if (match := _AXIS_UNIT.match(line)) and (unit := stated_unit(match[2].strip(" .\t"))):
+            axes |= dict.fromkeys(_AXES.get(match[1].lower(), "z"), unit)
         if (match := _NO_DATA.match(line)) and cells.number(match[1]) is not None:
             found["no_data"] = match[1]
+    if axes:
+        found["coordinate_units"] = "|".join(axes.get(a, found.get("unit", "")) for a in "xyz")
     return found
 
 

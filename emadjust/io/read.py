@@ -42,9 +42,14 @@ def read_table(
     source: str, options: ReadOptions, progress: Progress = silent, text: Sequence[str] = ()
 ) -> Table:
     """The table in a file. The columns that `text` names are never turned into numbers."""
-    if options.crop is not None or set(options.columns or ()) - {"point"}:
-        flag = "--crop" if options.crop is not None else "--columns, but for point=NAME,"
-        raise InputError(f"{source}: {flag} is for scans and has no meaning for a table")
+    for flag, given in (
+        ("--crop", options.crop),
+        ("--matrix", options.matrix),
+        ("--geographic", options.geographic),
+        ("--columns, but for point=NAME,", set(options.columns or ()) - {"point"}),
+    ):
+        if given:
+            raise InputError(f"{source}: {flag} is for scans and has no meaning for a table")
     notes = Notes()
     with open_clouds(source, options, notes, progress, text) as clouds:
         cloud = next(clouds)
@@ -70,19 +75,19 @@ class _Repetitions:
 
     def __init__(self, options: ReadOptions, notes: Notes) -> None:
         self._options, self._notes = options, notes
-        self._first: tuple[Cloud, Intake, Scan] | None = None
+        self._first: tuple[Cloud, Scan] | None = None
         self._further: list[FloatArray] = []
 
     def add(self, cloud: Cloud) -> str | None:
         """Why the scan is no repetition, if it is none."""
         if self._first is None:
             intake = Intake(cloud, self._options, self._notes)
-            self._first = cloud, intake, intake.described(self._assemble(cloud, intake))
+            self._first = cloud, intake.described(self._assemble(cloud, intake))
             return None
-        first, model, scan = self._first
+        first, scan = self._first
         if cause := repeats.header_mismatch(first, cloud, scan.unit):
             return cause
-        intake = Intake(cloud, self._options, Notes(), model.frame)
+        intake = Intake(cloud, self._options, Notes())
         if scan.repeats is not None or "repetition" in intake.roles:
             return "a file has a repetition column of its own"
         if intake.unit != scan.unit:
@@ -92,7 +97,7 @@ class _Repetitions:
 
     def finish(self) -> Scan:
         assert self._first is not None
-        scan = self._first[2]
+        scan = self._first[1]
         if self._further:
             self._notes.choose("Repetitions", f"{len(self._further) + 1} scans of one grid")
             scan = replace(scan, repeats=np.array(self._further))

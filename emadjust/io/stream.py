@@ -89,7 +89,7 @@ def _parts(
         selection = Selection(options.box(intake.unit), options.select)
         for table in intake.chunks(others):
             xyz = intake.roles.xyz(table, order="F")
-            kept = ~np.isnan(xyz).any(axis=1)
+            kept = np.asarray(~np.isnan(xyz).any(axis=1))
             if selection:
                 kept &= selection.keeps(xyz)
             if kept.any():

@@ -46,6 +46,10 @@ def _shared(job: Job) -> Iterator[Rule]:
         yield conflict(
             key, set(given) <= set(allowed), "is not one that this command has; see --help"
         )
+    yield conflict("matrix", len(job.matrix) <= 2, "takes one spacing, or those in x and in y")
+    yield conflict(
+        "no_data", "none" not in job.no_data or len(job.no_data) == 1, "takes values, or none alone"
+    )
     yield conflict("demo", not job.input, "takes no file; leave one out")
     yield conflict("repetitions", job.input, "needs the files that repeat one scan")
     yield idle("trace", job.format != "csv" or job.out, "has no place in --format csv")

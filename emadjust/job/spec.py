@@ -56,9 +56,22 @@ class Job(Struct, frozen=True, kw_only=True):
     input: Annotated[tuple[str, ...], INPUT("Files to read; - is standard input.")] = ()
     demo: Annotated[bool, INPUT("Run on the bundled sample.")] = False
     columns: Annotated[
-        dict[str, str] | None, INPUT("Which column is which, by name or number.", "x=East,y=2")
+        dict[str, str] | None,
+        INPUT("Which column is which, by name or number; or an order, as PNEZD.", "x=East,y=2"),
     ] = None
     unit: Annotated[Unit | None, INPUT("The file's unit. Default: its own, else m.")] = None
+    geographic: Annotated[
+        Literal["lonlat", "latlon", "none"] | None,
+        INPUT("x and y are degrees, in this order; none if they are lengths."),
+    ] = None
+    no_data: Annotated[
+        tuple[float | Literal["none"], ...],
+        INPUT("Values that mean not measured, such as -9999 or 0,0,0; or none.", "VALUES"),
+    ] = ()
+    matrix: Annotated[
+        tuple[Length, ...],
+        INPUT("The file is a matrix of heights, this far apart; or DX,DY.", "SPACING"),
+    ] = ()
     sheet: Annotated[str | None, INPUT("The workbook's sheet, by name or number.", "NAME")] = None
     separator: Annotated[
         str | None, INPUT("Between cells: a character, tab or space. Default: detected.", "CHAR")

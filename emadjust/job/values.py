@@ -21,6 +21,7 @@ PATH_LISTS = ("input", "out")
 WITH_NONES = ("columns", "crop")
 """Options in which an item may be None: no such column, and no limit on that side."""
 _OPEN = ("-inf", "inf")
+_ROLES = dict(zip("PEXNYZHI", ("point", *"xxyyzz", "intensity"), strict=True))
 _TRUTHS = {"true": True, "yes": True, "on": True, "false": False, "no": False, "off": False}
 _NUMBER = re.compile(r"[+-]?(\d[\d_]*\.?\d*|\.\d+)([eE][+-]?\d+)?", re.ASCII)
 _WITH_UNIT = f" (bare, or with a unit as in 3mm: {', '.join(METRES_PER_UNIT)})"
@@ -79,6 +80,8 @@ def convert(key: str, value: Any, name: str, owner: type) -> Any:
         if key == "crop":
             items = _items(value.tolist() if hasattr(value, "tolist") else value)
             value = [_OPEN[k % 2] if item is None else item for k, item in enumerate(items)]
+        if key == "columns" and isinstance(value, str | Groups):
+            value = [pair for item in _items(value) for pair in _survey_order(item)]
         if key == "unit":
             value = unit_named(_text(value)) or value
         converted = _convert(value, kind)
@@ -117,7 +120,7 @@ def wanted(kind: types.Type) -> str:
             item = bare(kind.item_type)
             return "a list such as A,B" if isinstance(item, types.StrType) else wanted(item)
         case types.DictType():
-            return "a list such as x=East,y=North"
+            return "a list such as x=East,y=North, or an order such as PNEZD"
         case types.BoolType():
             return "true or false"
     return "a name"
@@ -209,6 +212,14 @@ def _pairs(value: Any) -> dict[str, str]:
     if len(found) < len(pairs) or "" in found.values():
         raise _Unfit
     return found
+
+
+def _survey_order(item: str) -> list[str]:
+    """PNEZD as point=1,y=2,x=3,z=4. Anything else stays as it is."""
+    letters = item.upper()
+    if not re.fullmatch("P?(NE|EN|XY|YX)[ZH]I?D?", letters):
+        return [item]
+    return [f"{_ROLES[each]}={n}" for n, each in enumerate(letters.removesuffix("D"), 1)]
 
 
 def _lookup(known: Mapping[str, Any], value: Any) -> Any:

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from emadjust.errors import InputError
 from emadjust.scan import cells
 from emadjust.scan.cloud import Notes
-from emadjust.scan.roles import LATITUDE, LONGITUDE, Roles, heading_key
+from emadjust.scan.roles import LATITUDE, LONGITUDE, Roles, is_among
 from emadjust.scan.scan import AXES
 from emadjust.scan.table import Table
 from emadjust.scan.units import METRES_PER_UNIT, factor, parse_length, unit_named
@@ -35,7 +35,8 @@ class AxisUnits:
     factors: Mapping[str, float]
     """By role, where it is not 1: what turns a length into `unit`, or an angle into degrees."""
     known: bool
-    """Whether the file or the user said what x and y are."""
+    """Whether the file or the user said what x and y are. A unit in which heights are surveyed,
+    given with --unit, may be meant for z alone."""
     latitude_first: bool = False
 
     @property
@@ -99,13 +100,16 @@ def find_units(
         f"; {', '.join(role for role in others if others[role] == each)} converted from {each}"
         for each in dict.fromkeys(others.values())
     )
+    remark = cells.split_unit(roles.headings["z"])[1]
+    if how == "assumed" and remark:
+        how += f", as {remark!r} is no known unit"
     notes.choose("Unit", f"{unit} ({how}){changes}")
-    named_latitude = heading_key(roles.headings["x"]) in LATITUDE
+    named_latitude = is_among(roles.headings["x"], LATITUDE)
     return AxisUnits(
         unit,
         tuple(stated[axis] or unit for axis in AXES),
         {role: _factor(str(each), unit) for role, each in others.items()},
-        bool(given or order or any(lengths[:2])),
+        bool(given not in (None, "m", "ft", "ftUS") or order or any(lengths[:2])),
         geographic and (named_latitude or (order == "latlon" and not _is_named(roles))),
     )
 
@@ -128,7 +132,7 @@ def _stated(table: Table, roles: Roles) -> dict[str, str | None]:
 
 
 def _is_named(roles: Roles) -> bool:
-    return all(heading_key(roles.headings[axis]) in (*LONGITUDE, *LATITUDE) for axis in "xy")
+    return all(is_among(roles.headings[axis], (*LONGITUDE, *LATITUDE)) for axis in "xy")
 
 
 def _factor(stated: str, unit: str) -> float:

@@ -47,6 +47,7 @@ _COORDINATE_UNIT = re.compile(
     re.IGNORECASE,
 )
 """Words that are a unit only behind a coordinate: flow_in is no flow in inches."""
+_JOINED_UNIT = re.compile(r"([XYZxyz])(mm|cm|um|µm|ft)")
 
 
 def _number_pattern(decimal: str, thousands: str) -> re.Pattern[str]:
@@ -119,7 +120,7 @@ def split_unit(heading: str) -> tuple[str, str | None]:
     """For example ("X", "mm") from "X [mm]", "X (mm)", "X_mm" or "X in mm"."""
     match = _UNIT.fullmatch(heading)
     if not match:
-        plain = _COORDINATE_UNIT.fullmatch(heading)
+        plain = _COORDINATE_UNIT.fullmatch(heading) or _JOINED_UNIT.fullmatch(heading)
         return (plain[1], plain[2]) if plain else (heading, None)
     return match[1], (match[2] or match[3] or match[4] or "").strip() or None
 

@@ -12,7 +12,20 @@ from emadjust.scan.cloud import Notes
 from emadjust.scan.table import Table
 
 _NINES = [10.0**digits - part for digits in range(3, 10) for part in (1, 0.1, 0.01, 0.001, 0.0001)]
-_MARKS = [*_NINES, *(-value for value in _NINES), -999.25, -32768, -32767, 32767, 65535, -(2.0**31)]
+_MARKS = [
+    *_NINES,
+    *(-value for value in _NINES),
+    -99,
+    -99.9,
+    -99.99,
+    -99.999,
+    -999.25,
+    -32768,
+    -32767,
+    32767,
+    65535,
+    -(2.0**31),
+]
 _CUSTOMARY = frozenset([*_MARKS, *np.array(_MARKS, np.float32).tolist()])
 _HUGE = (0.999e30, 3.41e38)
 """From 1e30 to the largest 32-bit float lie the marks of Surfer, GDAL and netCDF."""
@@ -23,6 +36,9 @@ catch a real height of 999; more would miss -9999 under a mountain."""
 
 LEAST_ZEROS = 3
 """Fewer points at 0,0,0 are taken as measured: the origin is a place like any other."""
+
+ZERO_GAP = 10.0
+"""The same as `LEAST_GAP` for a few zeros, which are only named. Zero is a usual measurement."""
 
 _ORIGIN = "0,0,0"
 
@@ -40,6 +56,7 @@ class NoData:
         self._declared: Counter[str] = Counter()
         self._guessed: Counter[str] = Counter()
         self._lone: dict[str, str] = {}
+        self._stray_zeros: Counter[str] = Counter()
 
     def coordinates(self, xyz: list[FloatArray]) -> list[FloatArray]:
         """x, y and z with NaN for no data. The arrays that are given stay as they are."""
@@ -49,7 +66,11 @@ class NoData:
             marks = [_equals(xyz[axis], value) & (value != 0 or axis == 2) for axis in range(3)]
             self._declared[_spelled(value)] += int(np.count_nonzero(np.any(marks, axis=0)))
             xyz = [_blanked(*pair) for pair in zip(xyz, marks, strict=True)]
-        return self._without_customary(xyz) if self._guess else xyz
+        if not self._guess:
+            return xyz
+        xyz = self._without_customary(xyz)
+        self._count_stray_zeros(xyz)
+        return xyz
 
     def others(self, values: FloatArray) -> FloatArray:
         """An intensity or a standard deviation without the declared values."""
@@ -62,8 +83,9 @@ class NoData:
             notes.choose("No data", ", ".join(found) + ", missing as declared")
         for value, count in self._guessed.items():
             notes.warn(
-                f"{_points(count)} at {value} count as missing, as that is a customary mark for "
-                f"no data; confirm it with --no-data {value}, or keep them with --no-data none"
+                f"{_points(count)} at {value}, a customary mark for no data, "
+                f"{'is' if count == 1 else 'are'} taken as missing; confirm it with --no-data "
+                f"{value}, or use every number with --no-data none"
             )
         for value, axis in self._lone.items():
             if value not in self._guessed:
@@ -71,6 +93,22 @@ class NoData:
                     f"one {axis} is {value}, a customary mark for no data, and is used as "
                     f"measured; if it is such a mark, give --no-data {value}"
                 )
+        for value, count in self._stray_zeros.items():
+            notes.warn(
+                f"{_points(count)} at {'the height ' * (value == '0')}{value}, far from the rest, "
+                f"{'is' if count == 1 else 'are'} used as measured; if that means no data, give "
+                f"--no-data {value}"
+            )
+
+    def _count_stray_zeros(self, xyz: list[FloatArray]) -> None:
+        """Instruments write 0 for the height of a point that has none."""
+        zero = xyz[2] == 0
+        if not 0 < 2 * np.count_nonzero(zero) < len(zero):
+            return
+        origin = zero & (xyz[0] == 0) & (xyz[1] == 0)
+        for name, marks, axes in ((_ORIGIN, origin, xyz), ("0", zero & ~origin, xyz[2:])):
+            if marks.any() and any(_far_from_zero(values[~zero]) for values in axes):
+                self._stray_zeros[name] += int(np.count_nonzero(marks))
 
     def _without_origin(self, xyz: list[FloatArray]) -> list[FloatArray]:
         x, y, z = xyz
@@ -194,6 +232,11 @@ def _lies_off(value: float, low: float, high: float, size: float) -> bool:
     return max(low - value, value - high) > max(
         LEAST_GAP * (high - low), 0 if high > low else size * 10
     )
+
+
+def _far_from_zero(values: FloatArray) -> bool:
+    low, high = np.fmin.reduce(values), np.fmax.reduce(values)
+    return bool(max(low, -high) > ZERO_GAP * (high - low) > 0)
 
 
 def _equals(values: AnyArray, value: float) -> BoolArray:

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
+from itertools import product
 from typing import Literal
 
 import numpy as np
@@ -20,11 +21,11 @@ LATITUDE = ("latitude", "lat")
 NAMES = {
     "x": (
         *("x", "easting east rechtswert rechts ost ostwert xcoord coordx cartesianx posx", "e"),
-        *("xpos xposition eastings", " ".join(LONGITUDE)),
+        *("xpos xposition eastings este est", " ".join(LONGITUDE)),
     ),
     "y": (
         *("y", "northing north hochwert hoch nord nordwert ycoord coordy cartesiany posy", "n"),
-        *("ypos yposition northings", " ".join(LATITUDE)),
+        *("ypos yposition northings norte", " ".join(LATITUDE)),
     ),
     "z": (
         *("z", "height elevation elev höhe hoehe altitude up zcoord coordz cartesianz posz", "h"),
@@ -33,7 +34,10 @@ NAMES = {
             "pointelevation orthometricheight orthoheight orthoht",
             "rl reducedlevel",
         ),
-        *("ellipsoidalheight ellipsoidheight ellipsheight ellh hae", "alt ele el elv ht hgt level"),
+        *(
+            "ellipsoidalheight ellipsoidheight ellipsheight ellipheight ellh hae",
+            "alt ele el elv ht hgt level cota",
+        ),
     ),
     "point": ID_KEYS,
     "repetition": ("repetition", "rep repeat wiederholung"),
@@ -47,10 +51,23 @@ NAMES = {
 LIKELY_ID_KEYS = (
     *("#", "pointnum", "pointnr", "ptno", "ptnr", "ptnum", "ptnumber", "ptname", "pno", "pn"),
     *("pnt", "pntno", "pktnum", "no", "nr", "num", "number", "nummer", "p", "name", "label"),
-    *("station", "stn", "target", "targetid", "targetname", "mark", "bezeichnung"),
+    *(
+        "sno",
+        "srno",
+        "slno",
+        "punto",
+        "station",
+        "stn",
+        "target",
+        "targetid",
+        "targetname",
+        "mark",
+        "bezeichnung",
+    ),
 )
 """These also head other things, so they give ids only to a scan, and only distinct ones."""
 
+_QUALIFIED = re.compile(r"(?i)(?:local|grid|ground|measured|actual|utm|wgs ?84)[ _.]+(.+)")
 _KNOWN = frozenset(name for groups in NAMES.values() for group in groups for name in group.split())
 
 
@@ -77,7 +94,7 @@ class Roles:
 
 def has_axes(headings: Iterable[str]) -> bool:
     """Whether x, y and z are all there under usual headings."""
-    keys = set(map(heading_key, headings))
+    keys = {key(name) for name in headings for key in (heading_key, _unqualified)}
     return all(keys & set(" ".join(NAMES[axis]).split()) for axis in AXES)
 
 
@@ -137,9 +154,19 @@ def heading_key(heading: str) -> str:
     return cells.key(heading).removeprefix("scalar").replace("coordinate", "coord")
 
 
+def is_among(heading: str, keys: Sequence[str]) -> bool:
+    return heading_key(heading) in keys or _unqualified(heading) in keys
+
+
+def _unqualified(heading: str) -> str:
+    """The key of a heading such as "Grid Easting" or "Measured X", without its first word."""
+    return heading_key(match[1]) if (match := _QUALIFIED.fullmatch(heading)) else ""
+
+
 def _by_name(role: str, free: list[str], table: Table) -> str | None:
-    for group in NAMES[role]:
-        found = [name for name in free if heading_key(name) in group.split()]
+    keys = (heading_key, _unqualified) if role in AXES else (heading_key,)
+    for key, group in product(keys, NAMES[role]):
+        found = [name for name in free if key(name) in group.split()]
         if len(found) > 1:
             raise InputError(
                 f"{table.source}: {role} could be the column {' or '.join(found)}; choose with "
@@ -166,6 +193,8 @@ def _by_position(table: Table) -> dict[str, str]:
     if len(columns) < 3:
         return {}
     start = int(len(columns) > 3 and holds_ids(columns))
+    if start and len(columns) > 4 and _is_words(columns[1]):
+        start += 1  # a code between the id and the coordinates
     rest = columns[start:]
     fractional = "".join("w" if _is_whole(column) else "f" for column in rest[:5])
     if fractional.startswith(("wfff", "wwfff")):
@@ -201,6 +230,10 @@ def holds_ids(columns: list[AnyArray]) -> bool:
     return bool(np.all(column[1:] > column[:-1])) or not any(map(_is_whole, following[:2]))
 
 
+def _is_words(column: AnyArray) -> bool:
+    return column.dtype.kind == "T" and np.isinf(cells.numbers(column[:200])).mean() > 0.5
+
+
 def _is_whole(column: AnyArray) -> bool:
     return column.dtype.kind != "T" and np.array_equal(np.rint(column), column, equal_nan=True)
 
@@ -231,16 +264,20 @@ def are_dotted_ids(texts: Sequence[str]) -> bool:
 
 def _warn_of_order(table: Table, headings: Mapping[str, str], notes: Notes) -> None:
     """Total stations write the northing first as often as the easting."""
-    x, y, z = (headings[axis] for axis in AXES)
+    x, y = headings["x"], headings["y"]
     first, second = (table.columns[name][:1] for name in (x, y))
     numbers = first.dtype.kind == second.dtype.kind == "f"
     northing = numbers and 1e6 < first[0] < 1e7 and 1e5 < second[0] < 1e6
-    if "point" in headings or northing:
-        point, orders = (
-            ("point=1,", "PENZD or PNEZD") if "point" in headings else ("", "ENZ or NEZ")
-        )
+    described = len(table.names) > 3 and _is_words(table.columns[table.names[3]])
+    if x == "3":
+        cure = "point=1,x=4,y=3,z=5 or --columns point=1,x=3,y=4,z=5"
+    else:
+        point = "P" * ("point" in headings)
+        rest = "D" if point or described else "I" * (headings.get("intensity") == "4")
+        cure = f"{point}NEZ{rest} or --columns {point}ENZ{rest}"
+    if "point" in headings or northing or described:
         notes.warn(
-            f"it has no header, so the order of its columns is open ({orders}). Column {x} is "
-            f"taken for x, the easting; if it is the northing, the result is mirrored, so give "
-            f"--columns {point}x={y},y={x},z={z}"
+            f"it has no header, so the order of its columns is open. Column {x} is taken for x, "
+            "the easting; if it is the northing, the result is mirrored. Set the order with "
+            f"--columns {cure}"
         )

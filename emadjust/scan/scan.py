@@ -64,6 +64,13 @@ class Scan:
             self, repeats=None if self.repeats is None else self.repeats[:, rows], **taken
         )
 
+    def seen_from(self, origin: FloatArray) -> "Scan":
+        """With the scanner at `origin`, which its outputs then state."""
+        if (known := self.provenance) is not None:
+            place = origin if known.to_file is None else known.to_file(origin[None])[0]
+            known = replace(known, scanner=place)
+        return replace(self, origin=origin, provenance=known)
+
     @property
     def step(self) -> float:
         """The coarsest of `steps`."""

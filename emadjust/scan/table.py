@@ -192,6 +192,8 @@ class Table:
         cure = "correct it, or leave it blank if it is missing"
         if other in cell and cells.number(cell, other) is not None:
             cure = f"write all numbers alike, and give --decimal {word} if that is their mark"
+        if "°" in cell:
+            cure = "export angles as decimal degrees, without a sign for the unit"
         if cell == cells.UNSAVED:
             cure = (
                 "it stands for a formula whose value was not saved, so open the workbook in a "

@@ -5,13 +5,11 @@ from collections.abc import Iterable
 from pathlib import Path
 from typing import BinaryIO
 
-import numpy as np
-
-from emadjust.analysis.results.common import Rows
-from emadjust.arrays import Columns, IntArray, Progress, silent
+from emadjust.analysis.results.common import Result, Rows
+from emadjust.arrays import Progress, silent
 from emadjust.errors import InputError
 from emadjust.io.atomic import atomic_write
-from emadjust.io.write import write_csv, write_points
+from emadjust.io.write import print_points, write_points
 
 Identity = tuple[int, int] | str
 
@@ -46,23 +44,13 @@ def write_bytes(path: Path, pieces: Iterable[bytes]) -> None:
 
 
 def write_rows(
-    path: Path, rows: Rows, unit: str | None = None, progress: Progress = silent
+    path: Path, rows: Rows, of: Result | None = None, progress: Progress = silent
 ) -> None:
-    rows = _with_unit(rows, unit) if path.suffix.lower() == ".csv" else rows
-    write_points(path, rows.chunks, len(rows), unit, progress)
+    """Points `of` a result state its unit, and overlay the file that it came from."""
+    unit, provenance = (of.unit, of.provenance) if of else (None, None)
+    write_points(path, rows.chunks, len(rows), unit, progress, provenance)
 
 
-def print_rows(stream: BinaryIO, rows: Rows, unit: str | None = None) -> None:
-    write_csv(stream, _with_unit(rows, unit).chunks())
-
-
-def _with_unit(rows: Rows, unit: str | None) -> Rows:
-    """Points that are not in metres say so in a column, which leaves the headings as they are."""
-    if unit in (None, "m") or "x" not in rows.names:
-        return rows
-
-    def take(some: slice | IntArray) -> Columns:
-        columns = rows.take(some)
-        return columns | {"unit": np.full(len(columns["x"]), unit)}
-
-    return Rows(len(rows), take)
+def print_rows(stream: BinaryIO, rows: Rows, of: Result | None = None) -> None:
+    unit, provenance = (of.unit, of.provenance) if of else (None, None)
+    print_points(stream, rows.chunks(), unit, provenance)

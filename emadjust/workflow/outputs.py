@@ -29,6 +29,11 @@ def own_outputs(task: Task[Job]) -> list[Path]:
     ]
 
 
+def writes_points(job: Job) -> bool:
+    suffixes = {Path(name).suffix.lower() for name in job.out}
+    return job.format == "csv" or bool(suffixes & {".csv", *CLOUDS})
+
+
 def summary_outputs(job: Job) -> list[Path]:
     """The files that hold one line for each input of a batch."""
     names = [name for name in job.out if "{stem}" not in name and job.is_batch]

@@ -17,6 +17,7 @@ from emadjust.job.keys import keys
 from emadjust.job.merge import Entries, Entry, merge, refuse_foreign
 from emadjust.job.spec import Job
 from emadjust.job.values import convert
+from emadjust.workflow.outputs import writes_points
 from emadjust.workflow.samples import sample_files
 
 DEFAULT_JOB = "emadjust.yaml"
@@ -132,7 +133,6 @@ def _sample_names(job: Job) -> str:
 
 def tasks(job: Job) -> list[Task[Job]]:
     """One for each file of a batch; else one for all."""
-    if job.demo:
-        return [Task(job, job.input, label=f"{_sample_names(job)} (bundled synthetic sample)")]
-    groups = [(name,) for name in job.input] if job.is_batch else [job.input]
-    return [Task(job, sources) for sources in groups]
+    label = f"{_sample_names(job)} (bundled synthetic sample)" if job.demo else None
+    groups = [(name,) for name in job.input] if job.is_batch and not job.demo else [job.input]
+    return [Task(job, sources, label=label, keeps_fields=writes_points(job)) for sources in groups]

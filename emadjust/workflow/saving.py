@@ -28,17 +28,17 @@ def write(result: Result, path: Path, progress: Progress = silent) -> None:
     elif suffix == ".csv":
         _write_table(result, path, progress)
     else:
-        write_rows(path, result.points, result.unit, progress)
+        write_rows(path, result.points, result, progress)
 
 
 def _write_table(result: Result, path: Path, progress: Progress) -> None:
     """The result's rows or, if it has any, its completed data sets: stacked, or one a file."""
     if (completed := result.data_sets()) is None:
-        write_rows(path, result.csv_rows(), result.unit, progress)
+        write_rows(path, result.csv_rows(), result, progress)
         return
     paths = numbered(path, result.settings["imputations"])
     for each, rows in zip(paths, np.split(np.arange(len(completed)), len(paths)), strict=True):
-        write_rows(each, completed.subset(rows), result.unit, progress)
+        write_rows(each, completed.subset(rows), result, progress)
 
 
 def _checksums(result: Result) -> list[tuple[str, str]]:

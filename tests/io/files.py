@@ -254,3 +254,14 @@ def rich_las(path, xyz, crs=None, form=7):
     las.points.array["Reflectance"], las.residual = np.where(count == 4, -1, count), count
     las.write(path)
     return path
+
+
+def in_degrees(xyz, longitude=8.0, latitude=47.0):
+    """By the ellipsoid's radii of curvature, at 300 m above it."""
+    a, e2, angle = 6378137.0, 0.00669437999014, np.radians(latitude)
+    across = a / np.sqrt(1 - e2 * np.sin(angle) ** 2)
+    along = across**3 * (1 - e2) / a**2
+    radii = np.array([(across + 300) * np.cos(angle), along + 300])
+    return np.column_stack([np.degrees(xyz[:, :2] / radii), xyz[:, 2]]) + np.array(
+        [longitude, latitude, 300]
+    )

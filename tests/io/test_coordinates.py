@@ -20,17 +20,6 @@ def assert_is_the_ramp(scan, atol=3e-4):
     np.testing.assert_allclose(metres - metres.mean(axis=0), RAMP - RAMP.mean(axis=0), atol=atol)
 
 
-def in_degrees(longitude=8.0, latitude=47.0):
-    """By the ellipsoid's radii of curvature, at 300 m above it."""
-    a, e2, angle = 6378137.0, 0.00669437999014, np.radians(latitude)
-    across = a / np.sqrt(1 - e2 * np.sin(angle) ** 2)
-    along = across**3 * (1 - e2) / a**2
-    radii = np.array([(across + 300) * np.cos(angle), along + 300])
-    return np.column_stack([np.degrees(RAMP[:, :2] / radii), RAMP[:, 2]]) + np.array(
-        [longitude, latitude, 300]
-    )
-
-
 def wkt(code, version="WKT2_2019"):
     return pyproj.CRS(code).to_wkt(version)
 
@@ -94,7 +83,7 @@ def test_systems_that_cannot_be_trusted_are_named(tmp_path):
 
 @pytest.mark.parametrize("code", ["EPSG:4326", "EPSG:4979", "EPSG:4269+6360"])
 def test_geographic_las(code, tmp_path):
-    places = in_degrees() / [1, 1, SURVEY_FOOT if "6360" in code else 1]
+    places = files.in_degrees(RAMP) / [1, 1, SURVEY_FOOT if "6360" in code else 1]
     scan = scan_of(files.rich_las(tmp_path / "a.las", places, wkt(code)))
     assert_is_the_ramp(scan)
     assert "east, north and up" in dict(scan.choices)["Frame"]
@@ -103,7 +92,7 @@ def test_geographic_las(code, tmp_path):
 
 @pytest.mark.parametrize(("longitude", "latitude"), [(8, 47), (-122.3, -37.8), (179.99995, 0.2)])
 def test_degrees_in_text(longitude, latitude, tmp_path):
-    places = in_degrees(longitude, latitude)
+    places = files.in_degrees(RAMP, longitude, latitude)
     text = lines_of(places, "{1:.10f} {0:.10f} {2:.4f}")
     path = saved(tmp_path / "a.xyz", text)
     assert "--geographic lonlat" in refusal(path)

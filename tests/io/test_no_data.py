@@ -28,7 +28,7 @@ def test_a_customary_height_is_named_until_it_is_declared(value, named, tmp_path
     path = with_rows(tmp_path, value, 2)
     guessed, declared = scan_of(path), scan_of(path, no_data=[float(named)])
     assert blanks(guessed) == blanks(declared) == [0, 0, 20]
-    assert f"20 points at {named} " in guessed.warnings[0]
+    assert f"20 points at {named}," in guessed.warnings[0]
     assert f"--no-data {named}" in guessed.warnings[0]
     assert declared.warnings == ()
 

@@ -40,14 +40,6 @@ def test_a_column_of_repeated_names_gives_no_ids(path):
     assert scan_of(saved(path, text)).ids[0] == 1
 
 
-def test_the_order_without_a_header_is_open_and_the_cure_works(path):
-    warning = scan_of(saved(path, lines_of(SLAB, PNEZD))).warnings[0]
-    assert "PENZD or PNEZD" in warning
-    scan = scan_of(path, columns=dict(each.split("=") for each in warning.split()[-1].split(",")))
-    np.testing.assert_array_equal(scan.xyz, SLAB)
-    assert (scan.ids.tolist(), scan.warnings) == (IDS, ())
-
-
 @pytest.mark.parametrize("header", ["", "No E N H\n"])
 @pytest.mark.parametrize("form", ["{}.{:03d}", "{}.{}"])
 def test_dotted_ids_keep_their_spelling(header, form, path):

@@ -10,6 +10,7 @@ from types import MappingProxyType
 from typing import Any, TypedDict
 
 from emadjust.arrays import AnyArray, Columns, IntArray, blocks
+from emadjust.scan.provenance import Provenance
 
 INTERNAL = MappingProxyType({"json": False})
 """Field metadata for what the reports need but the JSON leaves out."""
@@ -86,6 +87,7 @@ class Head(TypedDict):
     choices: Mapping[str, str]
     warnings: tuple[str, ...]
     files: tuple[Path, ...]
+    provenance: Provenance | None
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -108,6 +110,8 @@ class Result:
     """One row for each point."""
     files: tuple[Path, ...] = field(default=(), metadata=INTERNAL, repr=False)
     """The files that were read."""
+    provenance: Provenance | None = field(default=None, metadata=INTERNAL, repr=False)
+    """What lets the points be written so that they overlay their file."""
 
     def failed(self, check: str) -> str | None:
         """Why a check of `--fail-on` fails; None if it passes."""

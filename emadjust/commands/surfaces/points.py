@@ -10,9 +10,10 @@ import numpy as np
 from emadjust.analysis.results.common import Rows
 from emadjust.analysis.survey import Survey
 from emadjust.analysis.task import Task
-from emadjust.arrays import Columns, FloatArray, IntArray
+from emadjust.arrays import Columns, IntArray
 from emadjust.commands.surfaces.options import SurfacesJob
 from emadjust.estimation.segmentation.labels import Labeller
+from emadjust.scan.provenance import Sourced
 from emadjust.scan.scan import AXES, Scan
 
 
@@ -24,7 +25,7 @@ class _Streamed(Rows):
 
     @property
     def names(self) -> tuple[str, ...]:
-        return ("id", *AXES, "surface")
+        return tuple(next(self.stream()))
 
     def chunks(self) -> Iterator[Columns]:
         return self.stream()
@@ -42,8 +43,8 @@ def numbered_points(task: Task[SurfacesJob], survey: Survey, label: Labeller) ->
         return _of_scan(scan.take(~np.isnan(scan.xyz.sum(axis=1))), label)
 
     def stream() -> Iterator[Columns]:
-        for chunk in task.stream():
-            yield _columns(chunk.positions, chunk.xyz, label)
+        for scan in task.stream_scans():
+            yield _of_scan(scan, label).take(slice(None))
 
     if survey.complete:
         return Rows(survey.count, lambda rows: measured().take(rows))
@@ -52,11 +53,11 @@ def numbered_points(task: Task[SurfacesJob], survey: Survey, label: Labeller) ->
 
 def _of_scan(scan: Scan, label: Labeller) -> Rows:
     def take(rows: slice | IntArray) -> Columns:
-        columns = _columns(scan.ids[rows], scan.xyz[rows], label)
-        return columns if scan.intensity is None else columns | {"intensity": scan.intensity[rows]}
+        xyz = scan.xyz[rows]
+        columns = {"id": scan.ids[rows], **dict(zip(AXES, xyz.T, strict=True))}
+        columns["surface"] = label(xyz)
+        if scan.intensity is not None:
+            columns["intensity"] = scan.intensity[rows]
+        return Sourced(columns, scan.provenance)
 
     return Rows(len(scan), take)
-
-
-def _columns(ids: IntArray, xyz: FloatArray, label: Labeller) -> Columns:
-    return {"id": ids, **dict(zip(AXES, xyz.T, strict=True)), "surface": label(xyz)}
