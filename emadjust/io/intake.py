@@ -56,7 +56,7 @@ class Intake:
         self._units = self._find_units(first)
         self.unit = self._units.unit
         self._system = cloud.system or self._stated_system(first)
-        self._scanner = cloud.origin if cloud.origin is not None else _stated_scanner(first)
+        self._scanner = cloud.origin if cloud.origin is not None else self._stated_scanner(first)
         self._no_data = NoData(options.no_data, first.statement("no_data"))
         self._single = cloud.single or all(
             first.columns[self.roles.headings[axis]].dtype == np.float32 for axis in AXES
@@ -132,7 +132,17 @@ class Intake:
 
     def _stated_system(self, first: Table) -> CoordinateSystem | None:
         text = first.statement("crs")
-        return crs.from_text(text) if text else None
+        if (system := crs.from_text(text) if text else None) is not None:
+            self._notes.choose("System", system.name)
+        return system
+
+    def _stated_scanner(self, first: Table) -> FloatArray | None:
+        place = [cells.number(first.statement(f"scanner_{axis}"), first.decimal) for axis in AXES]
+        found = np.array([np.nan if value is None else value for value in place])
+        if not np.all(abs(found) < LARGEST_COORDINATE):
+            return None
+        self._notes.choose("Scanner", "at ({:.10g}, {:.10g}, {:.10g}), by the file".format(*found))
+        return found
 
     def _scaled(self, values: FloatArray, role: str) -> FloatArray:
         factors = self._units.factors
@@ -246,9 +256,3 @@ class _Inverse:
 @lru_cache(maxsize=2)
 def _sampled(count: int) -> IntArray:
     return thin(count, _CHUNK_SAMPLE)
-
-
-def _stated_scanner(first: Table) -> FloatArray | None:
-    place = [cells.number(first.statement(f"scanner_{axis}"), first.decimal) for axis in AXES]
-    found = np.array([np.nan if value is None else value for value in place])
-    return found if np.all(abs(found) < LARGEST_COORDINATE) else None

@@ -60,7 +60,9 @@ def read_las(source: Source, unit_given: bool, notes: Notes) -> list[Cloud]:
     ):
         raise limits.damaged(source.name, "its scales or offsets cannot be right")
     statements = _statements(records)
-    units = (None,) * 3 if "coordinate_units" in statements else _units(system, notes)
+    units = _units(system, notes)
+    if "coordinate_units" in statements:
+        units = (None,) * 3
     names = [f"{axis} [{unit}]" if unit else axis for axis, unit in zip("xyz", units, strict=True)]
     tables = (
         replace(each, statements=statements) for each in _tables(reader, names, source, notes)
@@ -124,15 +126,20 @@ def _geo_keys(records: list[Any]) -> dict[int, float]:
     return keys
 
 
+def units_of(system: CoordinateSystem) -> tuple[str | None, ...]:
+    """Of x, y and z. A system with only one unit of length has it for all three."""
+    across = system.across or system.up
+    return across, across, system.up or (None if across in DEGREES_PER_ANGLE else across)
+
+
 def _units(system: CoordinateSystem | None, notes: Notes) -> tuple[str | None, ...]:
     if system is None:
         return None, None, None
-    across, up = system.across or system.up, system.up
-    guessed = up is None and across not in DEGREES_PER_ANGLE
+    units = units_of(system)
     if system.name != "unknown":
-        remark = f"; it has no unit for heights, so z is taken in {across} too"
-        notes.choose("System", system.name + remark * (guessed and across != "m"))
-    return across, across, across if guessed else up
+        remark = f"; it has no unit for heights, so z is taken in {units[2]} too"
+        notes.choose("System", system.name + remark * (units[2] not in (system.up, "m")))
+    return units
 
 
 def _statements(records: list[Any]) -> dict[str, str]:

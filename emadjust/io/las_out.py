@@ -19,7 +19,7 @@ from emadjust.io.cloud_fields import (
     placed_points,
     survey,
 )
-from emadjust.io.las import library
+from emadjust.io.las import library, units_of
 from emadjust.io.las_fields import RAW_INTENSITY, extra_descriptions
 from emadjust.io.overlay import Overlay, carried_names
 from emadjust.scan.provenance import COLOURS, RECORD
@@ -196,7 +196,7 @@ class _Layout:
             header.vlrs.append(record(wkt or crs.wkt_for(known.units)))
         said = {name: words for name, words in overlay.statements().items() if "scanner" in name}
         system = known.system
-        stated = (system.across, system.across, system.up or system.across) if system else None
+        stated = units_of(system) if system else None
         if (located or system) and known.units and known.units != stated:
             said["coordinate_units"] = "|".join(known.units)
         if said:

@@ -103,13 +103,16 @@ def write_ply(file: BinaryIO, path: Path, chunks: Chunks, overlay: Overlay) -> N
     """Binary. CloudCompare loads a property named scalar_NAME as a scalar field.
 
     It takes the first property with "red" in its name for that channel, so colours always come
-    before the fields: grey, if the input has none.
+    before the fields: grey, if the input has none. Likewise it takes Distanz for a normal's nz,
+    so without normals that becomes Distan_z.
     """
     found = survey(chunks, path)
     coloured = set(COLOURS) <= set(found.fields)
     normals = _NORMALS if set(_NORMALS) <= set(found.fields) else ()
     placed = {*normals, *(COLOURS if coloured and found.brightest == 255 else ())}
     wanted = {name: f"scalar_{name}" for name in found.fields if name not in placed}
+    if not normals:
+        wanted = {name: re.sub(r"(?i)(n)([xyz])", r"\1_\2", new) for name, new in wanted.items()}
     names = field_names(wanted, _LONGEST_NAME, ())
     types = dict.fromkeys("xyz", "f8") | dict.fromkeys(COLOURS, "u1") | dict.fromkeys(normals, "f4")
     for name, new in names.items():

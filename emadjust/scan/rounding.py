@@ -58,13 +58,17 @@ def single_precision_steps(sample: FloatArray, stored_so: bool) -> FloatArray:
     Unless they are `stored_so`, the values must show it, as they do in any format that has the
     digits: each lies on a 32-bit float, and neighbouring floats occur, which a design grid lacks.
     """
-    columns = [np.unique(column[~np.isnan(column)])[:_SAMPLE] for column in sample.T]
-    largest = np.fmax.reduce(abs(sample), initial=0.0)
-    steps = np.spacing(largest.astype(np.float32)).astype(np.float64)
+    columns = [column[~np.isnan(column)] for column in sample.T]
+    # Not by the largest value, which may be a blunder.
+    sizes = [
+        np.quantile(abs(column), 0.9, method="lower") if len(column) else 0 for column in columns
+    ]
+    steps = _single_spacing(np.array(sizes))
     if stored_so:
         return steps
     chance = 0.0
-    for levels, step in zip(columns[:2], steps, strict=False):
+    for column, step in zip(columns[:2], steps, strict=False):
+        levels = np.unique(column[_single_spacing(column) == step])[:_SAMPLE]
         if len(levels) < 2:
             continue
         floats = levels.astype(np.float32).astype(np.float64)
@@ -75,6 +79,10 @@ def single_precision_steps(sample: FloatArray, stored_so: bool) -> FloatArray:
         elif step > _PRINTED_STEP:
             return np.zeros(3)
     return steps if chance < _LEAST_LOG_CHANCE else np.zeros(3)
+
+
+def _single_spacing(values: FloatArray) -> FloatArray:
+    return np.spacing(abs(values).astype(np.float32)).astype(np.float64)
 
 
 def count_copies(xyz: FloatArray, least_share: float) -> IntArray | None:

@@ -151,6 +151,12 @@ def test_a_raster_and_plain_map_coordinates_are_not_32_bit(tmp_path):
         assert scan_of(saved(tmp_path / "a.csv", lines_of(xyz))).warnings == ()
 
 
+@pytest.mark.parametrize("kind", ["f4", "f8"])
+def test_one_far_point_does_not_set_the_step(kind, tmp_path):
+    xyz = np.vstack([RAMP, [9998, 2, 0]])
+    assert not scan_of(files.write_ply(tmp_path / "a.ply", xyz, kind)).warnings
+
+
 def test_a_global_shift_is_no_scanner(tmp_path):
     fields, shift = files.cartesian(RAMP), (5e5, 5.4e6, 0)
     scan = scan_of(files.write_e57(tmp_path / "a.e57", fields, translation=shift))
