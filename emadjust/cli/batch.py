@@ -16,12 +16,11 @@ from emadjust.cli.messages import Messages, complain
 from emadjust.cli.outcome import CHECK_FAILED, adjust, worst
 from emadjust.commands.table import COMMANDS
 from emadjust.errors import EmadjustError, InputError
-from emadjust.io.atomic import remove_drafts
 from emadjust.job.spec import Job
 from emadjust.report import summary, terminal
 from emadjust.report.json import json_line
 from emadjust.workflow.files import print_rows, write_bytes, write_rows
-from emadjust.workflow.outputs import own_outputs, summary_outputs
+from emadjust.workflow.outputs import remove_unfinished, summary_outputs
 
 
 @dataclass(frozen=True)
@@ -110,7 +109,7 @@ def _outcomes(job: Job, tasks: Sequence[Task[Job]]) -> Generator[_Outcome, None,
         pool.shutdown(cancel_futures=True)
         # A worker that ran out of memory, or was terminated on Windows, could not tidy up.
         killed = [worker.pid for worker in workers if worker.pid and worker.exitcode]
-        remove_drafts((path for task in tasks for path in own_outputs(task)), killed)
+        remove_unfinished(tasks, killed)
 
 
 def _work(task: Task[Job]) -> _Outcome:

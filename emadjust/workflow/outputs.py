@@ -7,6 +7,7 @@ from pathlib import Path
 
 from emadjust.analysis.task import Task
 from emadjust.errors import InputError
+from emadjust.io.atomic import remove_drafts
 from emadjust.io.write import require_writer
 from emadjust.job.keys import files_read, keys
 from emadjust.job.spec import Job
@@ -32,6 +33,11 @@ def own_outputs(task: Task[Job]) -> list[Path]:
 def writes_points(job: Job) -> bool:
     suffixes = {Path(name).suffix.lower() for name in job.out}
     return job.format == "csv" or bool(suffixes & {".csv", *CLOUDS})
+
+
+def remove_unfinished(tasks: Sequence[Task[Job]], processes: Sequence[int]) -> None:
+    """What processes that were killed had begun to write for these tasks."""
+    remove_drafts((path for task in tasks for path in own_outputs(task)), processes)
 
 
 def summary_outputs(job: Job) -> list[Path]:
