@@ -12,6 +12,7 @@ from emadjust.scan.geometry import Plane
 
 _THICKEST_CLEANED, _THICKEST = 0.05, 0.15
 """The rms over the width up to which points may be a surface: cleaned, and with clutter."""
+_CURE = "Keep to one surface with --surface or --crop"
 
 
 def is_a_surface(task: Task[Job], problem: Problem, plane: Plane | None) -> bool:
@@ -20,7 +21,7 @@ def is_a_surface(task: Task[Job], problem: Problem, plane: Plane | None) -> bool
     length, width, thickness = problem.surface.bulk.sizes.tolist()
     thickness = min(thickness, plane.rms)
     if thickness > 0.3 * length:
-        task.warn("The points fill a volume: no surface holds most of them. Crop to one surface.")
+        task.warn(f"The points fill a volume: no surface holds most of them. {_CURE}.")
         return False
     if width < 0.3 * length and (thickness > 0.2 * width or width < 1e-3 * length):
         task.warn(
@@ -36,7 +37,7 @@ def holds_most_points(task: Task[Job], problem: Problem, search: Search) -> bool
         return True
     task.warn(
         f"No surface holds most of the points: the clearest has {search.solution.count:,} of "
-        f"{count:,}. Crop to one surface."
+        f"{count:,}. {_CURE}."
     )
     return False
 
@@ -51,8 +52,5 @@ def leaves_noise(
     if not (moran and moran.strong and moran.row_standardised.I > 0.5):
         return True
     cure = "raise --degree" if cleaned else "run emadjust outliers"
-    task.warn(
-        "The residuals are the shape of the object, not noise. "
-        f"Crop to one flat surface, or {cure}."
-    )
+    task.warn(f"The residuals are the shape of the object, not noise. {_CURE}, or {cure}.")
     return False

@@ -10,6 +10,7 @@ from emadjust.analysis.precision import describe_correlation
 from emadjust.analysis.problem import Problem
 from emadjust.analysis.results.form import Correlation, FormFigures, Tolerance
 from emadjust.analysis.search import Cleaned
+from emadjust.analysis.several import list_surfaces
 from emadjust.analysis.task import Task
 from emadjust.analysis.tolerance import judge
 from emadjust.arrays import FloatArray
@@ -49,6 +50,8 @@ def describe_surface(
         sound &= soundness.leaves_noise(task, problem, searched, cleaned.fit.accepted, True)
     if sound and not own:
         sound = soundness.leaves_noise(task, problem, plane, fit.accepted, cleaned is None)
+    left_out = problem.model.observed & ~cleaned.fit.accepted if cleaned else None
+    list_surfaces(task, surface, sound, left_out)
     tolerance = None
     if limit := task.job.tolerance:
         judged = cleaned if cleaned and (own or cleaned.relief) else None

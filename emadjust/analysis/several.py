@@ -1,0 +1,74 @@
+"""Where a scan holds several surfaces and none was chosen: which they are, and what to type."""
+
+import os
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from emadjust.analysis.task import Task
+from emadjust.arrays import BoolArray, thin
+from emadjust.job.spec import Job
+from emadjust.scan.surface import Surface
+
+_FEWEST_POINTS = 200
+"""Fewer do not show two surfaces."""
+_LEFT_OUT = 0.1
+"""Where a sound adjustment leaves out a larger share, the rest is looked at."""
+_GLANCE = 1500
+"""Points of that look. It must cost next to nothing, as it mostly finds clutter."""
+_RIVAL = 0.2
+"""Of the largest area. A smaller surface is taken for a thing that stands on it."""
+
+
+def list_surfaces(
+    task: Task[Job], surface: Surface, sound: bool, left_out: BoolArray | None = None
+) -> None:
+    """Warn with the largest surfaces, if the adjustment is not sound or has passed one over."""
+    if task.job.picks_surface or len(surface.scan) < _FEWEST_POINTS:
+        return
+    if sound and (left_out is None or not _holds_a_rival(surface, left_out)):
+        return
+    from emadjust.analysis.survey import listing
+
+    # Read as `--surface` will read it, for the same numbers. A pipe has only what is in memory.
+    piped = task.scan is None and task.table is None and not Path(task.sources[0]).is_file()
+    scan = surface.scan if piped else task.scan
+    survey = replace(task, scan=scan, choices={}, warnings=[]).survey()
+    found = survey.found.surfaces
+    if not found or (sound and (len(found) < 2 or found[1].area < _RIVAL * found[0].area)):
+        return
+    name = "floor" if any(each.kind == "floor" for each in found) else "1"
+    holds = "several surfaces, and none was chosen" if found[1:] else "more than its one surface"
+    task.warn(f"The scan holds {holds}. {listing(survey)} {_advice(task, name)}")
+
+
+def _holds_a_rival(surface: Surface, left_out: BoolArray) -> bool:
+    rows = np.flatnonzero(left_out)
+    if len(rows) < max(_FEWEST_POINTS, _LEFT_OUT * len(left_out)):
+        return False
+    from emadjust.estimation.segmentation.search import find_surfaces
+
+    found = find_surfaces(surface.scan.xyz[rows[thin(len(rows), _GLANCE)]]).surfaces
+    area = 12 * surface.bulk.sizes[0] * surface.bulk.sizes[1]  # of an evenly filled rectangle
+    return bool(found) and found[0].area > _RIVAL / 2 * area
+
+
+def _advice(task: Task[Job], name: str) -> str:
+    """The flags that change the numbers are repeated."""
+    job = task.job
+    if task.table is not None or not task.sources:
+        return f"Choose one with surface={name if name.isdigit() else repr(name)}."
+    words = ["emadjust", job.command, *task.sources]
+    if job.scan is not None:
+        words += ["--scan", str(job.scan)]
+    if job.crop is not None:
+        words.append("--crop=" + ",".join(f"{limit:.12g}" for limit in job.crop))
+    return f"Choose one, as in: {_typed([*words, '--surface', name])}"
+
+
+def _typed(words: list[str]) -> str:
+    import shlex
+    import subprocess
+
+    return subprocess.list2cmdline(words) if os.name == "nt" else shlex.join(words)
