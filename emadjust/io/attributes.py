@@ -16,19 +16,17 @@ def with_attributes_folded(rows: list[Row], separator: str) -> tuple[list[Row], 
     if not records or (start := _description(records)) is None:
         return rows, None
     if named is None:
-        if len({len(row) for row in records}) == 1 or len(records) < len(
-            body([row for _, row in rows])
-        ):
+        if len(records) < len(body([row for _, row in rows])):
             return rows, None
-        if any(len(row) > 3 and not any(map(is_value, row)) for _, row in rows):
+        if any(sum(map(bool, row)) > 3 and not any(map(is_value, row)) for _, row in rows):
             return rows, None  # a header of other names: some table, whose columns must not shift
-        width = start + 1
+        width = len(records[0]) if len({len(row) for row in records}) == 1 else start + 1
     else:
         width = max(len(rows[named][1]), start + 1)
-        if not has_axes(rows[named][1][:start]) or all(len(row) == width for row in records):
+        if not has_axes(rows[named][1][:start]) or len(rows[named][1]) < start:
             return rows, None
-        if len(rows[named][1]) < start:
-            return rows, None
+    if all(len(row) == width for row in records):
+        return rows, start  # attributes may still come further down
     first = 0 if named is None else named
     fitted = [
         (line, folded(row, width, separator) if len(row) >= start else row)

@@ -272,7 +272,9 @@ def _with_units(names: list[str], units: list[str] | None) -> list[str]:
         lengths = [heading_key(name) in _LENGTH_KEYS - {"sigma"} for name in names]
         units = [units[0] if length and len(set(units)) == 1 else "" for length in lengths]
     return [
-        name if _RULE.fullmatch(unit) else f"{name} [{unit.strip('[]()')}]"
+        name
+        if _RULE.fullmatch(unit) or cells.split_unit(name)[1] == unit.strip("[]()")
+        else f"{name} [{unit.strip('[]()')}]"
         for name, unit in zip(names, units, strict=True)
     ]
 

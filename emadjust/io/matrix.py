@@ -87,6 +87,8 @@ def _cells(table: Table) -> tuple[FloatArray, FloatArray | None, FloatArray | No
     if _is_words(table.columns[names[0]][1:], table.decimal) and len(names) > 1:
         names.pop(0)
     values = np.column_stack([table.numbers(name) for name in names])
+    while values.shape[1] > 1 and np.isnan(values[:, -1]).all():  # a separator ends each line
+        values = values[:, :-1]
     worded = len(names) < len(table.names)
     across = down = None
     if (

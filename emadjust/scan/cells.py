@@ -36,7 +36,7 @@ EITHER_WAY = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
 _SPACES = " \u00a0\u202f\u2009'’"
 _SIGNS = str.maketrans("−–", "--")
 _UNIT = re.compile(
-    r"(.+?)\s*(?:\[([^\[\]]*)\]|\(([^()]*)\)|(?:\s+in\s+|[_/ ]\s*)(m|cm|mm|ft|km|µm|um))",
+    r"(.+?)\s*(?:\[([^\[\]]*)\]|[(（]([^()（）]*)[)）]|(?:\s+in\s+|[_/ ]\s*)(m|cm|mm|ft|km|µm|um))",
     re.IGNORECASE,
 )
 

@@ -258,6 +258,9 @@ def are_dotted_ids(texts: Sequence[str]) -> bool:
     keys = np.array([int(part[1]) * 10**9 + int(part[2]) for part in parts if part])
     if len(keys) < max(4, 0.9 * len(texts)) or len(set(texts)) < len(texts):
         return False
+    # Even steps along an axis pass through 0.x, or carry from 4.99 to 5.00. Set-ups do neither.
+    if keys.min() < 10**9 or np.any((keys[1:] % 10**9 == 0) & (keys[:-1] % 10 == 9)):
+        return False
     ordered = len(keys) >= 12 or np.all(np.diff(keys) > 0)
     return bool(ordered and np.mean(np.diff(np.sort(keys)) == 1) >= 0.5)
 

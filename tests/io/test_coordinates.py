@@ -127,6 +127,20 @@ def test_units_in_text(header, sizes, unit, tmp_path):
     assert_is_the_ramp(scan, 1e-9)
 
 
+@pytest.mark.parametrize(
+    "header",
+    [
+        "X unit,mm\nY unit,mm\nZ unit,um\nx,y,z",
+        "Units: mm\nVertical units: microns\n",
+        "Xmm,Ymm,Zum",
+        "Grid Easting (mm),Grid Northing (mm),Elevation (µm)\nmm,mm,µm",
+    ],
+)
+def test_heights_in_a_unit_of_their_own(header, tmp_path):
+    text = f"{header}\n" + lines_of(RAMP * [1e3, 1e3, 1e6], "{},{},{}")
+    assert_is_the_ramp(scan_of(saved(tmp_path / "a.csv", text)), 1e-9)
+
+
 ROUNDED = (RAMP + MAP).astype("f4").astype("f8")
 SINGLE = {
     "binary.ply": lambda path: files.write_ply(path, ROUNDED, "f4"),

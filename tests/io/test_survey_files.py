@@ -66,6 +66,20 @@ def test_rows_may_end_in_any_attributes(path, attributes, header, separator):
     np.testing.assert_array_equal(scan.xyz, SLAB)
 
 
+@pytest.mark.parametrize("header", ["", "Hall 3,,,,\n", "P,E,N,Z,D\n"])
+def test_attributes_may_begin_far_down(header, path):
+    form = "{n},{:.3f},{:.3f},{:.3f},SLAB"
+    text = header + lines_of(files.ramp(300), form) + "999,1.5,2.5,0.13,SLAB,drain,150\n"
+    assert scan_of(saved(path, text)).xyz[-1].tolist() == [1.5, 2.5, 0.13]
+
+
+@pytest.mark.parametrize("start", [0.01, 4.9])
+def test_even_steps_along_x_are_no_dotted_ids(start, path):
+    xyz = np.column_stack([start + np.arange(30) / 100, SLAB[:, 1:]])
+    scan = scan_of(saved(path, lines_of(xyz, "{:.2f} {} {} 0.{n}")))
+    np.testing.assert_allclose(scan.xyz, xyz)
+
+
 def test_a_comma_within_a_coordinate_is_no_attribute(path):
     rows = lines_of(SLAB, PENZD).splitlines()
     rows[3] += ",drain"
@@ -155,6 +169,23 @@ def test_a_matrix_of_heights(top, edge, level, path):
     scan = scan_of(path, matrix=[parse_length("250cm")])
     np.testing.assert_array_equal(scan.xyz[:, 2], heights.ravel())
     assert scan.xyz[[0, -1], :2].tolist() == [[0, 12.5], [10, 0]]
+
+
+@given(
+    st.integers(4, 9),
+    st.integers(4, 9),
+    st.sampled_from([",", ";", "\t"]),
+    st.booleans(),
+    st.integers(0, 99),
+)
+def test_any_matrix_is_read_back(path, rows, columns, separator, trailing, seed):
+    random = np.random.default_rng(seed)
+    heights = random.normal(100, 0.005, (rows, columns)).round(3)
+    heights[random.integers(1, rows), random.integers(1, columns)] = np.nan
+    lines = (separator.join(map(str, row)) + separator * trailing for row in heights)
+    scan = scan_of(saved(path, "\n".join(lines).replace("nan", "")), matrix=[2, 3])
+    np.testing.assert_array_equal(scan.xyz[:, 2], heights.ravel())
+    np.testing.assert_array_equal(scan.xyz[:, :2].T, [2 * scan.column, 3 * (rows - 1 - scan.row)])
 
 
 @pytest.mark.parametrize("count", [6, 15, 300])
