@@ -8,7 +8,7 @@ import numpy as np
 from emadjust.arrays import BoolArray, FloatArray
 from emadjust.estimation.distributions import normal_quantile
 from emadjust.estimation.form.cells import pooled
-from emadjust.estimation.form.points import Sums
+from emadjust.estimation.form.points import Sums, Terms
 from emadjust.estimation.least_squares import solve
 
 _LEVEL = 2e-4
@@ -23,7 +23,7 @@ def shows_form(sums: Sums, heights: FloatArray, noise: FloatArray, used: BoolArr
     """Whether the `used` cells' mean heights depart from a plane by more than their noise."""
     weights = np.where(used, sums.weights / noise**2, 0.0)
     departures = np.zeros(used.shape)
-    departures[used] = about_plane(sums.positions(used), heights[used], weights[used])
+    departures[used] = about_plane(sums.positions(used), heights[used], weights[used], sums.terms)
     squares = (sums.scatter / noise**2)[used].sum() + (weights * departures**2).sum()
     variance = max(squares / max(sums.counts[used].sum() - 3, 1), 1.0 / 4)
 
@@ -44,8 +44,16 @@ def shows_uneven_noise(counts: FloatArray, squares: FloatArray) -> bool:
     return variance > 0 and _at_any_scale(counts, squares, scores)
 
 
-def about_plane(positions: FloatArray, heights: FloatArray, weights: FloatArray) -> FloatArray:
-    """The heights less their weighted plane; less their line, where they lie on one."""
+def about_plane(
+    positions: FloatArray, heights: FloatArray, weights: FloatArray, terms: Terms | None = None
+) -> FloatArray:
+    """The heights less their weighted plane; less their line, where they lie on one.
+
+    On the map of a round shape, its `terms` take the plane's place: a slope there is a taper.
+    """
+    if terms is not None:
+        design, roots = terms(positions), np.sqrt(weights)
+        return heights - design @ np.linalg.lstsq(design * roots[:, None], heights * roots)[0]
     centred = positions - positions.mean(axis=0)
     _, sizes, axes = np.linalg.svd(centred, full_matrices=False)
     spanned = sizes > 1e-6 * sizes[0]

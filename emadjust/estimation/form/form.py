@@ -10,6 +10,7 @@ from emadjust.arrays import BoolArray, FloatArray
 from emadjust.estimation.form.cells import Cells, closed, local_ratio, look_up, nearest
 from emadjust.estimation.form.evidence import about_plane
 from emadjust.estimation.form.patches import Patch
+from emadjust.estimation.form.points import Terms
 from emadjust.estimation.form.spline import Spline
 
 _WIDEST_GAP = 8
@@ -38,6 +39,7 @@ class Form:
     """Cells with points, none of which carries the form: clutter, and the patches."""
     patches: tuple[Patch, ...]
     """What was left out, and yet may be form."""
+    terms: Terms | None = None
 
     @property
     def resolution(self) -> float:
@@ -85,7 +87,7 @@ class Form:
         """At the `places`, from the plane that weights every area alike."""
         if self.spline is None:
             return np.zeros(len(self.places))
-        return about_plane(self.places, self.at(self.places), self._areas)
+        return about_plane(self.places, self.at(self.places), self._areas, self.terms)
 
     @property
     def flatness(self) -> float:
@@ -124,4 +126,4 @@ class Form:
         places = np.vstack([self.places, *(patch.positions for patch in self.patches)])
         rises = np.concatenate([np.zeros(len(self.places)), *(p.heights for p in self.patches)])
         areas = np.r_[self._areas, np.full(len(places) - len(self.places), np.median(self._areas))]
-        return float(np.ptp(about_plane(places, self.at(places) + rises, areas)))
+        return float(np.ptp(about_plane(places, self.at(places) + rises, areas, self.terms)))

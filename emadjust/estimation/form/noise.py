@@ -2,14 +2,17 @@
 
 import numpy as np
 
-from emadjust.arrays import FloatArray
+from emadjust.arrays import BoolArray, FloatArray
 from emadjust.estimation.form.cells import reaches, window_sums
 from emadjust.estimation.form.evidence import shows_uneven_noise
+from emadjust.estimation.form.points import Points
 
-CORE = 3.0
-"""Residuals within this many σ give the next σ, which so grows to fill a noisy patch."""
+_CORE = 3.0
+"""Values within this many σ give the next σ, which so grows to fill a noisy patch."""
 _CORE_VARIANCE = 0.9733
-"""Of a standard normal variable within ±CORE."""
+"""Of a standard normal variable within ±_CORE."""
+_PAIR_DOF = 0.24
+"""What one of a point's three pairs is worth, as they share their points."""
 _FEWEST = 24
 _AGREEMENT = 1.5
 """Standard errors within which a wider window must agree with all narrower ones.
@@ -18,24 +21,49 @@ More would smooth the map, and blur the edge of a dark patch.
 """
 
 
-def local_noise(counts: FloatArray, squares: FloatArray, sigma_floor: float) -> FloatArray:
-    """The raster of σ, from each cell's count and sum of squares of the residuals in the core."""
-    squares = np.maximum(squares / _CORE_VARIANCE, counts * sigma_floor**2)
+def local_noise(
+    points: Points, scores: FloatArray, noise: FloatArray, trusted: BoolArray, sigma_floor: float
+) -> FloatArray:
+    """The next raster of σ, from the `scores` that the last one gave in the `trusted` cells.
+
+    Its pattern comes from the differences between neighbours, which are blind to the form. The
+    residuals themselves would let a hump that the form has missed pass for a noisy patch. They
+    only add the roughness that all of the surface has.
+    """
+    cells, limits = points.cells, widest_nearby(noise).ravel()[points.index]
+    values = scores * limits
+    core = np.flatnonzero((abs(scores) < _CORE) & trusted.ravel()[points.index])
+    if not len(core):
+        return noise
+    others, own = points.neighbours[core], core[:, None]
+    sigmas = points.sigmas
+    differences = values[own] * sigmas[own] - values[others] * sigmas[others]
+    squares = np.square(differences) / (np.square(sigmas[own]) + np.square(sigmas[others]))
+    near = squares < np.square(_CORE * limits[own])
+    index = points.index[core]
+    counts = cells.sums(index, near.sum(axis=1)) * _PAIR_DOF
+    sums = cells.sums(index, (squares * near).sum(axis=1)) * _PAIR_DOF / _CORE_VARIANCE
+    variances = _smoothed(counts, np.maximum(sums, counts * sigma_floor**2), sigma_floor)
+    excess = np.square(values[core]) / _CORE_VARIANCE - variances.ravel()[index]
+    roughness = np.average(excess, weights=limits[core] ** -2.0)
+    return np.sqrt(np.maximum(np.maximum(variances + roughness, variances / 2), sigma_floor**2))
+
+
+def _smoothed(counts: FloatArray, squares: FloatArray, sigma_floor: float) -> FloatArray:
+    """The raster of variances, from each cell's degrees of freedom and sum of squares."""
     if not shows_uneven_noise(counts, squares):
-        return np.full(
-            counts.shape, max(np.sqrt(squares.sum() / max(counts.sum(), 1)), sigma_floor)
-        )
+        return np.full(counts.shape, squares.sum() / max(counts.sum(), 1))
     logs, agreed = np.zeros(counts.shape), np.ones(counts.shape, dtype=bool)
     lower, upper = np.full(counts.shape, -np.inf), np.full(counts.shape, np.inf)
     for reach in reaches(counts.shape):
         total = np.maximum(window_sums(counts, reach), 0.5)
-        enough = total >= min(_FEWEST, counts.sum())
+        enough = total >= min(_FEWEST, 0.99 * counts.sum())
         found = np.log(np.maximum(window_sums(squares, reach) / total, sigma_floor**2))
         margin = np.where(enough, _AGREEMENT * np.sqrt(2 / total), np.inf)
         lower, upper = np.maximum(lower, found - margin), np.minimum(upper, found + margin)
         agreed &= lower <= upper
         logs = np.where(agreed & enough, np.minimum(np.maximum(found, lower), upper), logs)
-    return np.exp(logs / 2)
+    return np.exp(logs)
 
 
 def widest_nearby(noise: FloatArray) -> FloatArray:

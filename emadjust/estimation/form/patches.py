@@ -7,8 +7,9 @@ from typing import Literal
 import numpy as np
 
 from emadjust.arrays import BoolArray, FloatArray, IntArray
-from emadjust.estimation.form.cells import look_up, nearest
+from emadjust.estimation.form.cells import dilated, look_up, nearest, window_sums
 from emadjust.estimation.form.points import Points
+from emadjust.estimation.form.rims import Rims
 
 Reason = Literal["grades", "separate", "sparse", "level", "sunken"]
 
@@ -26,6 +27,8 @@ _WIDEST_ENCLOSED = math.radians(120)
 """The angle, seen from its middle, in which a patch that lies on the surface may lack it."""
 _SMALLEST_SEPARATE = 0.005
 """The share of the surface below which something that lies apart from it is not considered."""
+_SMALLEST_CUT_OFF = 0.02
+"""The same where clutter lies between them."""
 _LARGEST_OBJECT = 0.2
 """The share of the surface beyond which a low, flat thing may be a second level."""
 
@@ -38,6 +41,8 @@ class Setting:
     """+1 or −1: the sign of the heights on the side where things can stand. 0 if unknown."""
     opening: float = math.inf
     """The depth beyond which a recess is an opening, such as a window, and not a defect."""
+    hollow_either_way: bool = False
+    """Whether a patch on either side may be a recess, for want of knowing which is outside."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,6 +67,7 @@ class _Layers:
     rows: IntArray
     counts: FloatArray
     heights: FloatArray
+    tops: FloatArray
     u: FloatArray
     v: FloatArray
     upright: BoolArray
@@ -86,7 +92,7 @@ def find_patches(
     rows = rows[~look_up(surface, points.index[rows], True)]
     if len(rows) < 2 or not surface.any():
         return []
-    layers = _layers(points, residuals, rows, 8 * noise + _STEEPEST_FORM * cells.spacing)
+    layers = _layers(points, residuals, rows, noise)
     first, second, lengths = _neighbours(surface | (layers.counts > 0))
     counts = np.where(surface, on_surface, layers.counts).ravel()
     # Within a cell of many points, the nearest to its neighbour lie at its edge.
@@ -102,18 +108,25 @@ def find_patches(
     spacings = np.where(counts > 1, 1 / np.sqrt(np.maximum(counts, 1)), spacings)
     touching = flat[first] & surface.ravel()[second]
     sizes = np.bincount(labels[flat], counts[flat], cells.size)
-    judge = _Judge(points, layers, surface, spacings, np.sqrt(noise**2 + variance), setting)
+    shore = flat.copy()
+    shore[second[touching]] = True
+    shore &= dilated(surface).ravel()
+    rims = Rims(points, residuals, np.flatnonzero(accepted & look_up(shore, points.index, False)))
+    judge = _Judge(points, layers, rims, surface, spacings, np.sqrt(noise**2 + variance), setting)
     found, fewest = [], 2 if np.count_nonzero(accepted) < 1000 else _FEWEST_POINTS
-    members, contacts = _grouped(np.flatnonzero(flat), labels[flat]), {}
-    if touching.any():
-        contacts = _grouped(np.flatnonzero(touching), labels[first[touching]])
-    for label, edges in contacts.items():
-        if sizes[label] >= fewest and (
-            verdict := judge(members[label], first[edges], second[edges], gaps[edges])
-        ):
-            own = layers.rows[labels[points.index[layers.rows]] == label]
-            places = np.column_stack([c.ravel()[members[label]] for c in (layers.u, layers.v)])
-            found.append(Patch(verdict[0], own, places, heights[members[label]], verdict[1]))
+    members = _grouped(np.flatnonzero(flat), labels[flat])
+    contacts = _grouped(np.flatnonzero(touching), labels[first[touching]])
+    owned = _grouped(layers.rows, labels[points.index[layers.rows]])
+    for label in np.flatnonzero(sizes >= fewest).tolist():
+        rows, own = owned[label], members[label]
+        if (edges := contacts.get(label)) is None:
+            verdict = judge.cut_off(own)
+        else:
+            verdict = judge(rows, own, first[edges], second[edges], gaps[edges])
+        if verdict:
+            reach = layers.tops if verdict[0] == "grades" else layers.heights
+            u, v, rises = (raster.ravel()[own] for raster in (layers.u, layers.v, reach))
+            found.append(Patch(verdict[0], rows, np.column_stack([u, v]), rises, verdict[1]))
     return found
 
 
@@ -124,19 +137,20 @@ class _Judge:
         self,
         points: Points,
         layers: _Layers,
+        rims: Rims,
         surface: BoolArray,
         spacings: FloatArray,
         predicted: FloatArray,
         setting: Setting,
     ) -> None:
         self._cells, self._layers, self._setting = points.cells, layers, setting
-        self._spacings, self._predicted = spacings, predicted.ravel()
+        self._rims, self._spacings, self._predicted = rims, spacings, predicted.ravel()
         self._centres = points.cells.centres()
         self._surface = self._centres[surface.ravel()]
         self._distances = nearest(surface)[0].ravel()
 
     def __call__(
-        self, members: IntArray, rim: IntArray, beside: IntArray, gaps: FloatArray
+        self, rows: IntArray, members: IntArray, rim: IntArray, beside: IntArray, gaps: FloatArray
     ) -> tuple[Reason, bool] | None:
         heights, count = self._layers.heights.ravel(), self._layers.counts.ravel()[members].sum()
         close = gaps <= 2 * np.quantile(gaps, 0.1)
@@ -144,7 +158,7 @@ class _Judge:
         spacing = float(np.median(self._spacings[beside].clip(max=gap / self._cells.spacing + 1)))
         if np.median(self._spacings[members]) > _THINNEST * max(spacing, 0.5):
             return None
-        lowest, usual = np.quantile(abs(heights[rim]), [0.25, 0.5])
+        usual = float(np.median(abs(heights[rim])))
         top = float(np.quantile(abs(heights[members]), 0.8))
         if count < _FEWEST_POINTS:
             return ("sparse", False) if top < _STEP_SLOPE / 2 * gap else None
@@ -152,17 +166,25 @@ class _Judge:
             if len(members) < _SMALLEST_SEPARATE * len(self._surface):
                 return None
             return "separate", bool(usual < 4 * np.median(self._predicted[rim]))
-        run = self._cells.spacing * self._distances[members]
-        unexplained = abs(heights[members]) - 4 * self._predicted[members]
-        if lowest < _GRADING * top and np.median(unexplained / run) < _STEEPEST_FORM:
-            smooth_rim = lowest < 6 * np.median(self._predicted[rim]) + _STEEPEST_FORM * gap
-            if smooth_rim:
-                return "grades", bool(usual < _GRADING * top)
+        noise = float(np.median(self._predicted[rim]))
+        if usual < 6 * noise + _STEEPEST_FORM * (gap + self._cells.spacing):
+            edge = self._rims.of(rows, noise)
+            if edge.least_jump < _GRADING and edge.slope < _STEEPEST_FORM:
+                return "grades", edge.usual_jump < _GRADING
         if usual < _STEP_SLOPE * gap:
             return "sparse", False
-        if self._setting.outward * heights[members[0]] < 0 and top < self._setting.opening:
+        sunken = self._setting.hollow_either_way or self._setting.outward * heights[members[0]] < 0
+        if sunken and top < self._setting.opening:
             return "sunken", False
         return ("level", False) if self._is_a_level(members, top, spacing) else None
+
+    def cut_off(self, members: IntArray) -> tuple[Reason, bool] | None:
+        """Of a patch that other things part from the surface. If it is low and wide, it counts."""
+        if len(members) < _SMALLEST_CUT_OFF * len(self._surface):
+            return None
+        heights = abs(self._layers.heights.ravel()[members])
+        slopes = heights / (self._distances[members] * self._cells.spacing)
+        return ("separate", False) if np.median(slopes) < _STEP_SLOPE / 2 else None
 
     def _is_a_level(self, members: IntArray, top: float, spacing: float) -> bool:
         """Low and wide, and not seen to end: a step in the floor as likely as a board on it."""
@@ -176,23 +198,24 @@ class _Judge:
         return bool(np.diff(angles, append=angles[0] + 2 * math.pi).max() > _WIDEST_ENCLOSED)
 
 
-def _layers(
-    points: Points, residuals: FloatArray, rows: IntArray, thickness: FloatArray
-) -> _Layers:
+def _layers(points: Points, residuals: FloatArray, rows: IntArray, noise: FloatArray) -> _Layers:
     cells, index, heights = points.cells, points.index[rows], residuals[rows]
+    thickness = 8 * noise + _STEEPEST_FORM * cells.spacing
     lowest = np.full(cells.size, np.inf)
     np.minimum.at(lowest, index, abs(heights))
     sides = np.ones(cells.size)
     sides[index[-heights == lowest[index]]] = -1
     rise = (heights * sides[index] - lowest[index]) / thickness.ravel()[index]
-    above = cells.sums(index[(rise >= 1) & (rise < 2)])
+    above = window_sums(cells.sums(index[(rise >= 1) & (rise < 3)]), 1)
     rows, index, heights = (each[(rise >= 0) & (rise < 1)] for each in (rows, index, heights))
     counts = cells.sums(index)
-    u, v, mean = (
+    u, v, mean, squares = (
         cells.sums(index, values) / np.maximum(counts, 1)
-        for values in (*points.positions(rows).T, heights)
+        for values in (*points.positions(rows).T, heights, heights**2)
     )
-    return _Layers(rows, counts, mean, u, v, above > 0.5 * counts)
+    # Heights that are spread evenly reach √3 standard deviations beyond their mean.
+    tops = mean + np.sign(mean) * np.sqrt(3 * np.maximum(squares - mean**2 - noise**2, 0))
+    return _Layers(rows, counts, mean, tops, u, v, above > 0.7 * window_sums(counts, 1))
 
 
 def _neighbours(occupied: BoolArray) -> tuple[IntArray, IntArray, FloatArray]:

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -12,6 +13,9 @@ from emadjust.estimation.form.cells import Cells
 
 Positions = Callable[[slice | IntArray], FloatArray]
 """(n, 2): u and v of some rows."""
+
+Terms = Callable[[FloatArray], FloatArray]
+"""(n, p): at positions (n, 2), the heights that a move of a round shape adds. They are no form."""
 
 BLOCK = 1 << 16
 _POINTS_PER_KNOT = 1.5
@@ -32,6 +36,8 @@ class Points:
     heights: FloatArray
     """NaN for a row that says nothing of the form: missing, or a duplicate."""
     sigmas: FloatArray
+    terms: Terms | None = None
+    """None where the reference is a plane."""
 
     @classmethod
     def of(
@@ -48,7 +54,16 @@ class Points:
     def take(self, rows: IntArray) -> "Points":
         places = np.asfortranarray(self.positions(rows))
         index = self.index[rows].astype(np.intp)
-        return Points(self.cells, places.__getitem__, index, self.heights[rows], self.sigmas[rows])
+        heights, sigmas = self.heights[rows], self.sigmas[rows]
+        return Points(self.cells, places.__getitem__, index, heights, sigmas, self.terms)
+
+    @cached_property
+    def neighbours(self) -> IntArray:
+        """(n, 3): the nearest rows. It is meant for a sample."""
+        from scipy.spatial import KDTree
+
+        places = self.positions(slice(None))
+        return np.asarray(KDTree(places, balanced_tree=False).query(places, [2, 3, 4])[1])
 
     def counts(self, chosen: BoolArray) -> FloatArray:
         return sum(
@@ -89,6 +104,7 @@ class Sums:
     means: FloatArray
     scatter: FloatArray
     """The weighted squares of the residuals about their mean."""
+    terms: Terms | None = None
 
     @classmethod
     def of(cls, points: Points, residuals: FloatArray, chosen: BoolArray) -> "Sums":
@@ -106,7 +122,13 @@ class Sums:
         u, v, means = sums[2:5] / np.where(counts > 0, weights, 1.0)
         u, v = np.where(counts > 0, [u, v], np.indices(cells.shape) + 0.5) * cells.spacing
         scatter = np.maximum(sums[5] - weights * means**2, 0)
-        return cls(counts, weights, u + cells.origin[0], v + cells.origin[1], means, scatter)
+        u, v = u + cells.origin[0], v + cells.origin[1]
+        return cls(counts, weights, u, v, means, scatter, points.terms)
+
+    @property
+    def squares(self) -> FloatArray:
+        """The weighted squares of the residuals themselves."""
+        return self.scatter + self.weights * self.means**2
 
     def positions(self, chosen: BoolArray) -> FloatArray:
         return np.column_stack([self.u[chosen], self.v[chosen]])

@@ -1,0 +1,130 @@
+"""The surface while it is being found: its spline, its noise, and the cells that carry it."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from emadjust.arrays import BoolArray, FloatArray
+from emadjust.estimation.form.cells import (
+    dilated,
+    look_up,
+)
+from emadjust.estimation.form.evidence import shows_form
+from emadjust.estimation.form.form import Form
+from emadjust.estimation.form.noise import widest_nearby
+from emadjust.estimation.form.patches import Patch, Setting, find_patches
+from emadjust.estimation.form.points import Points, Sums
+from emadjust.estimation.form.smoothing import Plate, smooth
+from emadjust.estimation.form.spline import Spline
+
+
+@dataclass(frozen=True, eq=False)
+class Estimate:
+    """The surface so far. The rasters lie on the cells of the `Points`."""
+
+    spline: Spline | None
+    """None while the surface is flat."""
+    plate: Plate | None
+    variance: FloatArray
+    """Of the spline's height."""
+    noise: FloatArray
+    """The factor on the points' σ."""
+    carrying: BoolArray
+    sums: Sums
+    """Of the accepted points."""
+
+    def residuals(self, points: Points) -> FloatArray:
+        """Observed minus form."""
+        if self.spline is None:
+            return points.heights
+        found = points.heights.copy()
+        for rows in points.blocks():
+            found[rows] -= self.spline.at(points.positions(rows))
+        return found
+
+    def scores(self, points: Points, residuals: FloatArray, accepted: BoolArray) -> FloatArray:
+        """The residuals over their standard deviations: as fitted, or else as predicted.
+
+        Away from the carrying cells the prediction is vague, and a box's top would pass.
+        """
+        noise, found = widest_nearby(self.noise) ** 2, np.empty(len(points))
+        usual = noise * float(np.median(points.sigmas[:: len(points) // 1000 + 1])) ** 2
+        beside = dilated(self.carrying, 2)
+        predicted = np.where(beside, self.variance, np.minimum(self.variance, usual))
+        fitted = np.where(self.carrying, -self.variance, predicted)
+        for rows in points.blocks():
+            index = points.index[rows]
+            variances = look_up(noise, index, noise.max()) * np.square(points.sigmas[rows])
+            if self.spline is not None:
+                own = np.where(accepted[rows], *(look_up(v, index, 0) for v in (fitted, predicted)))
+                variances += np.maximum(own, -0.8 * variances)
+            found[rows] = residuals[rows] / np.sqrt(variances)
+        return found
+
+    def patches(
+        self, points: Points, residuals: FloatArray, accepted: BoolArray, setting: Setting
+    ) -> list[Patch]:
+        """What is not `accepted`, and yet may be form."""
+        counts, noise = self.sums.counts * self.carrying, self._point_noise()
+        return find_patches(points, residuals, accepted, counts, noise, self.variance, setting)
+
+    def form(
+        self, points: Points, residuals: FloatArray, accepted: BoolArray, setting: Setting
+    ) -> Form:
+        return Form(
+            points.cells,
+            self.spline,
+            self.variance,
+            self._point_noise(),
+            self.sums.counts * self.carrying,
+            self.sums.positions(self.carrying),
+            (points.counts(~np.isnan(points.heights)) > 0) & ~self.carrying,
+            tuple(self.patches(points, residuals, accepted, setting)),
+            points.terms,
+        )
+
+    def _point_noise(self) -> FloatArray:
+        counts, weights = self.sums.counts, self.sums.weights
+        usual = np.full(counts.shape, counts.sum() / weights.sum())
+        return self.noise * np.sqrt(np.divide(counts, weights, out=usual, where=counts > 0))
+
+
+def flat(points: Points, accepted: BoolArray, sigma_floor: float) -> Estimate:
+    """No form, and the same noise everywhere."""
+    sums = Sums.of(points, points.heights, accepted)
+    sigma0 = math.sqrt(sums.squares.sum() / max(sums.counts.sum() - 3, 1))
+    noise = np.full(points.cells.shape, max(sigma0, sigma_floor))
+    return Estimate(None, None, np.zeros(noise.shape), noise, sums.counts > 0, sums)
+
+
+def refit(
+    points: Points,
+    sums: Sums,
+    heights: FloatArray,
+    noise: FloatArray,
+    carrying: BoolArray,
+    plate: Plate | None,
+) -> Estimate:
+    if not shows_form(sums, heights, noise, carrying):
+        return Estimate(None, None, np.zeros(noise.shape), noise, carrying, sums)
+    found = smooth(points.cells, sums, heights, noise, carrying, plate)
+    return Estimate(found.spline, found.plate, found.variance, noise, carrying, sums)
+
+
+def forced(
+    points: Points, estimate: Estimate, accepted: BoolArray, cells: BoolArray, sigma_floor: float
+) -> Estimate:
+    """The form of these points in these cells, with the plate softened where it must be."""
+    plate = None
+    for _ in range(3):
+        sums = Sums.of(points, estimate.residuals(points), accepted)
+        used, heights = cells & (sums.counts > 0), sums.means.copy()
+        if estimate.spline is not None:
+            heights[used] += estimate.spline.at(sums.positions(used))
+        if not shows_form(sums, heights, estimate.noise, used):
+            return refit(points, sums, heights, estimate.noise, used, None)
+        found = smooth(points.cells, sums, heights, estimate.noise, used, plate)
+        noise, plate = np.maximum(estimate.noise * found.sigma0, sigma_floor), found.plate
+        estimate = Estimate(found.spline, plate, found.variance, noise, used, sums)
+    return estimate

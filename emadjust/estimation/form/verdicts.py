@@ -1,0 +1,134 @@
+"""The last step about plane + form: each point's verdict, and the plane of those accepted."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from emadjust.arrays import BoolArray, FloatArray, IntArray, thin
+from emadjust.estimation.form.cells import look_up
+from emadjust.estimation.form.estimate import Estimate
+from emadjust.estimation.form.form import Form
+from emadjust.estimation.form.patches import Setting
+from emadjust.estimation.form.points import Points
+from emadjust.estimation.least_squares import Solution, solve
+from emadjust.estimation.model import LinearModel, powers
+from emadjust.estimation.outliers.search import Search, Trial
+from emadjust.estimation.outliers.tails import fit_tails
+
+
+@dataclass(frozen=True, eq=False)
+class FormSearch:
+    search: Search
+    """The plane's own search, unchanged, where the surface is flat and its noise even."""
+    form: Form
+    """Above the fit of `search.solution`."""
+    weights: FloatArray | None = None
+    """Those of that fit, where they are not 1/σ²: each point's area if there is form, and else
+    the inverse of its local variance."""
+
+
+def judged(
+    model: LinearModel,
+    points: Points,
+    plane: Search,
+    estimate: Estimate,
+    fitted: BoolArray,
+    duplicates: BoolArray | None,
+    threshold: float,
+    setting: Setting,
+) -> FormSearch:
+    """Koch's mixture on the scores, and the fit to the points that it accepts."""
+    reference = plane.solution.coefficients
+    if estimate.spline is None and np.ptp(estimate.noise) == 0 and _alike(plane, fitted, points):
+        return FormSearch(plane, estimate.form(points, points.heights, fitted, setting))
+    if duplicates is not None:
+        points = replace(points, heights=-model.residuals(reference))
+    residuals = estimate.residuals(points)
+    scores = estimate.scores(points, residuals, fitted)
+    np.negative(scores, out=scores)
+    tails = fit_tails(scores, 1.0, 0, 1.0, threshold)
+    accepted = model.observed & ~tails.below(scores, 0.5)
+    outliers = np.flatnonzero(tails.below(scores, threshold) & ~accepted)
+    form = estimate.form(points, residuals, accepted, setting)
+    del residuals
+    weights = _weights(points, estimate, form, accepted, duplicates)
+    solution = _solution(model, accepted, weights)
+    if form.spline is not None:
+        form = _rebased(form, points, model, reference - solution.coefficients, accepted)
+
+    def good(rows: slice | IntArray) -> FloatArray:
+        return tails.good(scores[rows])
+
+    suspects = np.flatnonzero(model.observed & ~accepted)
+    trial = Trial(
+        suspects,
+        outliers,
+        "confirmed" if len(outliers) else "not_confirmed",
+        solution.sigma0_ml,
+        tails.iterations,
+        plane.trials[-1].rerun,
+        tails.components(scores, suspects, good, float(np.median(estimate.noise))),
+    )
+    final = trial if len(outliers) else None
+    return FormSearch(Search((trial,), final, outliers, accepted, solution, good), form, weights)
+
+
+def _alike(plane: Search, fitted: BoolArray, points: Points) -> bool:
+    """Whether the plane's search accepted much the same points."""
+    differing = (plane.accepted != fitted) & ~np.isnan(points.heights)
+    return int(np.count_nonzero(differing)) <= 0.005 * len(points)
+
+
+def _weights(
+    points: Points,
+    estimate: Estimate,
+    form: Form,
+    accepted: BoolArray,
+    duplicates: BoolArray | None,
+) -> FloatArray:
+    distinct = accepted if duplicates is None else accepted & ~duplicates
+    if form.spline is None:
+        weights = look_up(estimate.noise, points.index, estimate.noise.max()) * points.sigmas
+        np.square(weights, out=weights)
+        return np.divide(distinct, weights, out=weights)
+    weights = look_up(np.where(form.counts > 0, form.point_areas, 0.0), points.index, 0.0)
+    weights *= distinct
+    return weights
+
+
+def _solution(model: LinearModel, accepted: BoolArray, weights: FloatArray) -> Solution:
+    """The fit with these weights, with the Ω and the cofactors of the model's own."""
+    coefficients, plain = (
+        solve(model.design, model.observations, weights).coefficients,
+        model.fit(accepted),
+    )
+    moved = np.linalg.solve(plain.root, coefficients - plain.coefficients)
+    return replace(plain, coefficients=coefficients, omega=plain.omega + float(moved @ moved))
+
+
+def _rebased(
+    form: Form,
+    points: Points,
+    model: LinearModel,
+    change: FloatArray,
+    accepted: BoolArray,
+) -> Form:
+    """The form above another fit of the model. A spline holds a polynomial nearly at its knots."""
+    assert form.spline is not None
+    rows = np.flatnonzero(accepted)
+    rows, knots = rows[thin(len(rows), 5000)], form.spline.knots
+    degree = 1 if model.design.shape[1] <= 3 else 3
+
+    def design(u: FloatArray, v: FloatArray) -> FloatArray:
+        u, v = u / knots.shape[0] - 0.5, v / knots.shape[1] - 0.5
+        return np.column_stack([u**a * v**b for a, b in powers(2, degree)])
+
+    shape = form.spline.coefficients.shape
+    middles = np.indices(shape).reshape(2, -1) - 0.5
+    if points.terms is None:
+        places = design(*knots.places(points.positions(rows)))
+        shift = design(*middles) @ np.linalg.lstsq(places, model.design[rows] @ change)[0]
+    else:
+        shift = points.terms(middles.T * knots.spacing + knots.origin) @ change
+    coefficients = form.spline.coefficients + shift.reshape(shape)
+    return replace(form, spline=replace(form.spline, coefficients=coefficients))
