@@ -33,6 +33,8 @@ class Estimate:
     carrying: BoolArray
     sums: Sums
     """Of the accepted points."""
+    bias: FloatArray | float = 0.0
+    """What the spline has smoothed away."""
 
     def residuals(self, points: Points) -> FloatArray:
         """Observed minus form."""
@@ -75,7 +77,7 @@ class Estimate:
         return Form(
             points.cells,
             self.spline,
-            self.variance,
+            self.variance + np.square(self.bias),
             self._point_noise(),
             self.sums.counts * self.carrying,
             self.sums.positions(self.carrying),
@@ -109,7 +111,7 @@ def refit(
     if not shows_form(sums, heights, noise, carrying):
         return Estimate(None, None, np.zeros(noise.shape), noise, carrying, sums)
     found = smooth(points.cells, sums, heights, noise, carrying, plate)
-    return Estimate(found.spline, found.plate, found.variance, noise, carrying, sums)
+    return Estimate(found.spline, found.plate, found.variance, noise, carrying, sums, found.bias)
 
 
 def forced(
@@ -126,5 +128,5 @@ def forced(
             return refit(points, sums, heights, estimate.noise, used, None)
         found = smooth(points.cells, sums, heights, estimate.noise, used, plate)
         noise, plate = np.maximum(estimate.noise * found.sigma0, sigma_floor), found.plate
-        estimate = Estimate(found.spline, plate, found.variance, noise, used, sums)
+        estimate = Estimate(found.spline, plate, found.variance, noise, used, sums, found.bias)
     return estimate

@@ -28,7 +28,7 @@ class Form:
     spline: Spline | None
     """None where the scan shows no form."""
     variance: FloatArray
-    """Of the height, for independent errors."""
+    """The mean squared error of the height, for independent errors."""
     noise: FloatArray
     """A point's standard deviation."""
     counts: FloatArray

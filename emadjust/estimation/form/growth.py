@@ -30,6 +30,8 @@ _MOST_TRIALS = 3
 _MOST_ROUNDS = 25
 _SETTLED = 5e-4
 """The share of points that may still change sides."""
+_SOFTENED = 4.0
+"""By so much of its logarithm the stiffness may still fall anywhere."""
 _FINEST_DETAIL = 2e-3
 """The share of the form's range below which the spline's own error would pass for outliers."""
 
@@ -94,9 +96,20 @@ def _grow(
         gained = (
             np.count_nonzero(estimate.carrying & ~last.carrying) > _SETTLED * 4 * last.carrying.size
         )
-        if not (moved or gained or abs(np.log(estimate.noise / last.noise)).mean() > 0.02):
+        softened = _log_stiffness(last) - _log_stiffness(estimate)
+        if not (
+            moved
+            or gained
+            or np.max(softened) > _SOFTENED
+            or abs(np.log(estimate.noise / last.noise)).mean() > 0.02
+        ):
             break
     return estimate, accepted
+
+
+def _log_stiffness(estimate: Estimate) -> FloatArray | float:
+    plate = estimate.plate
+    return plate.log_stiffness + np.log(plate.softness) if plate else 99.0
 
 
 def advance(

@@ -28,6 +28,10 @@ _STEP = 1.0
 _SOFTENING_REACHES = (1, 3, 7)
 _DOFS_OF_DOUBT = 4.0
 """What a window's bending must outweigh to soften the plate. Fewer would let noise do so."""
+_MISFIT_REACHES = (2, 4)
+_PLAIN_MISFIT = 4.5
+"""Standard errors of a window's mean residual. Noise reaches it on about 1 in 30 surfaces."""
+_SOFTEST = 1e-9
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,6 +48,8 @@ class Smoothed:
     spline: Spline
     variance: FloatArray
     """The raster of the height's posterior variance."""
+    bias: FloatArray
+    """How far the points around each cell lie off it, beyond their noise."""
     sigma0: float
     plate: Plate
     """As this fit suggests it for the next."""
@@ -95,8 +101,17 @@ def smooth(
     dofs[used] = np.minimum(weights * cofactors[used], 1.0)
     energy = unit * math.exp(best) * system.bending(solved) / variance
     spline = Spline(system.knots, np.ascontiguousarray(system.raster(solved)))
-    softened = Plate(best, _softness(np.pad(pooled(dofs), 1), energy))
-    return Smoothed(spline, variance * cofactors, math.sqrt(variance), softened)
+    precisions, misfits = np.zeros((2, *cells.shape))
+    precisions[used] = weights / variance
+    misfits[used] = precisions[used] * (values - spline.at(sums.positions(used)))
+    softness = np.minimum(
+        _softness(np.pad(pooled(dofs), 1), energy),
+        _yielding(precisions, misfits) * variance / (unit * math.exp(best)),
+    )
+    totals = np.maximum(window_sums(precisions, 1), 1e-9 * precisions.max())
+    bias = np.sqrt(np.maximum(np.square(window_sums(misfits, 1) / totals) - 1 / totals, 0))
+    plate = Plate(best, np.maximum(softness, _SOFTEST))
+    return Smoothed(spline, variance * cofactors, bias, math.sqrt(variance), plate)
 
 
 def _minimum(function: Callable[[float], float], start: float) -> float:
@@ -121,7 +136,26 @@ def _softness(dofs: FloatArray, energy: FloatArray) -> FloatArray:
         (window_sums(dofs, reach) + _DOFS_OF_DOUBT) / (window_sums(energy, reach) + _DOFS_OF_DOUBT)
         for reach in _SOFTENING_REACHES
     ]
-    return np.clip(np.min(shares, axis=0), 1e-6, 1.0)
+    return np.minimum(np.min(shares, axis=0), 1.0)
+
+
+def _yielding(precisions: FloatArray, misfits: FloatArray) -> FloatArray:
+    """At each coefficient, the stiffness at which the plate follows what it has plainly missed.
+
+    A stiff plate does not bend at a lone dimple, so its bending cannot tell it to soften there.
+    """
+    from scipy.ndimage import minimum_filter
+
+    found = np.full(precisions.shape, np.inf)
+    for reach in _MISFIT_REACHES:
+        totals = np.maximum(window_sums(precisions, reach), 1e-9 * precisions.max())
+        scores = abs(window_sums(misfits, reach)) / np.sqrt(totals)
+        # On a rough surface all windows miss something.
+        limit = _PLAIN_MISFIT * max(1.0, float(np.median(scores[precisions > 0])) / 0.6745)
+        stiffness = 4 * totals / (2 * reach + 1) ** 2 * (reach / 4) ** 4
+        wanted = minimum_filter(np.where(scores > limit, stiffness, np.inf), 4 * reach + 1)
+        found = np.minimum(found, wanted)
+    return np.pad(found[::2, ::2], 1, mode="edge")
 
 
 class _System:
