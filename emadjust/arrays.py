@@ -2,7 +2,8 @@
 
 import os
 from collections.abc import Callable, Iterator
-from typing import Any
+from contextvars import copy_context
+from typing import Any, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -19,7 +20,13 @@ Progress = Callable[[str, int, int], None]
 A total of 0 marks a notice: a sentence for the user that has no bar.
 """
 
+Outcome = TypeVar("Outcome")
+
 BLOCK_ROWS = 1 << 15
+SPAN_ROWS = 1 << 19
+"""What a thread takes at a time. Up to so many rows, starting one costs more than it saves."""
+MOST_THREADS = 4
+"""More would wait for the memory or the disk, and each takes address space."""
 
 
 def silent(task: str, done: int, total: int) -> None:
@@ -32,6 +39,37 @@ def blocks(count: int, size: int = BLOCK_ROWS) -> Iterator[slice]:
         yield slice(start, min(start + size, count))
 
 
+def map_blocks(
+    work: Callable[[slice], Outcome], count: int, size: int = BLOCK_ROWS
+) -> list[Outcome]:
+    """`work` on each of the `blocks`, on several cores if they are many. The order is theirs."""
+    every = list(blocks(count, size))
+    if count <= SPAN_ROWS:
+        return [work(rows) for rows in every]
+    from concurrent.futures import ThreadPoolExecutor
+
+    context = copy_context()  # it holds NumPy's handling of errors
+
+    def span(some: slice) -> list[Outcome]:
+        return context.copy().run(list, map(work, every[some]))
+
+    with ThreadPoolExecutor(min(MOST_THREADS, cores())) as pool:
+        spans = pool.map(span, blocks(len(every), max(1, SPAN_ROWS // size)))
+        return [outcome for outcomes in spans for outcome in outcomes]
+
+
+def fill(found: AnyArray, work: Callable[[slice], AnyArray]) -> AnyArray:
+    """`found`, with each block of its rows set to what `work` gives for them."""
+    map_blocks(lambda rows: found.__setitem__(rows, work(rows)), len(found))
+    return found
+
+
+def incomplete_rows(xyz: FloatArray) -> BoolArray:
+    """Which of (n, 3) points have a blank coordinate."""
+    found = np.empty(len(xyz), dtype=bool)
+    return fill(found, lambda rows: np.isnan(xyz[rows, 0] + xyz[rows, 1] + xyz[rows, 2]))
+
+
 def thin(count: int, most: int) -> IntArray:
     """Up to `most` sorted row numbers, spread over `count` rows.
 
@@ -40,6 +78,18 @@ def thin(count: int, most: int) -> IntArray:
     if count <= most:
         return np.arange(count)
     return np.unique((np.arange(most) * 0.6180339887498949 % 1.0 * count).astype(np.int64))
+
+
+def thin_among(chosen: BoolArray, most: int) -> IntArray:
+    """`thin` of the chosen rows, without a list of them all."""
+    ranks, before = thin(int(np.count_nonzero(chosen)), most), 0
+    found = [np.empty(0, dtype=np.int64)]
+    for rows in blocks(len(chosen)):
+        own = np.flatnonzero(chosen[rows])
+        first, last = np.searchsorted(ranks, [before, before + len(own)])
+        found.append(rows.start + own[ranks[first:last] - before])
+        before += len(own)
+    return np.concatenate(found)
 
 
 def cores() -> int:

@@ -1,17 +1,22 @@
 """The weighted least-squares solver, to which every model hands a design matrix."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
-from emadjust.arrays import FloatArray, blocks
+from emadjust.arrays import SPAN_ROWS, FloatArray, map_blocks
 from emadjust.errors import AdjustmentError
 
 # Smallest ratio of singular values, columns scaled to unit length. Exact dependence gives about
 # 1e-16; a polynomial of degree ten, which must still be solved, gives 1e-10.
 _RANK_TOLERANCE = 1e-13
 # LAPACK's QR of a narrow matrix is fastest while the matrix fits the second-level cache.
-_QR_ROWS = 4096
+_QR_ROWS = 8192
+
+Weights = FloatArray | Callable[[slice], FloatArray]
+"""One for each row, or the way to those of some rows."""
 
 
 @dataclass(frozen=True)
@@ -45,18 +50,30 @@ class Solution:
         return np.einsum("ij,ij->i", projected, projected)
 
 
-def solve(
-    design: FloatArray, observations: FloatArray, weights: FloatArray | None = None
-) -> Solution:
+def solve(design: FloatArray, observations: FloatArray, weights: Weights | None = None) -> Solution:
     """Minimise Σ weight·(design @ coefficients − observation)² by QR.
 
     `design` is (n, p) and should be centred (see `model.make_basis`). A row of weight zero is
     left out and may hold NaN. The rows are reduced block by block, so memory does not grow with n.
     """
+    spans = map_blocks(
+        partial(_reduce, design, observations, weights), len(observations), SPAN_ROWS
+    )
+    if len(spans) == 1:
+        return _back_substitute(*spans[0])
+    triangles = [np.zeros((design.shape[1] + 1,) * 2), *(triangle for triangle, _ in spans)]
+    return _back_substitute(triangular(np.vstack(triangles)), sum(count for _, count in spans))
+
+
+def _reduce(
+    design: FloatArray, observations: FloatArray, weights: Weights | None, span: slice
+) -> tuple[FloatArray, int]:
+    """The triangle of some rows with their observations, and how many have a weight."""
     size = design.shape[1]
     triangle: FloatArray = np.zeros((size + 1, size + 1))
-    count = 0
-    for rows in blocks(len(observations), max(_QR_ROWS, 8 * size)):
+    count, step = 0, max(_QR_ROWS, 8 * size)
+    for start in range(span.start, span.stop, step):
+        rows = slice(start, min(start + step, span.stop))
         stacked = np.empty((size + 1, size + 1 + rows.stop - rows.start))
         stacked[:, : size + 1] = triangle.T
         block = stacked[:, size + 1 :]
@@ -65,13 +82,14 @@ def solve(
         if weights is None:
             count += block.shape[1]
         else:
-            used = weights[rows] > 0
+            own = weights(rows) if callable(weights) else weights[rows]
+            used = own > 0
             count += int(np.count_nonzero(used))
-            block *= np.sqrt(weights[rows])
+            block *= np.sqrt(own)
             if np.isnan(block.sum()):
                 block[:, ~used] = 0.0
         triangle = triangular(stacked.T)
-    return _back_substitute(triangle, count)
+    return triangle, count
 
 
 def triangular(matrix: FloatArray) -> FloatArray:

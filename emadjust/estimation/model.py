@@ -1,13 +1,14 @@
 """The linear model that estimators work on, and the way back to the file's coordinates."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from itertools import combinations_with_replacement, product
 
 import numpy as np
 
-from emadjust.arrays import BoolArray, FloatArray, IntArray, blocks, thin
+from emadjust.arrays import BoolArray, FloatArray, IntArray, fill, map_blocks, thin
 from emadjust.estimation.estimated_sigmas import EstimatedSigmas
 from emadjust.estimation.least_squares import Solution, solve
 
@@ -48,13 +49,17 @@ def make_basis(
     sample = [column[thin(count, 2000)] for column in predictors]
     centres = [float(np.median(column)) if intercept else 0.0 for column in sample]
     scales = [float(np.abs(c - at).mean()) or 1.0 for c, at in zip(sample, centres, strict=True)]
-    design = np.ones((count, len(terms)), order="F")
-    for rows in blocks(count):
+    design = np.empty((count, len(terms)), order="F")
+
+    def multiply_out(rows: slice) -> None:
+        design[rows] = 1.0
         for index, column in enumerate(predictors):
             reduced = (column[rows] - centres[index]) / scales[index]
             for place, term in enumerate(terms):
                 for _ in range(term[index]):
                     design[rows, place] *= reduced
+
+    map_blocks(multiply_out, count)
     transform = _expansion(terms, centres, scales)
     return Basis(design, tuple(_name(t, names) for t in terms), transform, np.zeros(len(terms)))
 
@@ -117,23 +122,28 @@ class LinearModel:
 
     def weights(self, rows: BoolArray | None = None) -> FloatArray:
         """1/σ² on the given rows (default: the observed ones) and zero on the others."""
-        weights = np.square(self.sigmas)
-        return np.divide(self.observed if rows is None else rows, weights, out=weights)
+        return fill(np.empty(len(self.sigmas)), self._weights_of(rows))
+
+    def _weights_of(self, rows: BoolArray | None) -> Callable[[slice], FloatArray]:
+        used = self.observed if rows is None else rows
+        return lambda some: used[some] / np.square(self.sigmas[some])
 
     def fit(self, rows: BoolArray | None = None) -> Solution:
         """Weighted least squares on the given rows (default: the observed ones)."""
-        return solve(self.design, self.observations, self.weights(rows))
+        return solve(self.design, self.observations, self._weights_of(rows))
 
     def residuals(self, coefficients: FloatArray) -> FloatArray:
         """Adjusted minus observed; NaN where missing."""
-        residuals = self.design @ coefficients
-        residuals -= self.observations
-        return residuals
+        return fill(np.empty(len(self.observations)), partial(self._residuals_at, coefficients))
 
     def weighted_residuals(self, coefficients: FloatArray) -> FloatArray:
-        residuals = self.residuals(coefficients)
-        residuals /= self.sigmas
-        return residuals
+        return fill(
+            np.empty(len(self.observations)),
+            lambda rows: self._residuals_at(coefficients, rows) / self.sigmas[rows],
+        )
+
+    def _residuals_at(self, coefficients: FloatArray, rows: slice) -> FloatArray:
+        return self.design[rows] @ coefficients - self.observations[rows]
 
     def whitened(self) -> tuple[FloatArray, FloatArray]:
         """The design and the observations, each row divided by its σ."""

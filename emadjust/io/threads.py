@@ -4,13 +4,9 @@ from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from typing import TypeVar
 
-from emadjust.arrays import cores
+from emadjust.arrays import MOST_THREADS, Outcome, cores
 
 Item = TypeVar("Item")
-Outcome = TypeVar("Outcome")
-
-MOST_THREADS = 4
-"""More would wait for the disk, and each takes address space."""
 
 
 def in_order(work: Callable[[Item], Outcome], items: Iterable[Item]) -> Iterator[Outcome]:

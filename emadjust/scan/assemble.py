@@ -1,7 +1,7 @@
 """The chunks of a file to a scan, cropped as they come."""
 
 from collections import defaultdict
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -18,6 +18,8 @@ from emadjust.scan.table import Table
 Crop = tuple[float, ...]
 Select = Callable[[FloatArray], BoolArray]
 """Says which of (n, 3) points to keep. Some rows may hold NaN."""
+
+_FEWEST_SIDE_BY_SIDE = 2_000_000
 
 
 def in_crop(xyz: FloatArray, crop: Crop) -> BoolArray:
@@ -68,8 +70,11 @@ def assemble(
     expected = 0 if selection else cloud.records or 0
     check_count(cloud.source, expected)
     collector = _Collector(roles, selection, notes, further, expected)
-    for chunk in chunks:
-        collector.add(chunk)
+    if expected > _FEWEST_SIDE_BY_SIDE:
+        _add_while_reading(collector, iter(chunks))
+    else:
+        for chunk in chunks:
+            collector.add(chunk)
     fields, grid = collector.finish()
     intensity = fields.get("intensity")
     if intensity is not None and not any(
@@ -88,6 +93,19 @@ def assemble(
     if grid is not None:
         scan = replace(scan, row=fields["row"], column=fields["column"], grid=grid)
     return scan
+
+
+def _add_while_reading(collector: "_Collector", chunks: Iterator[Table]) -> None:
+    """A second thread stores each chunk while the next is read."""
+    from concurrent.futures import ThreadPoolExecutor
+
+    with ThreadPoolExecutor(1) as pool:
+        stored = pool.submit(collector.add, next(chunks))
+        stored.result()  # so that its warnings keep their place
+        for chunk in chunks:
+            stored.result()
+            stored = pool.submit(collector.add, chunk)
+        stored.result()
 
 
 def further_fields(chunk: Table, roles: Roles) -> Columns:

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from emadjust.arrays import FloatArray, blocks, thin
+from emadjust.arrays import FloatArray, blocks, incomplete_rows, thin_among
 from emadjust.errors import AdjustmentError
 from emadjust.estimation.least_squares import triangular
 from emadjust.estimation.outliers.trimmed import trimmed_plane
@@ -95,8 +95,8 @@ def principal_axes(xyz: FloatArray, weights: FloatArray) -> Spread:
 
 def dominant_plane(xyz: FloatArray) -> Spread:
     """The plane of most of the complete points, found so that clutter cannot sway it."""
-    complete = np.flatnonzero(~np.isnan(xyz[:, 0] + xyz[:, 1] + xyz[:, 2]))
-    points = xyz[complete[thin(len(complete), _SAMPLE)]]
+    complete = ~incomplete_rows(xyz)
+    points = xyz[thin_among(complete, _SAMPLE)]
     # Beside one absurd value, all other points would seem to coincide.
     distances = np.linalg.norm(points - np.median(points, axis=0), axis=1)
     points = points[distances <= 1000 * np.median(distances)]

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from emadjust.arrays import BoolArray, FloatArray, blocks, thin
+from emadjust.arrays import BoolArray, FloatArray, blocks, map_blocks, thin_among
 from emadjust.estimation.model import LinearModel, powers
 from emadjust.scan.frame import nearest_axis
 from emadjust.scan.surface import Surface
@@ -107,8 +107,7 @@ class Geometry:
     def plane(self, root: FloatArray) -> Plane:
         figures, sds = self.figures(self._coefficients[None])[0], self.linear_sds(root)
         cosine = abs(figures[:3] @ self._surface.frame.directions[2])
-        rows = np.flatnonzero(self._accepted)
-        positions = self._surface.positions(rows[thin(len(rows), 20_000)])
+        positions = self._surface.positions(thin_among(self._accepted, 20_000))
         positions -= positions.mean(axis=0)
         length, width = np.linalg.svd(positions, compute_uv=False) / math.sqrt(len(positions))
         return Plane(
@@ -127,17 +126,18 @@ class Geometry:
         )
 
     def _roughness(self) -> tuple[float, float]:
-        squares, lowest, highest = 0.0, math.inf, -math.inf
-        for rows in blocks(len(self._accepted)):
+        def of_block(rows: slice) -> tuple[float, float, float]:
             part = self._model.take(rows)
             at = part.design[:, 1:3] if self._surface.degree > 1 else self._middle[None]
             slopes = [row @ self._coefficients for row in self._rows(at)[1:]]
             distances = part.residuals(self._coefficients) / np.hypot(1, np.hypot(*slopes))
             distances = distances[self._accepted[rows]]
-            squares += float(np.square(distances).sum())
-            lowest = min(lowest, distances.min(initial=math.inf))
-            highest = max(highest, distances.max(initial=-math.inf))
-        return math.sqrt(squares / np.count_nonzero(self._accepted)), float(highest - lowest)
+            lowest, highest = distances.min(initial=math.inf), distances.max(initial=-math.inf)
+            return float(np.square(distances).sum()), lowest, highest
+
+        squares, lowest, highest = zip(*map_blocks(of_block, len(self._accepted)), strict=True)
+        rms = math.sqrt(sum(squares) / np.count_nonzero(self._accepted))
+        return rms, float(max(highest) - min(lowest))
 
 
 class DistanceSum:

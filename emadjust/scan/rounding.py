@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from emadjust.arrays import FloatArray, IntArray, thin
+from emadjust.arrays import FloatArray, IntArray, fill, incomplete_rows, thin
 
 _SAMPLE = 4000
 _MOST_MISS = 0.25
@@ -91,17 +91,27 @@ def count_copies(xyz: FloatArray, least_share: float) -> IntArray | None:
     None unless more than `least_share` of the points repeat another exactly. They are compared by
     a 64-bit hash; one with a blank coordinate repeats none.
     """
-    keys = np.zeros(len(xyz), dtype=np.uint64)
-    for column in xyz.view(np.uint64).T:
-        keys ^= column
-        keys *= np.uint64(0x9E3779B97F4A7C15)
-        keys ^= keys >> np.uint64(31)
-    blank = np.flatnonzero(np.isnan(xyz[:, 0] + xyz[:, 1] + xyz[:, 2]))
-    keys[blank] = blank
-    ranked = np.sort(keys)
+    blank = np.flatnonzero(incomplete_rows(xyz))
+    ranked = _keys(xyz, blank)
+    ranked.sort()
     if np.count_nonzero(ranked[1:] == ranked[:-1]) <= least_share * (len(xyz) - len(blank)):
         return None
-    _, first, counts = np.unique(keys, return_index=True, return_counts=True)
+    del ranked
+    _, first, counts = np.unique(_keys(xyz, blank), return_index=True, return_counts=True)
     copies = np.zeros(len(xyz), dtype=np.int32)
     copies[first] = counts
     return copies
+
+
+def _keys(xyz: FloatArray, blank: IntArray) -> IntArray:
+    def hashed(rows: slice) -> IntArray:
+        keys = np.zeros(rows.stop - rows.start, dtype=np.uint64)
+        for column in xyz[rows].view(np.uint64).T:
+            keys ^= column
+            keys *= np.uint64(0x9E3779B97F4A7C15)
+            keys ^= keys >> np.uint64(31)
+        return keys
+
+    keys = fill(np.empty(len(xyz), dtype=np.uint64), hashed)
+    keys[blank] = blank
+    return keys
