@@ -50,6 +50,7 @@ Examples:
   emadjust simulate --grid 20 --outliers 5 --out test.csv
   emadjust simulate scan.csv --outliers 6 --out nine.csv
   emadjust simulate --room 8,5,3 --clutter 0.1 --out room.csv
+  emadjust simulate --pair --bulge 4mm --out wall.csv
 
 The truth is written beside the scan."""
 _SCHEMA = """Print the job file's JSON Schema, for editors.

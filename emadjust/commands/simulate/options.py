@@ -5,13 +5,23 @@ from typing import Annotated, Literal
 
 from msgspec import Meta, Struct
 
-from emadjust.job.declare import Count, Length, Position, Rule, Subject, idle
+from emadjust.job.declare import (
+    Coordinate,
+    Count,
+    Length,
+    LengthOrZero,
+    Position,
+    Rule,
+    Subject,
+    idle,
+)
 from emadjust.job.spec import OUTPUT
 
 Tally = Annotated[int, Meta(ge=0)]
 SHEET = Subject("A new scan")
 ROUND = Subject("A sphere, cylinder or circle")
 ROOM = Subject("A room")
+PAIR = Subject("Two epochs of a wall")
 FAULTS = Subject("Faults to add")
 
 
@@ -41,7 +51,7 @@ class Simulation(Struct, frozen=True, kw_only=True):
         tuple[Length, Length, Length] | None,
         ROOM("Scan a furnished room of this length, width and height.", "L,W,H"),
     ] = None
-    points: Annotated[Count, ROOM("Of all stations together.", "N")] = 200_000
+    points: Annotated[Count, ROOM("Of all stations, or both epochs, together.", "N")] = 200_000
     stations: Annotated[int, Meta(ge=1, le=100), ROOM("Places of the scanner.", "N")] = 1
     furniture: Annotated[
         int, Meta(ge=0, le=20), ROOM("Boxes and tables; 0 leaves six bare planes.", "N")
@@ -51,6 +61,15 @@ class Simulation(Struct, frozen=True, kw_only=True):
     ] = 0.0
     turn: Annotated[float, ROOM("About the vertical, anticlockwise.", "DEGREES")] = 0.0
     origin: Annotated[Position, ROOM("Where its first corner lies.", "X,Y,Z")] = (0.0, 0.0, 0.0)
+    pair: Annotated[bool, PAIR("Write NAME-before.csv and NAME-after.csv, of 4 × 3 m.")] = False
+    bulge: Annotated[Coordinate, PAIR("The height of the change; 0 for none.", "LENGTH")] = 0.006
+    bulge_width: Annotated[Length, PAIR("Its Gaussian standard deviation.", "LENGTH")] = 0.5
+    shift: Annotated[Coordinate, PAIR("Of the whole wall, towards the room.", "LENGTH")] = 0.0
+    waves: Annotated[LengthOrZero, PAIR("The rms of the wall's own form.", "LENGTH")] = 0.0
+    correlated: Annotated[
+        LengthOrZero, PAIR("The rms of each epoch's correlated error.", "LENGTH")
+    ] = 0.0
+    box: Annotated[bool, PAIR("A box stands before the wall in the second epoch.")] = False
     outliers: Annotated[Tally, FAULTS("Gross errors to add.", "N")] = 0
     size: Annotated[
         tuple[Length, ...],
@@ -74,11 +93,18 @@ class Simulation(Struct, frozen=True, kw_only=True):
 
     def rules(self, source: str | None) -> Iterator[Rule]:
         yield idle(
-            "grid spacing noise repeats shape room",
+            "grid spacing noise repeats shape room pair",
             not source,
             f"shapes a new scan, and {source} is given; leave one out",
         )
-        yield idle("points stations furniture dish turn origin", self.room, "needs --room L,W,H")
+        yield idle("stations furniture dish turn origin", self.room, "needs --room L,W,H")
+        yield idle("points", self.room or self.pair, "needs --room L,W,H or --pair")
+        yield idle("bulge bulge_width shift waves correlated box", self.pair, "needs --pair")
+        yield idle(
+            "grid spacing repeats shape room outliers missing",
+            not self.pair,
+            "is not for a pair, which has --points and --clutter",
+        )
         yield idle(
             "grid spacing repeats shape outliers missing",
             not self.room,
