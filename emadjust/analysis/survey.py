@@ -1,6 +1,6 @@
 """The surfaces of a scan, found in one pass over its points, and the choice of one of them."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -61,7 +61,7 @@ class Chosen:
     surface: Found
     unit: str
     reach: float
-    vicinity: Vicinity
+    vicinity: Callable[[FloatArray], BoolArray]
 
     @property
     def normal(self) -> FloatArray:

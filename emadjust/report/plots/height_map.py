@@ -1,5 +1,6 @@
 """The map of a surface's heights, with what was left out drawn only where no height is known."""
 
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
@@ -7,7 +8,8 @@ from matplotlib.axes import Axes
 from matplotlib.colors import ListedColormap
 from matplotlib.patches import Patch
 
-from emadjust.analysis.results.form import HeightMap
+from emadjust.analysis.results.form import Cells, HeightMap
+from emadjust.arrays import BoolArray, FloatArray
 from emadjust.report.lengths import Lengths
 
 _CLUTTER, _PATCH = "#aab0b9", "#f0b429"
@@ -22,20 +24,19 @@ def draw_height_map(
     label: str = "Height",
     least_span: float = 0.0,
     labelled: bool = False,
+    contours: bool = True,
 ) -> list[Any]:
     """Returns the legend's handles. The colours span at least ±`least_span`, in the file's unit.
 
     A large map has room for `labelled` contours.
     """
     cells, heights = found.cells, found.heights * lengths.factor
-    (u, v), (rows, columns) = cells.origin, cells.shape
-    extent = (u, u + rows * cells.spacing, v, v + columns * cells.spacing)
-    placed: dict[str, Any] = {"origin": "lower", "extent": extent, "interpolation": "nearest"}
+    placed = _placed(cells)
     known = heights[np.isfinite(heights)]
     span = max(float(abs(known).max(initial=0)), least_span * lengths.factor) or 1.0
     image = axes.imshow(heights.T, cmap="RdBu_r", vmin=-span, vmax=span, **placed)
     bar = axes.figure.colorbar(image, ax=axes, label=label + lengths.label, shrink=0.85)
-    if len(known) and np.ptp(known) > span / 4 and min(cells.shape) > 1:
+    if contours and len(known) and np.ptp(known) > span / 4 and min(cells.shape) > 1:
         lines = axes.contour(
             heights.T,
             _CONTOURS,
@@ -44,34 +45,55 @@ def draw_height_map(
             linestyles="solid",
             alpha=0.6,
             origin="lower",
-            extent=extent,
+            extent=placed["extent"],
         )
         bar.add_lines(lines)
         if labelled:
             axes.clabel(lines, fmt=lambda level: f"{level:g}".replace("-", "−"), fontsize=6)
-    handles = []
-    for cover, colour, name in (
+    covers = [
         (found.clutter, _CLUTTER, "left out"),
         (found.patches, _PATCH, "left out, may be form"),
-    ):
-        if cover.any():
-            axes.imshow(np.where(cover, 1.0, np.nan).T, cmap=ListedColormap([colour]), **placed)
+    ]
+    handles = draw_areas(axes, cells, covers)
+    draw_outline(axes, cells, np.isfinite(heights) | found.clutter | found.patches, _CLUTTER, 0.5)
+    label_map(axes, lengths, names)
+    return handles
+
+
+def draw_sizes(axes: Axes, cells: Cells, sizes: FloatArray, lengths: Lengths, label: str) -> None:
+    """A raster of positive lengths. Its few largest do not set the colours."""
+    shown = sizes * lengths.factor
+    top = float(np.nanquantile(shown, 0.99))
+    image = axes.imshow(shown.T, cmap="YlOrBr", vmin=0, vmax=top, **_placed(cells))
+    axes.figure.colorbar(image, ax=axes, label=label + lengths.label, shrink=0.85, extend="max")
+
+
+def draw_areas(axes: Axes, cells: Cells, areas: Iterable[tuple[BoolArray, str, str]]) -> list[Any]:
+    """Each is a raster, its colour and its name. Returns the legend's handles."""
+    handles = []
+    for area, colour, name in areas:
+        if area.any():
+            shown = np.where(area, 1.0, np.nan).T
+            axes.imshow(shown, cmap=ListedColormap([colour]), **_placed(cells))
             handles.append(Patch(color=colour, label=name))
-    seen = np.isfinite(heights) | found.clutter | found.patches
-    if seen.any():
-        outline = np.where(seen, 1.0, 0.0)
-        wider = (extent[0] - cells.spacing, extent[1] + cells.spacing)
-        wider += (extent[2] - cells.spacing, extent[3] + cells.spacing)  # type: ignore[assignment]
-        axes.contour(
-            np.pad(outline, 1).T,
-            [0.5],
-            colors=_CLUTTER,
-            linewidths=0.5,
-            origin="lower",
-            extent=wider,
-        )
+    return handles
+
+
+def draw_outline(axes: Axes, cells: Cells, area: BoolArray, colour: str, width: float) -> None:
+    if area.any():
+        extent = np.add(_placed(cells)["extent"], cells.spacing * np.array([-1, 1, -1, 1]))
+        padded = np.pad(area.astype(float), 1).T
+        axes.contour(padded, [0.5], colors=colour, linewidths=width, origin="lower", extent=extent)
+
+
+def label_map(axes: Axes, lengths: Lengths, names: tuple[str, str]) -> None:
     axes.set(xlabel=names[0] + lengths.own_label, ylabel=names[1] + lengths.own_label)
     axes.set_aspect("equal", adjustable="datalim")
     axes.ticklabel_format(useOffset=False, style="plain")
     axes.locator_params(nbins=4)
-    return handles
+
+
+def _placed(cells: Cells) -> dict[str, Any]:
+    (u, v), (rows, columns) = cells.origin, cells.shape
+    extent = (u, u + rows * cells.spacing, v, v + columns * cells.spacing)
+    return {"origin": "lower", "extent": extent, "interpolation": "nearest"}
