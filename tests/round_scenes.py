@@ -56,3 +56,11 @@ def room(noise=0.0005, seed=0):
     return (
         directions * (ranges + np.random.default_rng(seed).normal(0, noise, len(ranges)))[:, None]
     )
+
+
+def misshapen(deviation, count=4000, arc=360, noise=0.0005, seed=0):
+    """An upright column of radius 0.2 about the z axis, off by deviation(angle, z), 1 m high."""
+    rng = np.random.default_rng(seed)
+    angle, z = np.radians(rng.uniform(-arc / 2, arc / 2, count)), rng.uniform(0, 1, count)
+    reach = 0.2 + deviation(angle, z) + rng.normal(0, noise, count)
+    return np.column_stack([reach * np.sin(angle), -reach * np.cos(angle), z])

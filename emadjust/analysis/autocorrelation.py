@@ -32,9 +32,12 @@ def residual_autocorrelation(
     found = measure(task, problem, accepted)
     if found and found.strong and not allowed_for:
         cure = "Look for outliers, or try" if task.job.command == "fit" else "Try"
+        cure += (
+            " --correlation auto" if problem.round else " a higher --degree or missing --spatial"
+        )
         task.warn(
             f"Neighbouring residuals are alike (Moran's I = {found.row_standardised.I:.2f}), so "
-            f"the standard deviations are too small. {cure} a higher --degree or missing --spatial."
+            f"the standard deviations are too small. {cure}."
         )
     return found
 
@@ -42,7 +45,7 @@ def residual_autocorrelation(
 def measure(task: Task[Job], problem: Problem, accepted: BoolArray) -> Autocorrelation | None:
     """On all rows where the job names neighbours or coordinates; for a scan, in any case."""
     if not (task.job.neighbours or task.job.coordinates):
-        found = _of_scan(problem, accepted) if problem.surface else None
+        found = _of_scan(problem, accepted) if problem.scanned else None
         if found and found.patches:
             task.choose(
                 "Autocorrelation", f"tested on {found.n_points:,} points in compact patches"
@@ -68,7 +71,7 @@ def among(
 
 def _of_scan(problem: Problem, accepted: BoolArray) -> Autocorrelation | None:
     """All points of a small scan; a few compact patches of a large one."""
-    surface, model, grid = problem.surface, problem.model, stated_grid(problem)
+    surface, model, grid = problem.scanned, problem.model, stated_grid(problem)
     assert surface is not None
     if len(accepted) <= _MOST_ON_GRID:
         places = surface.positions()

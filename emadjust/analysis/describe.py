@@ -75,7 +75,7 @@ def describe_fit(task: Task[Job], problem: Problem, fit: Adjustment) -> FitField
             "There are just enough points: nothing checks them, and there are no precision figures."
         )
     quantile = fit.quantile(task.job.level)
-    independent = fit.independent_root if problem.surface else None
+    independent = fit.independent_root if problem.scanned else None
     return FitFields(
         parameters=parameters(model.basis, solution.coefficients, fit.root, quantile, independent),
         covariance=model.basis.covariance(fit.root),

@@ -30,7 +30,7 @@ def layers(
     if (found := find_layers(sample, problem.sigma_floor)) is None:
         return None
     distance = f"{abs(found.distance):.3g} {problem.unit or ''}".strip()
-    cure = "Check the scans' registration" if problem.surface else "A predictor may be missing"
+    cure = "Check the scans' registration" if problem.scanned else "A predictor may be missing"
     task.warn(
         f"The {_noun(problem)}s lie in two layers: in {100 * found.share:.0f} % of them "
         f"{problem.response} is {'larger' if found.distance > 0 else 'smaller'} by {distance}, "
@@ -60,4 +60,4 @@ def warn_of_search(
 
 
 def _noun(problem: Problem) -> str:
-    return "point" if problem.surface else "row"
+    return "point" if problem.scanned else "row"

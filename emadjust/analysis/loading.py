@@ -8,14 +8,14 @@ from emadjust.analysis import weights
 from emadjust.analysis.problem import Problem, Records, require_rows
 from emadjust.analysis.regression import note_unused, table_problem
 from emadjust.analysis.task import Task
-from emadjust.arrays import BoolArray, FloatArray, IntArray, thin
+from emadjust.arrays import BoolArray, thin
 from emadjust.errors import InputError
 from emadjust.estimation.model import LinearModel, powers
 from emadjust.estimation.outliers.start import Resolution
 from emadjust.job.spec import Job
 from emadjust.scan.frame import Frame, Spread, dominant_plane, nearest_axis
 from emadjust.scan.holes import place_holes
-from emadjust.scan.rounding import count_copies, rounding_step
+from emadjust.scan.rounding import rounding_step
 from emadjust.scan.scan import AXES, METRES_PER_UNIT, Scan
 from emadjust.scan.surface import Surface
 
@@ -37,16 +37,28 @@ _USUAL = Needs()
 
 def load(task: Task[Job], needs: Needs = _USUAL) -> Problem:
     """The input as a model, with `--axis normal` turned to the plane of all observed points."""
+    if task.job.shape != "plane":
+        return _weighed(task, _round_problem(task, needs, robust=False))
     problem = load_unaligned(task, needs)
     return problem.aligned(problem.model.observed)
 
 
 def load_unaligned(task: Task[Job], needs: Needs = _USUAL) -> Problem:
     """The input as a model, in the frame of its dominant plane: what a search starts from."""
+    if task.job.shape != "plane":
+        return _weighed(task, _round_problem(task, needs, robust=True))
     if task.job.response is None:
-        problem = _scan_problem(task, needs)
-    else:
-        problem = table_problem(task, needs.intensity)
+        return _weighed(task, _scan_problem(task, needs))
+    return _weighed(task, table_problem(task, needs.intensity))
+
+
+def _round_problem(task: Task[Job], needs: Needs, robust: bool) -> Problem:
+    from emadjust.analysis.round_loading import round_problem
+
+    return round_problem(task, needs.holes, robust)
+
+
+def _weighed(task: Task[Job], problem: Problem) -> Problem:
     if task.job.weights == "intensity" and problem.law is None:
         problem = weights.by_residuals(task, problem)
     weights.check_a_priori(task, problem.testable)
@@ -62,9 +74,9 @@ def _scan_problem(task: Task[Job], needs: Needs) -> Problem:
     require_rows(len(scan) - int(incomplete.sum()), len(powers(2, job.degree)))
     plane = dominant_plane(scan.xyz)
     frame = _frame(task, plane)
-    sigmas = weights.of_scan(task, read, frame)
+    sigmas = weights.of_scan(task, read, lambda xyz: frame.coordinate(xyz, 2))
     del read  # its repetitions are large, and no longer needed
-    copies = _copies(task, scan.xyz)
+    copies = weights.copies(task, scan.xyz)
 
     scan = replace(scan, repeats=None)
     if needs.holes or (scan.row is not None and incomplete.any()):
@@ -136,21 +148,6 @@ def _complete(scan: Scan, frame: Frame, plane: Spread) -> BoolArray:
 def _take(scan: Scan, rows: BoolArray) -> Scan:
     names = ("xyz", "ids", "intensity", "sigma", "row", "column")
     return replace(scan, **{n: a[rows] for n in names if (a := getattr(scan, n)) is not None})
-
-
-def _copies(task: Task[Job], xyz: FloatArray) -> IntArray | None:
-    """A few points coincide by rounding; more than 1 % were saved twice."""
-    copies = count_copies(xyz, 0.01)
-    if copies is not None:
-        effect = (
-            "If they were not measured independently, the standard deviations overstate the "
-            "precision."
-            if task.job.correlation == "none"
-            else "They add nothing to the precision."
-        )
-        count = np.count_nonzero(copies == 0)
-        task.warn(f"{count:,} of the points are exact duplicates of others. {effect}")
-    return copies
 
 
 def _scan_resolution(

@@ -44,8 +44,8 @@ def coordinate_names(task: Task[Job], problem: Problem) -> tuple[str, ...]:
 
 def positions(task: Task[Job], problem: Problem) -> FloatArray | None:
     """(n, d): a scan's two coordinates along the surface, or a table's position columns."""
-    if problem.surface:
-        return problem.surface.positions()
+    if problem.scanned:
+        return problem.scanned.positions()
     if not (names := coordinate_names(task, problem)):
         return None
     task.choose("Coordinates", ", ".join(names))
@@ -64,8 +64,8 @@ def filled_column(problem: Problem, name: str, what: str) -> FloatArray:
 
 def stated_grid(problem: Problem) -> Grid | None:
     """The rows and columns that the file gives."""
-    if problem.surface:
-        scan = problem.surface.scan
+    if problem.scanned:
+        scan = problem.scanned.scan
         return None if scan.row is None or scan.column is None else (scan.row, scan.column)
     table = problem.table
     assert table is not None

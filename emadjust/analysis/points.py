@@ -22,7 +22,7 @@ def point_rows(
     problem: Problem, fit: Adjustment, extra: Extra | None = None, only_used: bool = False
 ) -> Rows:
     """One row for each record or, with `only_used`, for each row of the model."""
-    model, surface = problem.model, problem.surface
+    model, surface = problem.model, problem.scanned
     if problem.table is not None:
         responses = problem.table.numbers(problem.response)[problem.records.used]
 
@@ -35,12 +35,15 @@ def point_rows(
         replaced = missing | (status == "outlier")
         corrected = own.pop("height", heights)
         columns: Columns = {"id": problem.ids[rows]}
-        if surface:
-            xyz = surface.scan.xyz[rows]
+        if problem.round:
+            xyz, observed = problem.round.scan.xyz[rows], problem.values(rows, observations)
+            columns |= dict(zip("xyz", problem.round.measured(rows).T, strict=True))
+        elif flat := problem.surface:
+            xyz = flat.scan.xyz[rows]
             measured = xyz.copy()
-            measured[surface.unmeasured[rows], surface.frame.axis] = np.nan
+            measured[flat.unmeasured[rows], flat.frame.axis] = np.nan
             columns |= dict(zip("xyz", measured.T, strict=True))
-            observed = np.where(missing, np.nan, xyz[:, surface.frame.axis])
+            observed = np.where(missing, np.nan, xyz[:, flat.frame.axis])
         else:
             observed = np.where(missing, np.nan, responses[rows])
         if problem.intensity is not None:
@@ -63,12 +66,12 @@ def point_rows(
 
 
 def layout(problem: Problem) -> Layout | None:
-    if (surface := problem.surface) is None:
+    if (surface := problem.scanned) is None:
         return None
     used = Rows(
         len(problem.ids), lambda rows: dict(zip("uv", surface.positions(rows).T, strict=True))
     )
-    return Layout((surface.frame.names[0], surface.frame.names[1]), _of_all(used, problem.records))
+    return Layout(surface.names, _of_all(used, problem.records))
 
 
 def _of_all(used: Rows, records: Records) -> Rows:

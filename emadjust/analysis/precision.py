@@ -31,7 +31,7 @@ def allowing(
     `weights` are those of the fit where they are not 1/σ². They count no duplicate.
     """
     model, copies = problem.model, problem.copies
-    if problem.surface is None or fit.solution.dof < 1:
+    if problem.scanned is None or fit.solution.dof < 1:
         return fit
     independent = fit.root if weights is None else _independent(fit, weights, relief)
     rows = fit.accepted if copies is None else fit.accepted & (copies > 0)
@@ -46,7 +46,7 @@ def allowing(
         weights *= 1 if copies is None else copies
     if np.count_nonzero(rows) >= FEWEST_POINTS and fit.solution.sigma0 > 0:
         residuals, noise, gain = _residuals(problem, fit, relief, robust)
-        errors = error_model(model, problem.surface.positions, rows, weights, residuals, noise)
+        errors = error_model(model, problem.scanned.positions, rows, weights, residuals, noise)
     if errors is not None:
         found = replace(plain, root=errors.root * gain, dof=dof, uneven=errors.uneven)
         found = replace(found, field_sd=errors.field_sd, field_range=errors.field_range)
@@ -96,7 +96,7 @@ def _residuals(
     if relief and relief.form.spline is not None:
         noise = np.empty(len(residuals))
         for rows in blocks(len(noise)):
-            noise[rows] = relief.surface(rows) - model.observations[rows]
+            noise[rows] = relief.surface(rows) - relief.problem.model.observations[rows]
     if robust:
         reach = _ROBUST_REACH * fit.scale * model.sigmas
         residuals, noise = residuals.clip(-reach, reach), noise.clip(-reach, reach)

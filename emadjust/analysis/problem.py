@@ -9,8 +9,11 @@ from emadjust.arrays import AnyArray, BoolArray, FloatArray, IntArray
 from emadjust.errors import InputError
 from emadjust.estimation.model import LinearModel
 from emadjust.estimation.outliers.start import Resolution
+from emadjust.estimation.shapes.gauss_newton import nearly_refit
+from emadjust.estimation.shapes.geometry import Shape
 from emadjust.estimation.variance_law import VarianceLaw
 from emadjust.scan.frame import Frame, principal_axes
+from emadjust.scan.round_surface import RoundSurface
 from emadjust.scan.surface import Surface
 from emadjust.scan.table import Table
 
@@ -36,7 +39,7 @@ class Problem:
     resolution: Resolution
     intensity: FloatArray | None = None
     surface: Surface | None = None
-    """For a scan."""
+    """For a scan of a plane."""
     table: Table | None = None
     """For a table: all its records; `records.used` picks the model's rows."""
     law: VarianceLaw | None = None
@@ -49,6 +52,14 @@ class Problem:
     def sigma_floor(self) -> float:
         """No error is judged by a finer scale than this, in units of the σ."""
         return self.resolution.sigma_floor(self.model)
+
+    round: RoundSurface | None = None
+    """For a scan of a sphere, cylinder or circle. The model is its linearisation."""
+
+    @property
+    def scanned(self) -> Surface | RoundSurface | None:
+        """Of any scan: its points, and their positions on a map."""
+        return self.surface or self.round
 
     def rows_of(self, names: Sequence[str], option: str) -> IntArray:
         """The model's rows of the points with these ids."""
@@ -74,10 +85,28 @@ class Problem:
         """The same problem with some more observations missing."""
         observations = self.model.observations.copy()
         observations[rows] = np.nan
-        return replace(self, model=replace(self.model, observations=observations))
+        hidden = self.round and replace(self.round, unmeasured=np.isnan(observations))
+        return replace(self, model=replace(self.model, observations=observations), round=hidden)
+
+    def linearised_at(self, shape: Shape) -> LinearModel:
+        assert self.round is not None
+        model = replace(self.round, shape=shape).model(self.model.sigmas)
+        return replace(model, estimated=self.model.estimated)
+
+    def moved_to(self, shape: Shape, own: BoolArray) -> "Problem":
+        """About another shape, on which the `own` rows lie."""
+        assert self.round is not None
+        return replace(self, round=self.round.moved_to(shape, own), model=self.linearised_at(shape))
 
     def aligned(self, rows: BoolArray | FloatArray) -> "Problem":
-        """With `--axis normal`, turned to the plane nearest to these rows, or rows so weighted."""
+        """With `--axis normal`, turned to the plane nearest to these rows, or rows so weighted.
+
+        A round shape is moved to them.
+        """
+        if self.round is not None:
+            weights = rows / np.square(self.model.sigmas)
+            shape = nearly_refit(self.round.shape, self.round.scan.xyz, weights)
+            return self.moved_to(shape, weights > 0)
         if self.surface is None or not self.surface.frame.turned:
             return self
         spread = principal_axes(self.surface.scan.xyz, rows / np.square(self.model.sigmas))

@@ -20,6 +20,7 @@ from emadjust.estimation.form.search import (
 from emadjust.estimation.outliers.search import Search
 from emadjust.job.spec import Job
 from emadjust.scan.geometry import Geometry
+from emadjust.scan.round_surface import RoundSurface
 from emadjust.scan.surface import Surface
 from emadjust.scan.units import factor
 
@@ -42,8 +43,8 @@ class Relief:
 
     def rises(self, rows: slice | IntArray) -> FloatArray:
         """Above the fit, along the observed direction."""
-        assert self.problem.surface is not None
-        return self.form.at(self.problem.surface.positions(rows))
+        assert self.problem.scanned is not None
+        return self.form.at(self.problem.scanned.positions(rows))
 
     def surface(self, rows: slice | IntArray) -> FloatArray:
         """Plane + form, as values of the model's observations."""
@@ -56,30 +57,57 @@ class Relief:
 
 def is_dense(problem: Problem, search: Search) -> bool:
     """Whether a form can be estimated."""
-    return problem.surface is not None and search.solution.count >= FEWEST_POINTS
+    return problem.scanned is not None and search.solution.count >= FEWEST_POINTS
 
 
 def about_form(task: Task[Job], problem: Problem, plane: Search, sigma_floor: float) -> FormSearch:
     """The search again, about plane + form. Suspects that the user chose keep their verdicts."""
-    assert problem.surface is not None
+    assert problem.scanned is not None
     job, options = task.job, form_options(task, problem, plane)
     duplicates = None if problem.copies is None else problem.copies == 0
-    arguments = (problem.model, problem.surface.positions, plane, sigma_floor, options, duplicates)
     if job.introduce or job.search == "stepwise":
-        return FormSearch(plane, given_form(*arguments))
-    return search_form(*arguments, task.progress)
+        return FormSearch(plane, form_of_accepted(task, problem, plane, sigma_floor))
+    model, positions = problem.model, problem.scanned.positions
+    return search_form(model, positions, plane, sigma_floor, options, duplicates, task.progress)
+
+
+def form_of_accepted(task: Task[Job], problem: Problem, search: Search, sigma_floor: float) -> Form:
+    """The form of the points that a search has accepted; its verdicts stand."""
+    assert problem.scanned is not None
+    options, positions = form_options(task, problem, search), problem.scanned.positions
+    duplicates = None if problem.copies is None else problem.copies == 0
+    return given_form(problem.model, positions, search, sigma_floor, options, duplicates)
 
 
 def relief_of(task: Task[Job], problem: Problem, search: Search, form: Form) -> Relief:
+    return Relief(problem, form, search.solution.coefficients, height_scale(task, problem, search))
+
+
+def height_scale(task: Task[Job], problem: Problem, search: Search) -> float:
+    """`Relief.scale`. A round shape's heights are orthogonal already, and count outwards."""
+    if problem.round is not None:
+        return 1.0
     cosine, side, _ = _facing(task, problem, search)
-    return Relief(problem, form, search.solution.coefficients, side * cosine)
+    return side * cosine
 
 
 def form_options(task: Task[Job], problem: Problem, search: Search) -> FormOptions:
     metre = factor("m", problem.unit or "m")
+    if problem.round is not None:
+        setting, terms = _round_setting(problem.round, _OPENING * metre), problem.round.terms
+        return FormOptions(task.job.resolution, _DETAIL * metre, setting, task.job.threshold, terms)
     _, side, certain = _facing(task, problem, search)
     setting = Setting(side if certain else 0, _OPENING * metre)
     return FormOptions(task.job.resolution, _DETAIL * metre, setting, task.job.threshold)
+
+
+def _round_setting(surface: RoundSurface, opening: float) -> Setting:
+    """A column is seen from outside and a tank from inside, but a model may just be centred."""
+    scan, opening = surface.scan, max(opening, float(surface.shape.radius) / 2)
+    inside, stated = surface.holds_origin, bool(scan.origin.any()) or scan.row is not None
+    if surface.beams and (stated or not inside):
+        return Setting(-1 if inside else 1, opening)
+    return Setting(0, opening, hollow_either_way=True)
 
 
 def _facing(task: Task[Job], problem: Problem, search: Search) -> tuple[float, int, bool]:

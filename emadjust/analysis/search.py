@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
@@ -13,7 +14,6 @@ from emadjust.analysis.task import Task
 from emadjust.arrays import AnyArray, Columns, FloatArray, IntArray
 from emadjust.errors import AdjustmentError, InputError
 from emadjust.estimation.adjustment import Adjustment
-from emadjust.estimation.form.form import Form
 from emadjust.estimation.form.search import FEWEST_POINTS
 from emadjust.estimation.model import LinearModel
 from emadjust.estimation.outliers.auto import search_auto
@@ -75,14 +75,7 @@ def clean(task: Task[Job], problem: Problem, precise: bool = True) -> Cleaned:
 
     Unless it must be `precise`, the fit's covariance is left as for independent errors.
     """
-    found = _search(task, problem)
-    for _ in range(2 if task.job.axis == "normal" else 0):
-        before, weights = found.search.accepted, found.weights
-        del found  # it holds the old frame's arrays
-        problem = problem.aligned(before if weights is None else weights * problem.model.sigmas**2)
-        found = _search(task, problem)
-        if weights is not None or np.array_equal(before, found.search.accepted):
-            break
+    problem, found = _about_shape(task, problem) if problem.round else _about_plane(task, problem)
     _state_choices(task, found)
     cleaned = _cleaned(task, problem, found)
     doubts.warn_of_search(task, problem, cleaned.fit, cleaned.rivals)
@@ -98,9 +91,11 @@ def examine(task: Task[Job], problem: Problem) -> Cleaned | None:
     """
     model = problem.model
     count = int(np.count_nonzero(model.observed))
-    if problem.surface is None or count < _FEWEST_WITHOUT_MAJORITY:
+    if problem.scanned is None or count < _FEWEST_WITHOUT_MAJORITY:
         return None
     try:
+        if problem.round is not None:
+            return _cleaned(task, *_about_shape(task, problem))
         robust = robust_fit(model, problem.resolution, task.job.seed)
         if count < FEWEST_POINTS or task.job.form == "none":
             near = abs(model.weighted_residuals(robust.coefficients)) < 3 * robust.scale
@@ -116,18 +111,46 @@ def examine(task: Task[Job], problem: Problem) -> Cleaned | None:
 @dataclass(frozen=True, eq=False)
 class _Found:
     search: Search
-    form: Form | None = None
+    relief: Relief | None = None
     weights: FloatArray | None = None
 
 
+def _about_plane(task: Task[Job], problem: Problem) -> tuple[Problem, _Found]:
+    """Or about a table's model."""
+    found = _search(task, problem)
+    for _ in range(2 if task.job.axis == "normal" else 0):
+        before, weights = found.search.accepted, found.weights
+        del found  # it holds the old frame's arrays
+        problem = problem.aligned(before if weights is None else weights * problem.model.sigmas**2)
+        found = _search(task, problem)
+        if weights is not None or np.array_equal(before, found.search.accepted):
+            break
+    return problem, found
+
+
+def _about_shape(task: Task[Job], problem: Problem) -> tuple[Problem, _Found]:
+    from emadjust.analysis.round_search import search_round
+
+    groups = [_suspects(problem, names) for names in task.job.introduce]
+    problem, search, relief = search_round(
+        task, problem, partial(search_model, task, groups=groups)
+    )
+    return problem, _Found(search, relief) if relief else _formless(task, search)
+
+
+def _formless(task: Task[Job], search: Search) -> _Found:
+    if task.job.resolution:
+        task.warn(f"--resolution has no effect: a form needs {FEWEST_POINTS} points on it.")
+    return _Found(search)
+
+
 def _cleaned(task: Task[Job], problem: Problem, found: _Found) -> Cleaned:
-    search = found.search
+    search, relief = found.search, found.relief
     fit = Adjustment(problem.model, search.accepted, search.solution, task.job.a_priori)
-    rivals = [] if found.form else find_rivals(fit, search.outliers, problem.sigma_floor)
+    rivals = [] if relief else find_rivals(fit, search.outliers, problem.sigma_floor)
     search = sharing_blame(search, rivals)
     status = np.where(problem.model.observed, ~fit.accepted, np.int8(MISSING))
     status[search.outliers] = OUTLIER
-    relief = relief_of(task, problem, search, found.form) if found.form else None
     layers = doubts.layers(task, problem, fit, relief)
     return Cleaned(problem, search, fit, status, relief, layers, rivals)
 
@@ -154,11 +177,9 @@ def _search(task: Task[Job], problem: Problem, robust: RobustFit | None = None) 
     robust = robust or robust_fit(model, problem.resolution, job.seed)
     plane = search_model(task, model, robust, groups)
     if job.form == "none" or not is_dense(problem, plane):
-        if job.resolution:
-            task.warn(f"--resolution has no effect: a form needs {FEWEST_POINTS} points on it.")
-        return _Found(plane)
+        return _formless(task, plane)
     found = about_form(task, problem, plane, max(robust.sigma_floor, float(job.a_priori)))
-    return _Found(found.search, found.form, found.weights)
+    return _Found(found.search, relief_of(task, problem, found.search, found.form), found.weights)
 
 
 def _state_choices(task: Task[Job], found: _Found) -> None:
@@ -170,8 +191,8 @@ def _state_choices(task: Task[Job], found: _Found) -> None:
         task.choose("Search", "auto: data snooping at the stated σ, then the mixture")
     else:
         task.choose("Search", "auto: a robust start, confirmed by the mixture")
-    if found.form and found.weights is not None:
-        flat = found.form.spline is None
+    if found.relief and found.weights is not None:
+        flat = found.relief.form.spline is None
         weighting = "each point by the noise around it" if flat else "areas, not points"
         task.choose("Plane", f"weights {weighting}")
 

@@ -17,6 +17,7 @@ from emadjust.arrays import FloatArray
 from emadjust.estimation.adjustment import Adjustment
 from emadjust.job.spec import Job
 from emadjust.scan.geometry import Geometry, Plane
+from emadjust.scan.round_geometry import FittedShape, fitted_shape
 from emadjust.scan.surface import Surface
 
 
@@ -24,6 +25,7 @@ class SurfaceFields(TypedDict):
     """The fields of an `AdjustmentResult` that describe a scan's surface."""
 
     plane: Plane | None
+    shape: FittedShape | None
     frame: Mapping[str, FloatArray] | None
     form: FormFigures | None
     tolerance: Tolerance | None
@@ -35,10 +37,18 @@ def describe_surface(
     task: Task[Job], problem: Problem, fit: Adjustment, cleaned: Cleaned | None = None
 ) -> SurfaceFields:
     """`cleaned` is the search that gave the fit or, for a fit to all points, that of `examine`."""
+    if problem.round is not None:
+        return _describe_shape(task, problem, fit, cleaned)
     if (surface := problem.surface) is None:
         sound = cleaned is None or soundness.holds_most_points(task, problem, cleaned.search)
         return SurfaceFields(
-            plane=None, frame=None, form=None, tolerance=None, correlation=None, sound=sound
+            plane=None,
+            shape=None,
+            frame=None,
+            form=None,
+            tolerance=None,
+            correlation=None,
+            sound=sound,
         )
     plane = searched = _plane(surface, fit)
     own = cleaned is not None and np.array_equal(cleaned.fit.accepted, fit.accepted)
@@ -55,10 +65,43 @@ def describe_surface(
     tolerance = None
     if limit := task.job.tolerance:
         judged = cleaned if cleaned and (own or cleaned.relief) else None
-        tolerance = judge(task, limit, searched if judged else plane, judged, sound)
+        tolerance = judge(task, limit, (searched if judged else plane).flatness, judged, sound)
     return SurfaceFields(
         plane=plane,
+        shape=None,
         frame=_frame(surface),
+        form=describe_form(cleaned) if cleaned else None,
+        tolerance=tolerance,
+        correlation=describe_correlation(fit),
+        sound=sound,
+    )
+
+
+def _describe_shape(
+    task: Task[Job], problem: Problem, fit: Adjustment, cleaned: Cleaned | None
+) -> SurfaceFields:
+    from emadjust.analysis import round_soundness
+
+    assert problem.round is not None
+    shape = searched = fitted_shape(problem.round, fit)
+    own = cleaned is not None and np.array_equal(cleaned.fit.accepted, fit.accepted)
+    sound = round_soundness.is_round(task, problem, fit, cleaned)
+    if sound and cleaned and cleaned.problem.round and not own:
+        searched = fitted_shape(cleaned.problem.round, cleaned.fit)
+        if fit.inflation == 1:
+            round_soundness.check_pull(task, shape, searched, cleaned.n_left_out)
+    if sound:
+        own_problem, own_fit = (cleaned.problem, cleaned.fit) if cleaned else (problem, fit)
+        round_soundness.check_radius(task, own_problem, own_fit, searched)
+    tolerance = None
+    if limit := task.job.tolerance:
+        judged = cleaned if cleaned and (own or cleaned.relief) else None
+        spread = (searched if judged else shape).peak_to_valley
+        tolerance = judge(task, limit, spread, judged, sound, problem.round.unseen_form)
+    return SurfaceFields(
+        plane=None,
+        shape=shape,
+        frame=None,
         form=describe_form(cleaned) if cleaned else None,
         tolerance=tolerance,
         correlation=describe_correlation(fit),

@@ -2,14 +2,13 @@
 
 import numpy as np
 
-from emadjust.analysis.relief import form_options
+from emadjust.analysis.relief import form_options, height_scale
 from emadjust.analysis.results.form import Doubt, Tolerance
 from emadjust.analysis.search import Cleaned
 from emadjust.analysis.task import Task
 from emadjust.estimation.form.evidence import about_plane
 from emadjust.estimation.form.search import patches_beside_plane
 from emadjust.job.spec import Job
-from emadjust.scan.geometry import Plane
 from emadjust.scan.units import factor
 
 _COVERAGE = 2.0
@@ -19,22 +18,31 @@ _SPARSE = 0.25
 
 
 def judge(
-    task: Task[Job], limit: float, plane: Plane, cleaned: Cleaned | None, sound: bool
+    task: Task[Job],
+    limit: float,
+    spread: float,
+    cleaned: Cleaned | None,
+    sound: bool,
+    unseen: float = 0.0,
 ) -> Tolerance:
-    """`plane` is that of the points that `cleaned` accepted or, without a search, of all."""
+    """`spread` is the peak to valley of the points that `cleaned` accepted, or else of all.
+
+    `unseen` is the result of `with_patches` for a wider choice of points, if there was one.
+    """
     doubts: dict[Doubt, float] = {}
-    measured = plane.flatness
+    measured = spread
     if cleaned and cleaned.relief:
         form, scale = cleaned.relief.form, abs(cleaned.relief.scale)
         measured = scale * form.flatness
-        doubts["patches"] = scale * form.flatness_with_patches
+        doubts["patches"] = with_patches(task, cleaned)
         if cleaned.layers:
             doubts["layers"] = measured + scale * abs(cleaned.layers.distance)
         if _may_be_rough(cleaned, form.point_spacing):
-            doubts["sparse"] = plane.flatness
+            doubts["sparse"] = spread
         doubts["uncertainty"] = measured + _COVERAGE * scale * form.flatness_sd
     elif cleaned and measured <= limit:
-        doubts["patches"] = _with_patches(task, cleaned, plane)
+        doubts["patches"] = max(spread, with_patches(task, cleaned))
+    doubts["patches"] = max(doubts.get("patches", 0.0), unseen)
     if measured > limit:
         return Tolerance(limit, False, measured, "not_met")
     if not sound:
@@ -53,17 +61,19 @@ def _may_be_rough(cleaned: Cleaned, spacing: float) -> bool:
     return spacing * factor(problem.unit or "m", "m") > _SPARSE and not explained
 
 
-def _with_patches(task: Task[Job], cleaned: Cleaned, plane: Plane) -> float:
-    """The points' flatness, with those that were left out and may be form."""
+def with_patches(task: Task[Job], cleaned: Cleaned) -> float:
+    """The flatness with what was left out and may be form. Without a form or any such, zero."""
     problem, search = cleaned.problem, cleaned.search
-    assert problem.surface is not None
+    assert problem.scanned is not None
+    if cleaned.relief:
+        return abs(cleaned.relief.scale) * cleaned.relief.form.flatness_with_patches
     if np.count_nonzero(problem.model.observed) - search.solution.count < 2:
-        return plane.flatness
-    positions, options = problem.surface.positions, form_options(task, problem, search)
+        return 0.0
+    positions, options = problem.scanned.positions, form_options(task, problem, search)
     patches = patches_beside_plane(problem.model, positions, search, options)
     if not patches:
-        return plane.flatness
+        return 0.0
     rows = np.concatenate([np.flatnonzero(search.accepted), *(patch.rows for patch in patches)])
     heights = problem.model.take(rows).residuals(search.solution.coefficients)
-    cosine = abs(np.dot(plane.normal, problem.surface.frame.directions[2]))
-    return float(cosine * np.ptp(about_plane(positions(rows), heights, np.ones(len(rows)))))
+    heights = about_plane(positions(rows), heights, np.ones(len(rows)), options.terms)
+    return float(abs(height_scale(task, problem, search)) * np.ptp(heights))

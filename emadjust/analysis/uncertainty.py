@@ -13,6 +13,7 @@ from emadjust.estimation.monte_carlo.summary import summarise
 from emadjust.estimation.outliers.search import Trial
 from emadjust.job.spec import Job
 from emadjust.scan.geometry import FIGURES, DistanceSum, Geometry
+from emadjust.scan.round_geometry import inclination, inclination_names, inclination_sds
 
 MOST_VALUES = 130_000_000
 """Of draws times functions and coefficients: about 1 GB."""
@@ -63,6 +64,13 @@ def _summary(
         names = ["sum_distances", *names, *FIGURES]
         functions = [total, *functions, geometry.figures]
         linear = np.r_[total.linear_sd(fit.root), linear, geometry.linear_sds(fit.root)]
+    if problem.round and problem.round.shape.kind == "cylinder":
+        axis = basis.parameters(estimate)[-3:]
+        names += inclination_names(axis)
+        functions.append(
+            lambda coefficients: inclination(basis.parameters(coefficients)[:, -3:], axis)
+        )
+        linear = np.r_[linear, inclination_sds(axis, basis.transform[-3:] @ fit.root)]
     values = np.empty((len(names), job.samples))
     for rows in blocks(job.samples, 4096):
         values[:, rows] = np.vstack(

@@ -1,24 +1,28 @@
 """The choice of each observation's standard deviation, and the words that state it."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from emadjust.analysis.problem import Problem
 from emadjust.analysis.task import Task
-from emadjust.arrays import BoolArray, FloatArray
+from emadjust.arrays import BoolArray, FloatArray, IntArray
 from emadjust.errors import InputError
 from emadjust.estimation.estimated_sigmas import EstimatedSigmas
 from emadjust.estimation.outliers.start import robust_fit
 from emadjust.estimation.variance_law import VarianceLaw, law_from_residuals, law_from_variances
 from emadjust.job.spec import Job
-from emadjust.scan.frame import Frame
 from emadjust.scan.repeatability import ENOUGH_REPETITIONS, Repeatability, repeatability
+from emadjust.scan.rounding import count_copies
 from emadjust.scan.scan import Scan
 from emadjust.scan.table import Table
 from emadjust.scan.units import METRES_PER_UNIT
 
 _LEAST_FOR_LAW = 20
+
+Observe = Callable[[FloatArray], FloatArray]
+"""From points (..., 3) to what the adjustment observes of them."""
 
 
 @dataclass(frozen=True)
@@ -41,16 +45,16 @@ class Sigmas:
         return np.where(np.isnan(padded), np.median(known) if len(known) else 1.0, padded)
 
 
-def of_scan(task: Task[Job], scan: Scan, frame: Frame) -> Sigmas:
+def of_scan(task: Task[Job], scan: Scan, observe: Observe) -> Sigmas:
     """Those of the observation: of the mean of the repetitions, where that is adjusted."""
-    sigmas = _of_one_measurement(task, scan, frame)
+    sigmas = _of_one_measurement(task, scan, observe)
     if task.job.observation == "first" or scan.repeats is None or not sigmas.known:
         return sigmas
     counts = np.maximum(_measured(scan).sum(axis=0), 1)
     return replace(sigmas, values=sigmas.values / np.sqrt(counts))
 
 
-def _of_one_measurement(task: Task[Job], scan: Scan, frame: Frame) -> Sigmas:
+def _of_one_measurement(task: Task[Job], scan: Scan, observe: Observe) -> Sigmas:
     job = task.job
     if scan.repeats is not None and job.observation == "first":
         task.choose("Observation", f"the first of {len(scan.repeats) + 1} repetitions")
@@ -59,7 +63,7 @@ def _of_one_measurement(task: Task[Job], scan: Scan, frame: Frame) -> Sigmas:
     if scan.sigma is not None and not job.weights:
         task.choose("Weights", f"σ from the column {job.sigma or 'sigma'}")
         return Sigmas(scan.sigma, True)
-    spread = _repeatability(task, scan, frame) if job.weights != "equal" else None
+    spread = _repeatability(task, scan, observe) if job.weights != "equal" else None
     if spread is None:
         if job.weights == "repetitions":
             raise InputError("--weights repetitions needs repeated scans that differ; give --sigma")
@@ -85,12 +89,12 @@ def _of_one_measurement(task: Task[Job], scan: Scan, frame: Frame) -> Sigmas:
     return Sigmas(sigmas, True, spread.estimated)
 
 
-def _repeatability(task: Task[Job], scan: Scan, frame: Frame) -> Repeatability | None:
+def _repeatability(task: Task[Job], scan: Scan, observe: Observe) -> Repeatability | None:
     if scan.repeats is None:
         return None
-    values = frame.coordinate(scan.repeats, 2)
+    values = observe(scan.repeats)
     if task.job.observation == "mean" or len(values) < 2:
-        values = np.vstack([frame.coordinate(scan.xyz, 2), values])
+        values = np.vstack([observe(scan.xyz), values])
     spread = repeatability(values)
     if spread is None:
         task.warn("The repetitions are identical, so they give no standard deviations.")
@@ -114,6 +118,21 @@ def averaged(task: Task[Job], scan: Scan) -> Scan:
     counts = measured.sum(axis=0)[:, None]
     task.choose("Observation", f"the mean of {len(measured)} repetitions")
     return replace(scan, xyz=np.divide(sums, counts, out=scan.xyz.copy(), where=counts > 0))
+
+
+def copies(task: Task[Job], xyz: FloatArray) -> IntArray | None:
+    """A few points coincide by rounding; more than 1 % were saved twice."""
+    counts = count_copies(xyz, 0.01)
+    if counts is not None:
+        effect = (
+            "If they were not measured independently, the standard deviations overstate the "
+            "precision."
+            if task.job.correlation == "none"
+            else "They add nothing to the precision."
+        )
+        count = np.count_nonzero(counts == 0)
+        task.warn(f"{count:,} of the points are exact duplicates of others. {effect}")
+    return counts
 
 
 def of_table(task: Task[Job], table: Table, observed: BoolArray, response: str) -> Sigmas:

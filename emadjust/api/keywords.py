@@ -59,7 +59,7 @@ class _PartOfAScan(TypedDict, total=False):
     surface: Literal["ceiling", "floor"] | int | None
     """Keep to one surface, as `emadjust surfaces` numbers them."""
     near: Sequence[float | str] | NDArray[Any] | str | None
-    """Keep to the surface nearest to this point."""
+    """Keep to the surface or shape nearest to this point."""
     scanner: Sequence[float | str] | NDArray[Any] | str | None
     """Where the scanner stood. Default: as the file says."""
 
@@ -73,6 +73,13 @@ class _Surface(TypedDict, total=False):
     """Allow for a smooth form, or take the surface as ideal."""
     resolution: float | str | None
     """The form's finest detail. Default: by the density."""
+
+
+class _SphereCylinderOrCircle(TypedDict, total=False):
+    shape: Literal["circle", "cylinder", "plane", "sphere"] | None
+    """What the points lie on."""
+    radius: float | str | None
+    """Hold the radius fixed."""
 
 
 class _Table(TypedDict, total=False):
@@ -117,7 +124,7 @@ class _Uncertainty(TypedDict, total=False):
 
 class _Checks(TypedDict, total=False):
     tolerance: float | str | None
-    """The largest flatness allowed, as in 3mm; a bare number is in the file's unit."""
+    """The largest flatness or roundness, as in 3mm; a bare number is in the file's unit."""
 
 
 class _OutlierSearch(TypedDict, total=False):
@@ -129,18 +136,18 @@ class _OutlierSearch(TypedDict, total=False):
     """An outlier's probability of being good is below this."""
 
 
-class FitOptions(_Input, _HeadOfThePage, _Output, _PartOfAScan, _Surface, _Table, _Weights, _Neighbours, _Uncertainty, _Checks, total=False):
+class FitOptions(_Input, _HeadOfThePage, _Output, _PartOfAScan, _Surface, _SphereCylinderOrCircle, _Table, _Weights, _Neighbours, _Uncertainty, _Checks, total=False):
     estimator: Literal["huber", "l1", "ls", "student-t"] | None
     """Least squares, or a robust rival."""
     df: float | None
     """Degrees of freedom of student-t. Default: estimated."""
 
 
-class OutliersOptions(_Input, _HeadOfThePage, _Output, _OutlierSearch, _PartOfAScan, _Surface, _Table, _Weights, _Neighbours, _Uncertainty, _Checks, total=False):
+class OutliersOptions(_Input, _HeadOfThePage, _Output, _OutlierSearch, _PartOfAScan, _Surface, _SphereCylinderOrCircle, _Table, _Weights, _Neighbours, _Uncertainty, _Checks, total=False):
     pass
 
 
-class MissingOptions(_Input, _HeadOfThePage, _Output, _PartOfAScan, _Surface, _Table, _Weights, _Neighbours, _Uncertainty, _Checks, total=False):
+class MissingOptions(_Input, _HeadOfThePage, _Output, _PartOfAScan, _Surface, _SphereCylinderOrCircle, _Table, _Weights, _Neighbours, _Uncertainty, _Checks, total=False):
     points: Sequence[str | int] | NDArray[Any] | str | int | None
     """Treat these points as missing."""
     max_intensity: float | None

@@ -21,6 +21,7 @@ def _shared(job: Job) -> Iterator[Rule]:
         not table,
         "is for scans, and --response makes the input a table; leave one out",
     )
+    yield from _shape(job)
     yield conflict("coordinates", table, "is for tables; a scan's points have their own")
     yield conflict("no_intercept", job.predictors, "needs --predictors")
     yield conflict("degree", job.predictors or not table, "needs --predictors")
@@ -55,6 +56,23 @@ def _shared(job: Job) -> Iterator[Rule]:
     yield idle("trace", job.format != "csv" or job.out, "has no place in --format csv")
     yield conflict("resolution", job.form != "none", "is the form's; leave out --form none")
     yield idle("samples", job.monte_carlo, "needs --monte-carlo")
+
+
+def _shape(job: Job) -> Iterator[Rule]:
+    plane = job.shape == "plane"
+    yield conflict(
+        "shape",
+        plane or job.response is None,
+        "is for scans, and --response makes the input a table",
+    )
+    yield conflict("radius", not plane, "needs --shape sphere, cylinder or circle")
+    yield conflict("surface", plane, f"picks a plane; pick a {job.shape} with --near")
+    yield conflict("degree", plane, f"is for planes; leave it out for a {job.shape}")
+    yield conflict(
+        "axis",
+        plane or job.axis in ("auto", "normal", *"xyz" * (job.shape == "circle")),
+        f"is not for a {job.shape}, whose distances are orthogonal; leave it out",
+    )
 
 
 def flatness_needs_tolerance(job: Job) -> Rule:

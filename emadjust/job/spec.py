@@ -20,6 +20,7 @@ Unit = Literal["m", "dm", "cm", "mm", "µm", "km", "in", "ft", "ftUS"]
 INPUT = Subject("Input")
 SCAN = Subject("Part of a scan")
 SURFACE = Subject("Surface")
+SHAPE = Subject("Sphere, cylinder or circle")
 TABLE = Subject("Table")
 MODEL = Subject("Model")
 WEIGHTS = Subject("Weights")
@@ -32,7 +33,7 @@ OUTPUT = Subject("Output")
 
 Taken = tuple[Subject | str, ...]
 EVERY_COMMAND: Taken = (INPUT, "seed", PAGE, OUTPUT)
-ADJUSTMENT: Taken = (SCAN, SURFACE, TABLE, WEIGHTS, NEIGHBOURS, UNCERTAINTY, CHECKS)
+ADJUSTMENT: Taken = (SCAN, SURFACE, SHAPE, TABLE, WEIGHTS, NEIGHBOURS, UNCERTAINTY, CHECKS)
 """What `fit`, `outliers` and `missing` all take."""
 ADJUSTMENT_CHECKS = ("outliers", "global-test", "flatness")
 
@@ -93,11 +94,16 @@ class Job(Struct, frozen=True, kw_only=True):
         SCAN("Keep to one surface, as `emadjust surfaces` numbers them.", "floor|ceiling|N"),
     ] = None
     near: Annotated[
-        Position | None, SCAN("Keep to the surface nearest to this point.", "X,Y,Z")
+        Position | None, SCAN("Keep to the surface or shape nearest to this point.", "X,Y,Z")
     ] = None
     scanner: Annotated[
         Position | None, SCAN("Where the scanner stood. Default: as the file says.", "X,Y,Z")
     ] = None
+
+    shape: Annotated[
+        Literal["plane", "sphere", "cylinder", "circle"], SHAPE("What the points lie on.")
+    ] = "plane"
+    radius: Annotated[Length | None, SHAPE("Hold the radius fixed.", "LENGTH")] = None
 
     axis: Annotated[
         Literal["auto", "x", "y", "z", "normal"],
@@ -167,7 +173,7 @@ class Job(Struct, frozen=True, kw_only=True):
     tolerance: Annotated[
         Length | None,
         CHECKS(
-            "The largest flatness allowed, as in 3mm; a bare number is in the file's unit.",
+            "The largest flatness or roundness, as in 3mm; a bare number is in the file's unit.",
             "LENGTH",
         ),
     ] = None
@@ -207,7 +213,7 @@ class Job(Struct, frozen=True, kw_only=True):
     @property
     def picks_surface(self) -> bool:
         """Whether the scan is to be cut down to one of its planar surfaces."""
-        return self.surface is not None or self.near is not None
+        return self.shape == "plane" and (self.surface is not None or self.near is not None)
 
     @property
     def data_sets(self) -> int:

@@ -31,6 +31,11 @@ class Lengths:
         """With which a coordinate in the file's unit shows about 0.1 mm, or better."""
         return max(1, math.ceil(math.log10(factor(self.unit or "m", "mm")) - 1e-9) + 1)
 
+    def decimals_for(self, sd: float) -> int:
+        """More than `decimals`, where two digits of a standard deviation need them."""
+        wanted = 1 - math.floor(math.log10(sd)) if 0 < sd < math.inf else math.inf
+        return int(min(max(wanted, self.decimals), self.decimals + 3))
+
     @property
     def label(self) -> str:
         """To follow the name of a small length, as in "Residual [mm]"."""

@@ -1,5 +1,6 @@
 """A batch: one line for each file."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 
@@ -8,7 +9,7 @@ import numpy as np
 from emadjust.analysis.results.common import Result, Rows
 from emadjust.report.document import Document, Grid
 from emadjust.report.lengths import Lengths
-from emadjust.report.words import ABSENT, counted, significant
+from emadjust.report.words import ABSENT, counted, fixed, significant
 from emadjust.scan.units import factor
 
 
@@ -24,6 +25,7 @@ class Column:
     """Otherwise a column of nothing but zeros is left out."""
 
 
+_CENTRE = ("centre_x", "centre_y", "centre_z")
 _SIGMA0_LENGTH = "sigma0 as a length"
 COLUMNS = (
     Column("n_points", "Records"),
@@ -33,6 +35,7 @@ COLUMNS = (
     Column("n_components", "Components"),
     Column("rms", "rms", length=True),
     Column("flatness", "Flatness", length=True),
+    Column("lean", "Lean\n[mm/m]"),
     Column("sigma0", "sigma0"),
     Column(_SIGMA0_LENGTH, "sigma0", length=True),
     Column("tolerance", "Tolerance"),
@@ -95,7 +98,31 @@ def document(lines: Sequence[Line], columns: Sequence[Column]) -> Document:
         + "."
     )
     grid = Grid("Summary", ["File", "Status", *headings], table, "ll")
-    return Document(verdict, "good" if tally["ok"] == len(lines) else "bad", [grid])
+    return Document(
+        verdict, "good" if tally["ok"] == len(lines) else "bad", [*_centres(lines, small), grid]
+    )
+
+
+def _centres(lines: Sequence[Line], small: str) -> list[Grid]:
+    """Of spheres, cylinders or circles."""
+    shapes = [each for each in lines if "centre_x" in each.figures]
+    units = {each.unit or "m" for each in shapes}
+    if not shapes:
+        return []
+    unit = units.pop() if len(units) == 1 else "m"
+    places, table = Lengths(unit).decimals + 1, []
+    for each in shapes:
+        *values, radius = (float(each.figures[k]) for k in (*_CENTRE, "radius"))
+        sd = math.hypot(*(float(each.figures[f"{k}_sd"]) for k in _CENTRE))
+        own, to_small = (factor(each.unit or "m", to) for to in (unit, small))
+        spreads = [sd, float(each.figures["radius_sd"]) or math.nan]
+        sd_cell, radius_cell = (Lengths(small).number(value * to_small) for value in spreads)
+        centre = [fixed(value * own, places) for value in values]
+        table.append([each.source, *centre, sd_cell, fixed(radius * own, places), radius_cell])
+    headings = [*(f"{k}\n[{unit}]" for k in "xyz"), f"sd\n[{small}]"]
+    headings += [f"Radius\n[{unit}]", f"sd\n[{small}]"]
+    note = "A centre's sd is the root of the sum of its three variances."
+    return [Grid("Centres", ["File", *headings], table, "l", note)]
 
 
 def _has(each: Line, column: Column) -> bool:

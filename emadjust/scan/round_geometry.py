@@ -15,7 +15,7 @@ from emadjust.scan.round_surface import RoundSurface
 
 _UPRIGHT = math.sqrt(0.5)
 _WEAK_RADIUS = 0.02
-"""A radius whose standard deviation is a larger share of it counts as not determined."""
+"""A radius that independent errors leave uncertain by a larger share counts as not determined."""
 _SMALL_ARC = 20.0
 """Degrees. On less, the slightest departure from the shape changes its radius greatly."""
 
@@ -57,6 +57,17 @@ class FittedShape:
     plane_rms: float | None = None
     """Of their distances from a circle's plane."""
 
+    def figures(self) -> dict[str, float]:
+        """For its line in a batch."""
+        vectors = {"centre_{}": self.centre, "centre_{}_sd": self.centre_sd, "axis_{}": self.axis}
+        found = {
+            name.format(k): value
+            for name, vector in vectors.items()
+            for k, value in zip("xyz", vector or (), strict=False)
+        }
+        names = ("radius", "radius_sd", "lean", "lean_sd", "arc", "rms", "peak_to_valley")
+        return found | {n: value for n in names if (value := getattr(self, n)) is not None}
+
 
 def fitted_shape(surface: RoundSurface, fit: Adjustment) -> FittedShape:
     """`fit` is of a linearisation at `surface.shape`, so its coefficients are a last small step."""
@@ -70,7 +81,7 @@ def fitted_shape(surface: RoundSurface, fit: Adjustment) -> FittedShape:
         centre_root = np.hstack([centre_root, np.outer(shape.axes[2], lift)])
     radius, arc = float(shape.radius), weigh(shape, surface.scan.xyz, weights).arc
     radius_sd = 0.0 if shape.fixed_radius else float(np.linalg.norm(root[-1]))
-    weak = radius_sd > _WEAK_RADIUS * radius or arc < _SMALL_ARC
+    weak = np.linalg.norm(fit.independent_root[-1]) > _WEAK_RADIUS * radius or arc < _SMALL_ARC
     axis, cylinder = shape.axes[2], shape.kind == "cylinder"
     upright = axis_root is not None and abs(axis[2]) >= _UPRIGHT
     incline = incline_sd = None

@@ -5,12 +5,13 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from emadjust.arrays import BoolArray, FloatArray, IntArray, thin
+from emadjust.arrays import BoolArray, FloatArray, IntArray, blocks, thin
 from emadjust.estimation.model import LinearModel
 from emadjust.estimation.shapes.geometry import Shape
 from emadjust.scan.scan import Scan
 
 _SAMPLE = 20_000
+_OWN_BAND = 3.5
 _CLOSED = 0.05
 """Radians. Points that leave no wider gap go all the way round."""
 _FACING = 0.97
@@ -33,18 +34,46 @@ class RoundSurface:
     """The direction from the centre or axis to the middle of the map."""
     beams: bool
     """Whether the points were seen from `scan.origin`. Missing ones then lie on their beams."""
+    noise: float | None = None
+    """The standard deviation of the shape's own points; None if it is the fit of all points."""
+    unseen_form: float = 0.0
+    """Peak to valley, with points that were not picked for the scan and yet may be form."""
 
     @classmethod
     def about(
-        cls, scan: Scan, shape: Shape, blank: BoolArray | None, own: BoolArray
+        cls, scan: Scan, shape: Shape, blank: BoolArray | None, noise: float | None
     ) -> "RoundSurface":
-        """`own` marks the points that lie on the shape."""
         unmeasured = np.zeros(len(scan), dtype=bool) if blank is None else blank.sum(axis=1) > 0
-        return cls(scan, shape, unmeasured, blank, *_view(scan, shape, own))
+        rows = thin(len(scan), _SAMPLE)
+        distances = abs(shape.distances_of(scan.xyz[rows]))
+        own = rows[distances <= max(_OWN_BAND * (noise or math.inf), distances.min())]
+        return cls(scan, shape, unmeasured, blank, *_view(scan, shape, own), noise)
 
     def moved_to(self, shape: Shape, own: BoolArray) -> "RoundSurface":
-        front, beams = _view(self.scan, shape, own)
+        """`own` marks the points that lie on the shape."""
+        front, beams = _view(self.scan, shape, np.flatnonzero(own))
         return replace(self, shape=shape, front=front, beams=beams)
+
+    @property
+    def holds_origin(self) -> bool:
+        """Whether `scan.origin` lies inside, as the scanner does in a tank."""
+        return bool(self.shape.distances_of(self.scan.origin[None])[0] < 0)
+
+    def facing(self) -> FloatArray:
+        """(n,): the cosine of each beam's angle of incidence; 1 where the beams are not known."""
+        found = np.ones(len(self.scan))
+        for rows in blocks(len(found)) if self.beams and not self.holds_origin else ():
+            xyz = self.scan.xyz[rows]
+            rays = self.shape.local(self.scan.origin[None]) - (local := self.shape.local(xyz))
+            rays = rays[: self.shape.dimensions]
+            lengths = np.sqrt(np.einsum("kn,kn->n", rays, rays)) + 1e-100
+            found[rows] = np.einsum("kn,kn->n", self.shape.normals(local), rays) / lengths
+        return found if np.median(found[thin(len(found), _SAMPLE)]) > 0 else -found
+
+    def measured(self, rows: slice | IntArray) -> FloatArray:
+        """(n, 3): the points as the file has them."""
+        xyz = self.scan.xyz[rows]
+        return xyz if self.blank is None else np.where(self.blank[rows], np.nan, xyz)
 
     @property
     def names(self) -> tuple[str, str]:
@@ -136,8 +165,7 @@ def complete_on(shape: Shape, xyz: FloatArray) -> None:
         xyz[some] = np.where(blank[some], guess + reach[:, None], guess)
 
 
-def _view(scan: Scan, shape: Shape, own: BoolArray) -> tuple[FloatArray, bool]:
-    rows = np.flatnonzero(own)
+def _view(scan: Scan, shape: Shape, rows: IntArray) -> tuple[FloatArray, bool]:
     xyz = scan.xyz[rows[thin(len(rows), _SAMPLE)]]
     normals, rays = shape.normals_of(xyz), scan.origin - xyz
     towards = float(np.mean(np.sum(normals * rays, axis=1) > 0))

@@ -24,6 +24,11 @@ class Surface:
     room: FloatArray | None = None
     """The direction in which the room lies, where a command has settled that."""
 
+    @property
+    def names(self) -> tuple[str, str]:
+        """Of u and v."""
+        return self.frame.names[0], self.frame.names[1]
+
     def positions(self, rows: slice | IntArray = slice(None)) -> FloatArray:
         """(n, 2): u and v."""
         xyz = self.scan.xyz[rows]

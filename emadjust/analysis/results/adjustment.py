@@ -17,6 +17,9 @@ from emadjust.arrays import AnyArray, FloatArray
 from emadjust.estimation.adjustment import GlobalTest
 from emadjust.estimation.monte_carlo.summary import Spread
 from emadjust.scan.geometry import Plane
+from emadjust.scan.round_geometry import FittedShape
+
+_FORM_WORDS = {"sphere": "sphericity", "cylinder": "cylindricity", "circle": "roundness"}
 
 
 @dataclass(frozen=True, eq=False)
@@ -69,6 +72,7 @@ class AdjustmentResult(Result):
     global_test: GlobalTest | None = None
     tau_test: TauTest | None = None
     plane: Plane | None = None
+    shape: FittedShape | None = None
     frame: Mapping[str, FloatArray] | None = None
     """The origin and the directions u, v and w, where the parameters are given in those."""
     form: FormFigures | None = None
@@ -82,7 +86,14 @@ class AdjustmentResult(Result):
     """False for equal weights: sigma0 is then in the response's unit."""
     layout: Layout | None = field(default=None, metadata=INTERNAL)
 
+    @property
+    def form_word(self) -> str:
+        """What the peak to valley of its form is called."""
+        return _FORM_WORDS[self.shape.kind] if self.shape else "flatness"
+
     def failed(self, check: str) -> str | None:
+        if not self.sound and self.shape:
+            return f"the points lie on no one {self.shape.kind}"
         if not self.sound:
             return "no surface holds most of the points"
         if check == "global-test" and self.global_test and self.global_test.status == "too_high":
@@ -90,7 +101,9 @@ class AdjustmentResult(Result):
         if check == "flatness" and self.tolerance and not self.tolerance.passed:
             undecided = self.tolerance.status == "undecided"
             return (
-                "the tolerance is undecided" if undecided else "the flatness exceeds the tolerance"
+                "the tolerance is undecided"
+                if undecided
+                else f"the {self.form_word} exceeds the tolerance"
             )
         if check == "outliers" and self.has_outliers():
             return "there are outliers"
@@ -110,6 +123,9 @@ class AdjustmentResult(Result):
             figures |= {"rms": plane.rms, "flatness": plane.flatness}
             figures |= {"tilt": plane.tilt, "distance": plane.distance}
             figures |= {f"normal_{k}": value for k, value in zip("xyz", plane.normal, strict=True)}
+        if shape := self.shape:
+            figures = {k: v for k, v in figures.items() if not k.startswith("parameter_")}
+            figures |= shape.figures()
         if self.form:
             figures |= {"form_flatness": self.form.flatness, "noise": self.form.noise}
         if self.global_test:

@@ -15,12 +15,13 @@ if TYPE_CHECKING:
 
 class Fit(Command[FitJob, "FitResult"]):
     job = FitJob
-    help = """Fit a plane or a linear model by weighted least squares.
+    help = """Fit a plane, a round shape or a linear model by weighted least squares.
 
 \b
 Examples:
   emadjust fit scan.csv
   emadjust fit wall.e57 --axis normal --sigma 0.002 --out report.html
+  emadjust fit column.xyz --shape cylinder --tolerance 5mm
   emadjust fit table.csv --response height --predictors east,north"""
     heading = "Adjustment report"
     sample = Sample(("sheet-7x7.csv",))

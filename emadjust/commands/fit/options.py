@@ -13,7 +13,7 @@ ESTIMATOR = Subject("Estimator")
 class FitJob(Job, frozen=True, kw_only=True):
     command = "fit"
     takes = ADJUSTMENT
-    common = ("crop", "sigma", "tolerance", "response", "predictors", "out")
+    common = ("crop", "shape", "sigma", "tolerance", "response", "predictors", "out")
     choices = {"fail_on": ADJUSTMENT_CHECKS}
 
     estimator: Annotated[

@@ -40,7 +40,7 @@ def run_robust(task: Task[FitJob], problem: Problem) -> FitResult:
     weights = np.zeros(len(observed))
     estimate = _estimate(task, problem)
     weights[observed] = estimate.weights
-    for _ in range(3 if job.axis == "normal" else 0):
+    for _ in range(8 if problem.round else 3 if job.axis == "normal" else 0):
         problem = problem.aligned(weights)
         estimate = _estimate(task, problem)
         weights[observed] = estimate.weights
@@ -62,7 +62,7 @@ def run_robust(task: Task[FitJob], problem: Problem) -> FitResult:
         own = {} if job.estimator == "l1" else {"weight": weights[rows]}
         return own | (examined.form_column(rows) if examined else {})
 
-    basis, independent = problem.model.basis, fit.independent_root if problem.surface else None
+    basis, independent = problem.model.basis, fit.independent_root if problem.scanned else None
     estimates = FitFields(
         parameters=parameters(
             basis, solution.coefficients, fit.root, fit.quantile(job.level), independent

@@ -4,6 +4,7 @@ from emadjust.commands.fit.result import FitResult
 from emadjust.report.document import Document, Facts
 from emadjust.report.views import adjustment as shared
 from emadjust.report.views.form import form_sentence
+from emadjust.report.views.shape import lead
 from emadjust.report.words import counted, fixed, significant
 
 
@@ -15,17 +16,17 @@ def document(result: FitResult) -> Document:
         *shared.monte_carlo_table(result, result.monte_carlo),
     ]
     if not result.sound:
-        return Document(shared.UNSOUND, "bad", sections)
+        return Document(shared.unsound(result), "bad", sections)
     count = counted(result.n_points - result.n_missing, shared.row_word(result))
     if result.dof == 0:
         verdict = (
             f"The {shared.surface_word(result)} passes through all {count}; nothing checks it."
         )
-        return Document(verdict, "attention", sections)
+        return Document(lead(result) + verdict, "attention", sections)
     tests, tone = shared.judgement(result)
     verdict = f"A {shared.surface_word(result)} fits {count} with {shared.plain_quality(result)}"
     verdict += f".{form_sentence(result)} {tests}"
-    return Document(verdict.strip(), tone, sections)
+    return Document(lead(result) + verdict.strip(), tone, sections)
 
 
 def _estimator(result: FitResult) -> list[Facts]:

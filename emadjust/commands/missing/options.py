@@ -116,6 +116,11 @@ class MissingJob(Job, frozen=True, kw_only=True):
             "outliers and global-test need independent normal errors; use fit or outliers for them",
         )
         yield flatness_needs_tolerance(self)
+        yield conflict(
+            "spatial imputations cross_validate fill",
+            self.shape == "plane",
+            f"is for planes and tables; on a {self.shape}, --clean predicts from its form",
+        )
         yield conflict("clean fill", normal, "is for measurements, not for counts")
         yield conflict(
             "start trace", not (self.clean or self.fill), "is for Koch's EM, not --clean or --fill"

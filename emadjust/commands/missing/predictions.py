@@ -38,8 +38,8 @@ class Predictions:
             "upper": values + self.margins[1],
             **self.further,
         }
-        if problem.surface:
-            points = problem.surface.points_at(self.rows, self.heights)
+        if problem.scanned:
+            points = problem.scanned.points_at(self.rows, self.heights)
             columns |= dict(zip("xyz", points.T, strict=True))
         return Rows.of(columns)
 

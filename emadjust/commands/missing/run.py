@@ -143,7 +143,9 @@ def _start(problem: Problem, measured: Problem, rows: IntArray, kind: str | floa
         zero, one = (problem.values(rows, np.full(len(rows), height)) for height in (0.0, 1.0))
         return (kind - zero) / (one - zero)
     values = np.full(len(rows), np.nan)
-    if kind == "measured":
+    if kind == "measured" and problem.round:
+        values = problem.round.shape.distances_of(problem.round.measured(rows))
+    elif kind == "measured":
         turned = surface is not None and surface.frame.turned
         values = (
             surface.frame.coordinate(surface.scan.xyz[rows], 2)
@@ -152,7 +154,7 @@ def _start(problem: Problem, measured: Problem, rows: IntArray, kind: str | floa
         )
     # A point that was never measured starts from its neighbours in any case.
     if np.isnan(values).any():
-        positions = surface.positions() if surface else model.design
+        positions = problem.scanned.positions() if problem.scanned else model.design
         values = np.where(np.isnan(values), neighbour_means(positions, model.observations), values)
     return values
 
@@ -170,8 +172,8 @@ def _predictions(
     cleaned: Cleaned | None,
 ) -> Predictions:
     heights, fit_errors, errors = fit.predict(rows)
-    if cleaned and cleaned.relief and problem.surface:
-        form, places = cleaned.relief.form, problem.surface.positions(rows)
+    if cleaned and cleaned.relief and problem.scanned:
+        form, places = cleaned.relief.form, problem.scanned.positions(rows)
         if form.spline is not None:
             heights, fit_errors = cleaned.relief.surface(rows), np.sqrt(form.variance_at(places))
         errors = np.hypot(fit_errors, form.noise_at(places))

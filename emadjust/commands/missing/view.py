@@ -7,6 +7,7 @@ from emadjust.report.document import Document, Grid
 from emadjust.report.lengths import Lengths
 from emadjust.report.views import adjustment as shared
 from emadjust.report.views.form import form_sentence
+from emadjust.report.views.shape import lead
 from emadjust.report.words import MOST_ROWS, counted, percent, rest_note, to_precision
 
 
@@ -22,7 +23,7 @@ def document(result: MissingResult) -> Document:
         *shared.monte_carlo_table(result, result.monte_carlo),
     ]
     if not result.sound:
-        return Document(shared.UNSOUND, "bad", sections)
+        return Document(shared.unsound(result), "bad", sections)
     tests, tone = shared.judgement(result)
     cleaned = result.outliers is not None and result.doubtful is not None
     left_out = sum(len(ids) for ids in (result.outliers, result.doubtful) if ids is not None)
@@ -43,10 +44,12 @@ def document(result: MissingResult) -> Document:
         verdict += f" The search left out {counted(left_out, shared.row_word(result))}."
     else:
         verdict += form_sentence(result)
-    return Document(f"{verdict} {tests}".strip(), tone, sections)
+    return Document(f"{lead(result)}{verdict} {tests}".strip(), tone, sections)
 
 
 def prediction_table(result: AdjustmentResult, missing: Rows) -> Grid:
+    if result.shape:
+        return _points_on_shape(result, missing)
     lengths = Lengths(result.unit)
     rows = [
         [str(row["id"]), to_precision(row["prediction"], row["se"]), lengths.number(row["se"])]
@@ -60,6 +63,21 @@ def prediction_table(result: AdjustmentResult, missing: Rows) -> Grid:
     ]
     headers += [f"{percent(result.settings['level'])} from", "to"]
     note = f"se and the interval are those of a new observation. {rest_note(len(missing))}"
+    return Grid("Predictions", headers, rows, "l", note.strip())
+
+
+def _points_on_shape(result: AdjustmentResult, missing: Rows) -> Grid:
+    lengths = Lengths(result.unit)
+    rows = [
+        [
+            str(row["id"]),
+            *(to_precision(row[k], row["se"], 2) for k in "xyz"),
+            lengths.number(row["se"]),
+        ]
+        for row in missing.head(MOST_ROWS)
+    ]
+    headers = ["Point", *(f"{k}{lengths.own_label}" for k in "xyz"), f"se{lengths.label}"]
+    note = f"se is that of a new observation, along the normal. {rest_note(len(missing))}"
     return Grid("Predictions", headers, rows, "l", note.strip())
 
 

@@ -21,6 +21,7 @@ class Outliers(Command[OutliersJob, "OutliersResult"]):
 Examples:
   emadjust outliers scan.csv
   emadjust outliers --introduce 26,33 --monte-carlo
+  emadjust outliers targets/*.xyz --shape sphere --radius 72.5mm
   emadjust outliers scans/*.ptx --tolerance 0.01 --fail-on flatness"""
     heading = "Adjustment report: gross errors"
     sample = Sample(("sheet-7x7.csv",))

@@ -10,7 +10,7 @@ from emadjust.job.spec import ADJUSTMENT, ADJUSTMENT_CHECKS, SEARCH, Job
 class OutliersJob(Job, frozen=True, kw_only=True):
     command = "outliers"
     takes = (SEARCH, *ADJUSTMENT)
-    common = ("crop", "sigma", "tolerance", "fail_on", "out")
+    common = ("crop", "shape", "sigma", "tolerance", "fail_on", "out")
     choices = {"fail_on": ADJUSTMENT_CHECKS}
 
     def rules(self) -> Iterator[Rule]:

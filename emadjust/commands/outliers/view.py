@@ -7,6 +7,7 @@ from emadjust.commands.outliers.result import OutliersResult, Step
 from emadjust.report.document import Document, Grid, Tone
 from emadjust.report.lengths import Lengths
 from emadjust.report.views import adjustment as shared
+from emadjust.report.views.shape import lead
 from emadjust.report.words import (
     ABSENT,
     MOST_ROWS,
@@ -32,12 +33,13 @@ def document(result: OutliersResult) -> Document:
     fitted = shared.fitted_sections(result, title)
     sections = [*koch, *fitted] if shared.leads_with_tables(result) else [*fitted, *koch]
     sections += shared.monte_carlo_table(result, result.monte_carlo)
-    return Document(*_verdict(result), sections)
+    verdict, tone = _verdict(result)
+    return Document(lead(result) * result.sound + verdict, tone, sections)
 
 
 def _verdict(result: OutliersResult) -> tuple[str, Tone]:
     if not result.sound:
-        return shared.UNSOUND, "bad"
+        return shared.unsound(result), "bad"
     noun, found = shared.row_word(result), len(result.outliers)
     observed = result.n_points - result.n_missing
     tests, tone = shared.judgement(result)
@@ -125,7 +127,8 @@ def _corrections(result: OutliersResult) -> list[Grid]:
         return []
     lengths, count = Lengths(result.unit), len(result.outliers)
     shown = count if count <= MOST_ROWS else 10
-    precision = result.plane.rms if result.plane else None
+    fitted = result.plane or result.shape
+    precision = fitted.rms if fitted else None
     rows = [
         [
             str(row["id"]),

@@ -40,6 +40,14 @@ def refit(
     return _iterate(rough.shape, xyz, weights, _SETTLED_LARGE, most_steps if rough.converged else 2)
 
 
+def nearly_refit(shape: Shape, xyz: FloatArray, weights: FloatArray) -> Shape:
+    """Near enough for one linear fit to finish. Where no minimum is found, the shape as it is."""
+    rows = np.flatnonzero(weights > 0)
+    rows = rows[thin(len(rows), 2 * SAMPLE)]
+    found = refit(shape, xyz[rows], weights[rows])
+    return found.shape if found.converged else shape
+
+
 def _iterate(
     shape: Shape, xyz: FloatArray, weights: FloatArray, settled: float, most_steps: int
 ) -> Minimum:

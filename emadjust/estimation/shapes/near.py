@@ -51,11 +51,15 @@ def shape_near(
     return found
 
 
-def points_near(found: RobustShape, xyz: FloatArray, point: FloatArray, beside: bool) -> BoolArray:
-    """The shape's own points and, with `beside`, those next to it."""
+def band_around(found: RobustShape, reach: float = 0.0) -> float:
+    """How far off a point is still next to the shape: `reach`, if its size and noise allow."""
+    wider = min(max(_BESIDE_BAND * found.scale, reach), float(found.shape.radius) / 2)
+    return max(_OWN_BAND * found.scale, wider)
+
+
+def points_near(found: RobustShape, xyz: FloatArray, point: FloatArray, band: float) -> BoolArray:
+    """The points within `band` of the shape; of a cylinder, as far as it runs on from `point`."""
     shape = found.shape
-    wider = min(_BESIDE_BAND * found.scale, float(shape.radius) / 2) if beside else 0.0
-    band = max(_OWN_BAND * found.scale, wider)
     distances = abs(shape.distances_of(xyz))
     near = distances <= band
     if shape.kind == "cylinder":
@@ -87,7 +91,7 @@ def _followed(
     """Refit to the points around the shape until they get no more: a pipe is followed along."""
     count = 0
     for _ in range(8):
-        rows: IntArray = np.flatnonzero(points_near(found, xyz, point, beside=True))
+        rows: IntArray = np.flatnonzero(points_near(found, xyz, point, band_around(found)))
         if len(rows) <= 1.02 * count:
             break
         count, some = len(rows), xyz[rows[thin(len(rows), _SAMPLE)]]

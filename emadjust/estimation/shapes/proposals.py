@@ -25,6 +25,12 @@ class Wanted:
     normal: tuple[float, float, float] | None = None
     """Of a circle's plane."""
 
+    @classmethod
+    def like(cls, shape: Shape) -> "Wanted":
+        """What was known beforehand of a shape that has been found."""
+        radius = float(shape.radius) if shape.fixed_radius else None
+        return cls(shape.kind, radius, tuple(shape.axes[2]) if shape.fixed_plane else None)
+
     @property
     def size(self) -> int:
         return unknowns(self.kind, self.radius is not None)

@@ -101,11 +101,18 @@ def plots(result: AdjustmentResult, sample: Sample | None = None) -> list[Plot]:
     intensity = sample.columns.get("intensity", np.zeros(0))
     bright = len(np.unique(intensity[np.isfinite(intensity)])) > 1
     found = []
-    if result.form and result.layout:
-        caption = "Height above the plane" if result.form.significant else "No form shows"
+    ring = result.shape is not None and result.shape.kind == "circle"
+    if result.form and result.layout and not ring:
+        caption = "Height above the plane"
+        if result.shape:
+            caption = f"The {result.shape.kind} unrolled, with the deviations outwards"
+        caption = caption if result.form.significant else "No form shows"
         caption += ". Blank where the surface was not seen."
         found.append(Plot("Form", caption, partial(_form_map, sample)))
-    if result.layout:
+    if ring:
+        caption = "Outwards from the circle, along its arc."
+        found.append(Plot("Deviations", caption + sample.note, partial(_around, sample)))
+    elif result.layout:
         caption = "Adjusted minus observed. The colours span the accepted points."
         found.append(Plot("Residual map", caption + sample.note, partial(_residual_map, sample)))
     else:
@@ -119,7 +126,7 @@ def plots(result: AdjustmentResult, sample: Sample | None = None) -> list[Plot]:
                 draw,
             )
         )
-    if bright and result.layout:
+    if bright and result.layout and not ring:
         found.append(
             Plot("Intensity map", "The strength of each return.", partial(_intensity_map, sample))
         )
@@ -165,8 +172,9 @@ def _intensity_caption(sample: Sample) -> str:
 def _form_map(sample: Sample, axes: Axes) -> None:
     form, layout = sample.result.form, sample.result.layout
     assert form is not None and layout is not None
+    label = "Deviation" if sample.result.shape else "Height"
     handles = draw_height_map(
-        axes, form.height_map(), sample.lengths, layout.names, least_span=form.noise
+        axes, form.height_map(), sample.lengths, layout.names, label, least_span=form.noise
     )
     single = np.flatnonzero(sample.columns["status"] == "outlier")
     if 0 < len(single) <= _MOST_LABELLED:
@@ -182,6 +190,18 @@ def _residual_map(sample: Sample, axes: Axes) -> None:
     label = "Residual" + sample.lengths.label
     sample.map(axes, sample.residuals, label, cmap="RdBu_r", vmin=-limit, vmax=limit)
     sample.mark(axes, sample.columns["u"], sample.columns["v"], sample.size * 0.35)
+
+
+def _around(sample: Sample, axes: Axes) -> None:
+    """A circle's deviations. Those of far clutter would hide the rest."""
+    u, deviations, good = sample.columns["u"], -sample.residuals, sample.accepted
+    limit = 3 * float(abs(deviations[good]).max()) or 1.0
+    axes.axhline(0, color=INK, linewidth=0.6)
+    axes.scatter(u[good], deviations[good], min(sample.size, 16), BLUE, linewidths=0, alpha=0.7)
+    sample.mark(
+        axes, u, np.where(abs(deviations) <= limit, deviations, np.nan), min(sample.size, 16)
+    )
+    axes.set(xlabel="around" + sample.lengths.own_label, ylabel="Deviation" + sample.lengths.label)
 
 
 def _intensity_map(sample: Sample, axes: Axes) -> None:

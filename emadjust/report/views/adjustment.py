@@ -8,6 +8,7 @@ from emadjust.analysis.results.common import Parameter
 from emadjust.report.document import Facts, Grid, Tone
 from emadjust.report.lengths import Lengths
 from emadjust.report.views import form
+from emadjust.report.views.shape import shape_section
 from emadjust.report.words import (
     ABSENT,
     MOST_ROWS,
@@ -32,18 +33,28 @@ UNSOUND = (
 )
 
 
+def unsound(result: AdjustmentResult) -> str:
+    if result.shape is None:
+        return UNSOUND
+    return f"The points lie on no one {result.shape.kind}, so the figures below are not sound."
+
+
 def surface_word(result: AdjustmentResult) -> str:
+    if result.shape:
+        return result.shape.kind
     if result.plane is None:
         return "model"
     return "plane" if len(result.parameters) == 3 else "surface"
 
 
 def row_word(result: AdjustmentResult) -> str:
-    return "point" if result.plane else "row"
+    return "point" if result.plane or result.shape else "row"
 
 
 def leads_with_tables(result: AdjustmentResult) -> bool:
     """Whether single points are what the reader came for, as in Koch's papers."""
+    if result.shape:
+        return False
     chosen = result.settings.get("introduce") or result.settings.get("search") == "stepwise"
     return bool(chosen) or result.plane is None or result.n_points <= _SMALL_SCAN
 
@@ -59,6 +70,9 @@ def plain_quality(result: AdjustmentResult) -> str:
     if result.plane:
         rms, flatness = map(lengths.phrase, (result.plane.rms, result.plane.flatness))
         return f"rms {rms}" if result.form else f"rms {rms} and flatness {flatness}"
+    if result.shape:
+        rms, spread = map(lengths.phrase, (result.shape.rms, result.shape.peak_to_valley))
+        return f"rms {rms}" + f" and {result.form_word} {spread}" * (result.form is None)
     return f"sigma0 {sigma0(result, result.sigma0)}"
 
 
@@ -79,7 +93,7 @@ def judgement(result: AdjustmentResult) -> tuple[str, Tone]:
         failures.append(f"the tolerance of {lengths.phrase(tolerance.limit)} is exceeded")
     tone: Tone = "bad" if failures else "attention" if result.warnings else "good"
     if tolerance and tolerance.status == "undecided":
-        why = form.undecided(tolerance, lengths)
+        why = form.undecided(tolerance, lengths, result.form_word)
         failures.append(f"the tolerance of {lengths.phrase(tolerance.limit)} is undecided: {why}")
         tone = "bad" if tone == "bad" else "attention"
     if (tau := result.tau_test) and tau.count:
@@ -104,7 +118,7 @@ def fitted_sections(result: AdjustmentResult, title: str = "Parameters") -> list
         parameter_table(_shown_parameters(result), result.settings["level"], title),
         None if _is_far(result) else _correlations(result),
     ]
-    geometry = [form.form_section(result), _plane(result)]
+    geometry = [shape_section(result), form.form_section(result), _plane(result)]
     sections: list[Facts | Grid | None] = (
         [*estimates, *geometry] if leads_with_tables(result) else [*geometry, *estimates]
     )
@@ -289,9 +303,11 @@ def monte_carlo_table(result: AdjustmentResult, simulated: MonteCarlo | None) ->
     }
     from_origin = ("intercept", "distance", "sum_distances")
     hidden = from_origin[:1] if result.plane and any(result.plane.origin) else from_origin
+    if result.shape:
+        labels = {name: f"{name} [mm/m]" for name in ("lean", "lean_x", "lean_y", "slope")}
     rows = [
         [
-            labels.get(name, name) if result.plane else name,
+            labels.get(name, name) if result.plane or result.shape else name,
             to_precision(s.mean, s.sd),
             _sd(s.sd),
             to_precision(s.sd_linear, s.sd),

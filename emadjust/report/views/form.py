@@ -13,7 +13,7 @@ def form_and_noise(result: AdjustmentResult) -> str:
     """For example "flatness 61.20 mm and noise 1.30 mm"."""
     assert result.form is not None
     flatness, noise = map(Lengths(result.unit).phrase, (result.form.flatness, result.form.noise))
-    return f"flatness {flatness} and noise {noise}"
+    return f"{result.form_word} {flatness} and noise {noise}"
 
 
 def form_sentence(result: AdjustmentResult) -> str:
@@ -25,16 +25,16 @@ def form_sentence(result: AdjustmentResult) -> str:
     return f" The form has {form_and_noise(result)}{without * bool(count)}."
 
 
-def undecided(tolerance: Tolerance, lengths: Lengths) -> str:
+def undecided(tolerance: Tolerance, lengths: Lengths, word: str = "flatness") -> str:
     """Why, with the flatness both ways."""
     measured, at_most = map(lengths.phrase, (tolerance.measured, tolerance.at_most or 0.0))
     reasons = {
-        "patches": f"the flatness is {measured} without points that may be part of the surface, "
+        "patches": f"the {word} is {measured} without points that may be part of the surface, "
         f"and {at_most} with them",
-        "layers": f"the flatness is {measured} between the two layers, and {at_most} across them",
-        "sparse": f"the flatness is {measured} if the points' scatter is noise, and {at_most} if "
+        "layers": f"the {word} is {measured} between the two layers, and {at_most} across them",
+        "sparse": f"the {word} is {measured} if the points' scatter is noise, and {at_most} if "
         "it is the surface's; they lie too far apart to tell",
-        "uncertainty": f"the flatness of {measured} may be as much as {at_most}",
+        "uncertainty": f"the {word} of {measured} may be as much as {at_most}",
         "unsound": "the points are not one surface",
     }
     return reasons[tolerance.doubt or "unsound"]
@@ -53,7 +53,10 @@ def form_section(result: AdjustmentResult) -> Facts | None:
     phrase = Lengths(result.unit).phrase
     flatness = f"{phrase(form.flatness)} ± {phrase(form.flatness_sd)} peak to valley"
     items = [
-        ("Flatness", flatness if form.significant else f"{phrase(0.0)}: no form shows"),
+        (
+            result.form_word.capitalize(),
+            flatness if form.significant else f"{phrase(0.0)}: no form shows",
+        ),
         *tolerance_item(result),
         ("rms", phrase(form.rms)),
         ("Noise", phrase(form.noise)),

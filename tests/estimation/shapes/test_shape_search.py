@@ -5,6 +5,7 @@ import pytest
 
 from emadjust.errors import AdjustmentError
 from emadjust.estimation.outliers.auto import search_auto
+from emadjust.estimation.outliers.start import RobustFit
 from emadjust.estimation.shapes.gauss_newton import refit
 from emadjust.estimation.shapes.near import points_near, shape_near
 from emadjust.estimation.shapes.proposals import Wanted
@@ -17,7 +18,13 @@ from tests.support import wall
 def searched(kind, xyz):
     sigmas = np.ones(len(xyz))
     start = robust_shape(Wanted(kind), xyz, sigmas, 1e-8)
-    return search_shape(start, xyz, sigmas, None, 1e-8, lambda m, r: search_auto(m, r, 0.005))
+    return search_shape(
+        start.shape,
+        xyz,
+        RobustFit(np.zeros(start.shape.size), start.scale, 1e-8),
+        lambda shape: shape.linearised(xyz, sigmas),
+        lambda model, robust: search_auto(model, robust, 0.005),
+    )
 
 
 @pytest.mark.parametrize("kind", RADII)
@@ -51,4 +58,4 @@ def test_a_column_is_followed_from_its_foot():
     found = shape_near(Wanted("cylinder"), xyz, point, 1e-8)
     on_column = np.linalg.norm(xyz[:, :2] - centre, axis=1) < radius + 0.001
     assert found.shape.radius == pytest.approx(radius, abs=2e-4)
-    assert points_near(found, xyz, point, beside=False)[on_column].mean() > 0.99
+    assert points_near(found, xyz, point, 0.002)[on_column].mean() > 0.99

@@ -1,0 +1,130 @@
+"""Spheres, cylinders and circles among clutter, beside the Python peers; and a large cylinder.
+
+    python benchmarks/shapes.py accuracy [--runs 100] [--peer-runs 5]
+    python benchmarks/shapes.py speed [--points 1000000]
+
+The scans are synthetic. Times are processor times.
+"""
+
+import argparse
+import contextlib
+import importlib.util
+import random
+import sys
+import time
+import warnings
+
+import numpy as np
+from calibration_cases.shapes import NOISE, SCENES, Scene
+
+import emadjust
+
+REPETITIONS = 3
+
+
+def error(scene: Scene, truth, centre, radius, axis=None) -> float:
+    """The length of the errors in centre and radius; of a cylinder, the rms of both its ends."""
+    misses = np.array([centre - truth.centre])
+    if scene.kind == "cylinder":
+        ends = truth.centre + np.outer([-0.5, 0.5], truth.axes[2]) * scene.length
+        misses = np.cross(ends - centre, axis / np.linalg.norm(axis))
+    return float(np.sqrt(np.mean(np.sum(misses**2, axis=1)) + (radius - truth.radius) ** 2))
+
+
+def ours(command, kind: str, xyz: np.ndarray) -> tuple:
+    shape = command(xyz, shape=kind).shape
+    return np.array(shape.centre), shape.radius, np.array(shape.axis)
+
+
+def scikit_spatial(kind: str, xyz: np.ndarray) -> tuple | None:
+    from skspatial.objects import Cylinder, Sphere
+
+    if kind == "sphere":
+        sphere = Sphere.best_fit(xyz)
+        return np.array(sphere.point), sphere.radius
+    if kind == "cylinder":
+        cylinder = Cylinder.best_fit(xyz)
+        return np.array(cylinder.point), cylinder.radius, np.array(cylinder.vector)
+    return None
+
+
+def cylinder_fitting(kind: str, xyz: np.ndarray) -> tuple | None:
+    from cylinder_fitting import fit
+
+    if kind != "cylinder":
+        return None
+    axis, centre, radius, _ = fit(list(xyz))
+    return centre, radius, axis
+
+
+def pyransac3d(kind: str, xyz: np.ndarray) -> tuple:
+    """It is told the right threshold."""
+    import pyransac3d
+
+    random.seed(0)
+    centre, *rest, radius, _ = getattr(pyransac3d, kind.title())().fit(xyz, 3 * NOISE, 1000)
+    return np.array(centre), radius, *map(np.array, rest)
+
+
+PEERS = {
+    "skspatial": scikit_spatial,
+    "cylinder_fitting": cylinder_fitting,
+    "pyransac3d": pyransac3d,
+}
+
+
+def accuracy(runs: int, peer_runs: int) -> None:
+    peers = {name: peer for name, peer in PEERS.items() if importlib.util.find_spec(name)}
+    for name in PEERS.keys() - peers.keys():
+        print(f"Left out, as it is not installed: {name}", file=sys.stderr)
+    print(f"| Case | emadjust | {' | '.join(peers)} |\n|---|---|{'---|' * len(peers)}")
+    for number, scene in enumerate(SCENES):
+        pairs = {name: [] for name in ("emadjust", *peers)}
+        for run in range(runs):
+            xyz, own, truth = scene.draw(np.random.default_rng([number, run]))
+            best = error(scene, truth, *ours(emadjust.fit, scene.kind, xyz[own]))
+            found = {"emadjust": ours(emadjust.outliers, scene.kind, xyz)}
+            for name, peer in peers.items() if run < peer_runs else ():
+                with warnings.catch_warnings(action="ignore"), contextlib.suppress(ValueError):
+                    found[name] = peer(scene.kind, xyz)
+            for name, shape in found.items():
+                pairs[name] += [(error(scene, truth, *shape), best)] if shape else []
+        print(f"| {scene} | {' | '.join(map(ratio, pairs.values()))} |", flush=True)
+
+
+def ratio(pairs: list[tuple[float, float]]) -> str:
+    """Of the rms errors."""
+    if not pairs:
+        return ""
+    found, best = np.sqrt(np.mean(np.square(pairs), axis=0))
+    return f"{found / best:.2f}" if found < 10 * best else f"{found / best:,.0f}"
+
+
+def speed(count: int) -> None:
+    """`outliers` on points in memory, a fifth of them clutter."""
+    rng = np.random.default_rng(0)
+    column = Scene("cylinder", 180, 0.2, count=count).draw(rng)[0]
+    wall = rng.uniform(-2, 2, (count, 3))
+    wall[:, 1] = 5 + 0.02 * wall[:, 0] + rng.normal(0, NOISE, count)
+    wall[::5, 1] -= rng.uniform(0.01, 0.5, len(wall[::5]))
+    seconds = {"plane": np.inf, "cylinder": np.inf}
+    for _ in range(REPETITIONS):
+        for shape, xyz in zip(seconds, (wall, column), strict=True):
+            begun = time.process_time()
+            emadjust.outliers(xyz, shape=shape)
+            seconds[shape] = min(seconds[shape], time.process_time() - begun)
+    plane, cylinder = seconds.values()
+    print(f"Plane {plane:.2f} s, cylinder {cylinder:.2f} s: {cylinder / plane:.1f} times as long")
+
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("part", choices=("accuracy", "speed"))
+    parser.add_argument("--runs", type=int, default=100)
+    parser.add_argument("--peer-runs", type=int, default=5)
+    parser.add_argument("--points", type=int, default=1_000_000)
+    options = parser.parse_args()
+    if options.part == "accuracy":
+        accuracy(options.runs, options.peer_runs)
+    else:
+        speed(options.points)

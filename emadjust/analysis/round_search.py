@@ -1,0 +1,149 @@
+"""The search for gross errors about a sphere, cylinder or circle, and about its form."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from emadjust.analysis.problem import Problem
+from emadjust.analysis.relief import Relief, about_form, form_of_accepted, is_dense, relief_of
+from emadjust.analysis.task import Task
+from emadjust.arrays import BoolArray, FloatArray, IntArray, thin
+from emadjust.estimation.form.form import Form
+from emadjust.estimation.form.verdicts import FormSearch
+from emadjust.estimation.outliers.search import Search
+from emadjust.estimation.outliers.start import RobustFit
+from emadjust.estimation.shapes.evidence import refusal, weigh
+from emadjust.estimation.shapes.gauss_newton import SAMPLE, nearly_refit
+from emadjust.estimation.shapes.geometry import Shape
+from emadjust.estimation.shapes.proposals import Wanted
+from emadjust.estimation.shapes.search import Searcher, search_shape
+from emadjust.estimation.shapes.start import robust_shape
+from emadjust.estimation.shapes.strays import strays
+from emadjust.job.spec import Job
+from emadjust.scan.round_surface import RoundSurface
+
+_MOST_ROUNDS = 4
+_LINEAR_ENOUGH = 0.02
+"""In σ of the noise: the linearisation's error up to which the form is not found again."""
+_GRAZING, _OUT_OF_SIGHT = 0.35, -0.05
+"""Cosines of the angle of incidence: about 70°, and just beyond the outline."""
+_OUTER_SHARE = 0.1
+"""Of a cap's points: those that make its rim."""
+
+
+def search_round(
+    task: Task[Job], problem: Problem, searcher: Searcher
+) -> tuple[Problem, Search, Relief | None]:
+    """The problem linearised where the search ended, that search, and the form."""
+    job, surface = task.job, problem.round
+    assert surface is not None
+    xyz, (shape, start) = surface.scan.xyz, _start(task, problem)
+    automatic = not job.introduce and job.search == "auto"
+    found = search_shape(shape, xyz, start, problem.linearised_at, searcher, automatic)
+    search, relief = found.search, None
+    problem = replace(
+        problem, round=surface.moved_to(found.shape, search.accepted), model=found.model
+    )
+    if job.form != "none" and is_dense(problem, search):
+        problem, search, relief = _about_form(task, problem, search)
+    assert problem.round is not None
+    shape = problem.round.shape.moved(search.solution.coefficients)
+    if weigh(shape, xyz, problem.model.weights(search.accepted)).flat:
+        raise refusal(shape.kind, xyz[search.accepted])
+    return problem, search, relief
+
+
+def _start(task: Task[Job], problem: Problem) -> tuple[Shape, RobustFit]:
+    surface, sigmas, floor = problem.round, problem.model.sigmas, problem.sigma_floor
+    assert surface is not None
+    if surface.noise is None:
+        rows, wanted = problem.model.observed, Wanted.like(surface.shape)
+        found = robust_shape(wanted, surface.scan.xyz[rows], sigmas[rows], floor, task.job.seed)
+        shape, scale = found.shape, found.scale
+    else:
+        shape, scale = surface.shape, surface.noise / np.median(sigmas[thin(len(sigmas), 2000)])
+    return shape, RobustFit(np.zeros(shape.size), max(float(scale), floor), floor)
+
+
+def _about_form(
+    task: Task[Job], problem: Problem, search: Search
+) -> tuple[Problem, Search, Relief]:
+    """The form decides which points belong. The fit stays that of their orthogonal distances.
+
+    On an oval column the first shape hugs one side, so far from the last that it is done again.
+    """
+    floor = max(problem.sigma_floor, float(task.job.a_priori))
+    for round_ in range(_MOST_ROUNDS):
+        surface, model = problem.round, problem.model
+        assert surface is not None
+        facing = surface.facing()
+        rim = ~search.accepted & model.observed & _on_the_rim(surface, facing, search.accepted)
+        found = about_form(task, _without(problem, rim), search, floor)
+        if found.search is search:
+            break
+        search = _merged(problem, found, search, rim)
+        if round_ + 1 == _MOST_ROUNDS or _is_linear(problem, search, found.form):
+            break
+        shape, weights = (
+            surface.shape.moved(search.solution.coefficients),
+            model.weights(search.accepted),
+        )
+        problem = problem.moved_to(nearly_refit(shape, surface.scan.xyz, weights), search.accepted)
+        search = replace(search, solution=problem.model.fit(search.accepted))
+    # The rim may yet be form, which bears on a tolerance; what lies out of sight cannot be.
+    hidden = rim & (facing < _OUT_OF_SIGHT)
+    if task.job.tolerance and (rim & ~hidden).any():
+        patches = form_of_accepted(task, _without(problem, hidden), search, floor).patches
+        found = replace(found, form=replace(found.form, patches=patches))
+    return problem, search, relief_of(task, problem, found.search, found.form)
+
+
+def _on_the_rim(surface: RoundSurface, facing: FloatArray, accepted: BoolArray) -> BoolArray:
+    """Where the form must not grow: beams that graze an outline trail off it, smoothly, to
+    whatever lies behind. A target's outline is known even where its scanner's place is not."""
+    rim = facing < _GRAZING
+    if surface.shape.kind == "sphere":
+        forward = surface.shape.normals_of(surface.scan.xyz) @ surface.front
+        rim |= forward < np.quantile(forward[accepted], _OUTER_SHARE)
+    return rim
+
+
+def _without(problem: Problem, rows: BoolArray) -> Problem:
+    return problem.hiding(rows) if rows.any() else problem
+
+
+def _merged(problem: Problem, found: FormSearch, before: Search, rim: BoolArray) -> Search:
+    """The form's verdicts, but the earlier ones on the rim, and no strays."""
+    surface, form, model, search = problem.round, found.form, problem.model, found.search
+    assert surface is not None
+    positions = surface.positions()
+    residuals = model.residuals(search.solution.coefficients) + form.at(positions)
+    residuals /= form.noise_at(positions)
+    accepted = search.accepted & ~strays(
+        surface.shape, surface.scan.xyz, search.accepted, residuals
+    )
+    outliers = np.union1d(search.outliers, before.outliers[rim[before.outliers]])
+    solution = model.fit(accepted)
+    trial = replace(
+        search.trials[-1],
+        introduced=np.flatnonzero(model.observed & ~accepted),
+        detected=outliers,
+        status="confirmed" if len(outliers) else "not_confirmed",
+        sigma0_ml=solution.sigma0_ml,
+    )
+
+    def good(rows: slice | IntArray) -> FloatArray:
+        return np.where(rim[rows], before.good(rows), search.good(rows))
+
+    return Search((trial,), trial if len(outliers) else None, outliers, accepted, solution, good)
+
+
+def _is_linear(problem: Problem, search: Search, form: Form) -> bool:
+    """Whether the shape after the fit's step is where the linear model puts it."""
+    surface, step = problem.round, search.solution.coefficients
+    assert surface is not None
+    rows = np.flatnonzero(search.accepted)
+    rows = rows[thin(len(rows), SAMPLE)]
+    exact = surface.shape.moved(step).distances_of(surface.scan.xyz[rows])
+    errors = exact + problem.model.take(rows).residuals(step)
+    return bool(abs(errors).max() <= _LINEAR_ENOUGH * form.usual_noise)
