@@ -18,6 +18,9 @@ from emadjust.estimation.outliers.start import RobustFit
 HUBER_K = 1.345
 DF_BOUNDS = (1.0, 1000.0)
 _MAD = 0.6745
+_ROWS_FOR_OWN_VARIANCE = 30
+"""For each coefficient. On fewer, L1 and t fit some rows too closely to judge their own precision.
+On more, borrowing Huber's would understate their gain under heavy tails."""
 
 
 @dataclass(frozen=True)
@@ -26,7 +29,7 @@ class RobustEstimate:
     scale: float
     """Of the weighted residuals: the MAD's for Huber and L1, the distribution's for t."""
     inflation: float
-    """The coefficients' asymptotic standard deviations over least squares' at that scale."""
+    """The coefficients' standard deviations over least squares' at that scale."""
     weights: FloatArray
     """What each row finally counts, beside its 1/σ²."""
     iterations: Iterations | None = None
@@ -51,11 +54,35 @@ def huber(model: LinearModel, least_scale: float) -> RobustEstimate:
     start = solve(design, values).coefficients
     run = iterate(step, start, scale=_units(design, start, weigh(start)[1]), max_steps=2000)
     weights, scale, distances = weigh(run.state)
-    # Huber's covariance, with his correction for small samples.
-    (count, size), inside = design.shape, float(np.mean(weights == 1))
-    spread = math.sqrt(np.sum((weights * distances / scale) ** 2) / (count - size))
-    inflation = spread / inside * (1 + size / count * (1 - inside) / inside)
-    return RobustEstimate(run.state, scale, inflation, weights, run)
+    size = design.shape[1]
+    reach = HUBER_K * _free_scale(distances, size, least_scale)
+    spread = _m_spread(np.minimum(distances, reach), (distances <= reach).astype(float), size)
+    return RobustEstimate(run.state, scale, spread / scale, weights, run)
+
+
+def _free_scale(distances: FloatArray, size: int, least_scale: float) -> float:
+    """The MAD's, without as many of the smallest residuals as a robust fit can make zero."""
+    return max(float(np.median(np.partition(distances, size)[size:])) / _MAD, least_scale)
+
+
+def _m_spread(influences: FloatArray, slopes: FloatArray, size: int) -> float:
+    """What stands for sigma0 in an M-estimate's covariance, from each row's ψ and ψ'.
+
+    It is Huber's formula, with his correction for small samples.
+    """
+    count, slope = len(slopes), float(slopes.mean())
+    correction = 1 + size / count * float(slopes.var()) / slope**2
+    return correction * math.sqrt(np.sum(influences**2) / (count - size)) / slope
+
+
+def _spread_beside_huber(model: LinearModel, coefficients: FloatArray, least_scale: float) -> float:
+    """For a small sample: the spread of Huber's estimate, and this one's distance from it.
+
+    Huber's is nearly efficient, so its error and that distance are nearly uncorrelated.
+    """
+    other = huber(model, least_scale)
+    apart = model.design @ (coefficients - other.coefficients) / model.sigmas
+    return math.sqrt((other.scale * other.inflation) ** 2 + apart @ apart / len(coefficients))
 
 
 def least_absolute(model: LinearModel, least_scale: float) -> RobustEstimate:
@@ -72,15 +99,17 @@ def least_absolute(model: LinearModel, least_scale: float) -> RobustEstimate:
     root = solve(design, values).root * math.sqrt(count)
     coefficients = coefficients + unit * root @ _simplex(design @ root, residuals / unit)
     residuals = values - design @ coefficients
-    free = residuals[np.argsort(abs(residuals))[size:]]
-    scale = max(float(np.median(abs(free))) / _MAD, least_scale)
-    # The variance is that of a median, 1/(2f)², with the density f from two quantiles.
-    width = min(0.4, count ** (-1 / 3))
-    low, high = np.quantile(free, [0.5 - width, 0.5 + width])
-    inflation = float(high - low) / (4 * width) / scale
+    scale = _free_scale(abs(residuals), size, least_scale)
+    if count < _ROWS_FOR_OWN_VARIANCE * size:
+        spread = _spread_beside_huber(model, coefficients, least_scale)
+    else:
+        # The variance is that of a median, 1/(2f)², with the density f from two quantiles.
+        width = 0.5 * count**-0.2
+        low, high = np.quantile(residuals, [0.5 - width, 0.5 + width])
+        spread = float(high - low) / (4 * width)
     weights = 1e-6 * scale / np.maximum(abs(residuals), 1e-6 * scale)
     return RobustEstimate(
-        coefficients, scale, inflation, weights, objective=float(abs(residuals).sum())
+        coefficients, scale, spread / scale, weights, objective=float(abs(residuals).sum())
     )
 
 
@@ -149,8 +178,12 @@ def student_t(model: LinearModel, robust: RobustFit, df: float | None) -> Robust
     ]
     run = max(runs, key=lambda run: run.loglik)
     scale, found = run.state[size:].tolist()
-    inflation = math.sqrt((found + 3) / (found + 1))
-    weights = expect(run.state)[1]
+    squares, weights = expect(run.state)
+    slopes = weights * (found - squares) / (found + squares)
+    if count < _ROWS_FOR_OWN_VARIANCE * size or slopes.mean() <= 0:
+        inflation = _spread_beside_huber(model, run.state[:size], least) / scale
+    else:
+        inflation = _m_spread(weights * np.sqrt(squares), slopes, size)
     return RobustEstimate(run.state[:size], scale, inflation, weights, run, run.loglik, found)
 
 

@@ -1,6 +1,7 @@
 """`censored`: regression on responses of which some are known only by their bounds."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 
@@ -16,8 +17,8 @@ from emadjust.commands.censored.options import CensoredJob
 from emadjust.commands.censored.result import CensoredResult, Estimates
 from emadjust.errors import AdjustmentError
 from emadjust.estimation.censored import exponential, normal
+from emadjust.estimation.censored.intervals import margins
 from emadjust.estimation.censored.model import CensoredFit, Sample
-from emadjust.estimation.distributions import interval_quantile
 from emadjust.estimation.model import Basis
 from emadjust.scan.table import Table
 
@@ -36,7 +37,7 @@ def run(task: Task[CensoredJob]) -> CensoredResult:
     columns = {"id": row_ids(table, bounds.columns)} | _figures(job, bounds, sample, used, fit)
     censored = np.isin(kinds, _KINDS[1:])
     listed = {name: columns[name][censored] for name in ("id", "expected", "sd", "lower", "upper")}
-    estimates = _estimates(job, basis, fit, len(informative))
+    estimates = _estimates(job, basis, fit, informative)
     return CensoredResult(
         parameters=estimates.parameters,
         mean=estimates.mean,
@@ -109,12 +110,18 @@ def _fit(job: CensoredJob, sample: Sample) -> CensoredFit:
     return normal.fit(sample, job.a_priori)
 
 
-def _estimates(job: CensoredJob, basis: Basis, fit: CensoredFit, count: int) -> Estimates:
-    found = parameters(basis, fit.coefficients, fit.root, interval_quantile(job.level))
+def _estimates(job: CensoredJob, basis: Basis, fit: CensoredFit, sample: Sample) -> Estimates:
+    ends = margins(sample, fit, basis.transform, job.level).tolist()
+    found = tuple(
+        replace(each, lower=each.value + below, upper=each.value + above)
+        for each, (below, above) in zip(
+            parameters(basis, fit.coefficients, fit.root, 0.0), ends, strict=True
+        )
+    )
     sigma0 = mean = mean_se = None
     if fit.sigma is not None:
         # The expected Ω is count·σ², so this is √(Ω/dof) as in an uncensored adjustment.
-        dof = count - len(found)
+        count, dof = len(sample), len(sample) - len(found)
         sigma0 = fit.sigma * (1.0 if job.a_priori else math.sqrt(count / dof) if dof else math.nan)
     if not job.predictors:
         mean, mean_se = found[0].value, found[0].sd
@@ -132,7 +139,7 @@ def _estimates(job: CensoredJob, basis: Basis, fit: CensoredFit, count: int) -> 
 
 def _ignoring(job: CensoredJob, basis: Basis, exact: Sample) -> Estimates | None:
     try:
-        return _estimates(job, basis, _fit(job, exact), len(exact)) if len(exact) else None
+        return _estimates(job, basis, _fit(job, exact), exact) if len(exact) else None
     except AdjustmentError:
         return None
 

@@ -96,7 +96,9 @@ def run_robust(task: Task[FitJob], problem: Problem) -> FitResult:
 def _estimate(task: Task[FitJob], problem: Problem) -> robust.RobustEstimate:
     job, model = task.job, problem.model.without_missing()
     # These estimators have a scale of their own, which repeatability must not hold up.
-    least = min(problem.resolution.least_scale, 1e-3 * model.fit().sigma0) or 1e-100
+    least = min(problem.resolution.least_scale, 1e-3 * model.fit().sigma0)
+    rounding = np.spacing(np.median((abs(model.observations) + abs(model.offset)) / model.sigmas))
+    least = max(least, 64 * float(rounding), 1e-100)
     if job.estimator == "huber":
         return robust.huber(model, least)
     if job.estimator == "l1":

@@ -28,6 +28,14 @@ class Candidate:
     bic: float
 
 
+@dataclass(frozen=True)
+class Level:
+    """One of the few values that a column holds."""
+
+    value: float
+    count: int
+
+
 @dataclass(frozen=True, eq=False)
 class Histogram:
     """The values' density, and the mixture's at `positions`."""
@@ -56,6 +64,8 @@ class MixtureResult(Result):
     """The share of rows expected to belong to another component than their likeliest."""
     selection: tuple[Candidate, ...] | None
     """Where BIC chose the number of components."""
+    levels: tuple[Level, ...] | None = None
+    """Where the column holds only a few values, which normal components may not describe."""
     histogram: Histogram = field(metadata=INTERNAL)
 
     def figures(self) -> Figures:

@@ -6,7 +6,6 @@ from functools import partial
 from pathlib import Path
 
 import numpy as np
-from scipy.special import expit, logit, ndtri
 
 from emadjust.analysis.regression import table_unit
 from emadjust.analysis.results.common import Parameter, Rows
@@ -18,19 +17,22 @@ from emadjust.analysis.tables import (
     row_ids,
 )
 from emadjust.analysis.task import Task
-from emadjust.arrays import AnyArray, Columns, FloatArray, IntArray, blocks
+from emadjust.arrays import Columns, FloatArray, IntArray, blocks
 from emadjust.commands.mixture.options import MixtureJob
-from emadjust.commands.mixture.result import Candidate, Component, Histogram, MixtureResult
-from emadjust.errors import InputError
+from emadjust.commands.mixture.result import Candidate, Component, Histogram, Level, MixtureResult
+from emadjust.errors import AdjustmentError, InputError
 from emadjust.estimation.mixture import search
 from emadjust.estimation.mixture.families import Family, Normal, Poisson
 from emadjust.estimation.mixture.groups import Groups
+from emadjust.estimation.mixture.intervals import intervals
 from emadjust.estimation.mixture.search import Mixture
 from emadjust.scan.table import Table
 
-_SCAN_SUFFIXES = (".las", ".laz", ".e57", ".ptx", ".pts", ".ply")
+_SCAN_SUFFIXES = (".las", ".laz", ".e57", ".ptx", ".pts", ".ply", ".pcd")
 _LARGEST_COUNT = 1e9
 _BINS = 60
+_MOST_LEVELS, _LEAST_REPEATS = 8, 3
+"""So few distinct values, each so often on average, may be classes or codes."""
 
 
 @dataclass(frozen=True)
@@ -49,7 +51,17 @@ def run(task: Task[MixtureJob]) -> MixtureResult:
     if not len(observed):
         raise InputError(f"the column {data.name} has no values; name another with --response")
     groups = Groups.distinct(observed)
-    mixture, selection = _search(task, groups)
+    levels = _levels(job, groups)
+    try:
+        mixture, selection = _search(task, groups)
+    except AdjustmentError as error:
+        named = f" {_naming(data.name, levels)}." if levels else ""
+        raise AdjustmentError(f"{error}{named}") from None
+    if levels:
+        task.warn(
+            f"{_naming(data.name, levels)}. Normal components describe them only if they are "
+            "rounded measurements, not classes."
+        )
     _warn(task, mixture, len(data.values) - len(observed))
     counts, misclassified = _assigned(mixture, groups)
     figures = np.vstack([mixture.estimates(), mixture.errors()]).T.tolist()
@@ -63,7 +75,7 @@ def run(task: Task[MixtureJob]) -> MixtureResult:
         n_points=len(data.values),
         n_missing=len(data.values) - len(observed),
         components=components,
-        parameters=_parameters(job, components),
+        parameters=_parameters(job, mixture),
         dof=len(observed) - len(mixture.ascent.state),
         loglik=mixture.loglik,
         bic=mixture.bic,
@@ -71,6 +83,7 @@ def run(task: Task[MixtureJob]) -> MixtureResult:
         converged=mixture.ascent.converged,
         misclassified=misclassified,
         selection=selection,
+        levels=levels,
         trace=ascent_trace(task, mixture.ascent),
         histogram=_histogram(mixture, groups, job.family == "poisson"),
         points=Rows(len(data.values), partial(_memberships, mixture, data)),
@@ -81,7 +94,7 @@ def run(task: Task[MixtureJob]) -> MixtureResult:
 def _read(task: Task[MixtureJob]) -> _Values:
     job = task.job
     scan_file = any(Path(source).suffix.lower() in _SCAN_SUFFIXES for source in task.sources)
-    scan_options = job.crop or job.scan or set(job.columns or ()) - {"point"}
+    scan_options = job.crop or job.scan or job.picks_surface or set(job.columns or ()) - {"point"}
     if job.response is None and (scan_file or scan_options):
         return _intensities(task)
     table = task.read_table()
@@ -129,6 +142,18 @@ def _checked(job: MixtureJob, table: Table, name: str) -> FloatArray:
             if rows.any():
                 table.refuse(name, rows, complaint)
     return values
+
+
+def _levels(job: MixtureJob, groups: Groups) -> tuple[Level, ...] | None:
+    few = 1 < len(groups) <= min(_MOST_LEVELS, groups.total / _LEAST_REPEATS)
+    if job.family != "normal" or not few:
+        return None
+    return tuple(map(Level, groups.values.tolist(), map(int, groups.counts)))
+
+
+def _naming(name: str, levels: tuple[Level, ...]) -> str:
+    *first, last = (f"{each.value:.10g} ({each.count:,}×)" for each in levels)
+    return f"The column {name} holds only the values {', '.join(first)} and {last}"
 
 
 def _family(job: MixtureJob, count: int) -> Family:
@@ -184,25 +209,15 @@ def _assigned(mixture: Mixture, groups: Groups) -> tuple[IntArray, float]:
     return counts.astype(np.int64), wrong / groups.total
 
 
-def _parameters(job: MixtureJob, components: tuple[Component, ...]) -> tuple[Parameter, ...]:
-    """Intervals are symmetric in a weight's logit and in a positive figure's logarithm."""
-    spans = ndtri((1 + job.level) / 2) * np.array([-1.0, 1.0])
-    found = []
-    for number, each in enumerate(components, 1):
-        rows: dict[str, tuple[float, float, AnyArray]] = {}
-        with np.errstate(all="ignore"):
-            if len(components) > 1:
-                odds = logit(each.weight) + spans * each.weight_se / each.weight / (1 - each.weight)
-                rows["weight"] = each.weight, each.weight_se, expit(odds)
-            if job.family == "poisson":
-                ratios = np.exp(spans * each.mean_se / each.mean)
-                rows["mean"] = each.mean, each.mean_se, each.mean * ratios
-            else:
-                rows["mean"] = each.mean, each.mean_se, each.mean + spans * each.mean_se
-                rows["sd"] = each.sd, each.sd_se, each.sd * np.exp(spans * each.sd_se / each.sd)
-        for name, (value, sd, limits) in rows.items():
-            found.append(Parameter(f"{name}_{number}", value, sd, *limits.tolist()))
-    return tuple(found)
+def _parameters(job: MixtureJob, mixture: Mixture) -> tuple[Parameter, ...]:
+    values, errors, ends = mixture.estimates(), mixture.errors(), intervals(mixture, job.level)
+    shown = {"weight": mixture.count > 1, "mean": True, "sd": job.family == "normal"}
+    return tuple(
+        Parameter(f"{name}_{k + 1}", *map(float, (values[row, k], errors[row, k], *ends[row, k])))
+        for k in range(mixture.count)
+        for row, name in enumerate(shown)
+        if shown[name]
+    )
 
 
 def _memberships(mixture: Mixture, data: _Values, rows: slice | IntArray) -> Columns:

@@ -19,6 +19,13 @@ def document(result: MixtureResult) -> Document:
     family = "Poisson" if result.family == "poisson" else "normal"
     count = counted(len(parts), f"{family} component")
     verdict = f"{count} in {result.response}: {listed(parts, 4)}."
+    if levels := result.levels:
+        total = result.n_points - result.n_missing
+        shares = [f"{each.value:.10g} ({fixed(100 * each.count / total, 1)} %)" for each in levels]
+        # As many values as a mixture has parameters, or fewer, cannot show whether it fits.
+        described = len(levels) > 3 * len(parts)
+        named = f"{result.response} holds only {len(levels)} values: {listed(shares)}."
+        verdict = f"{named} {verdict}" if described else named
     return Document(verdict, "attention" if result.warnings else "good", sections)
 
 

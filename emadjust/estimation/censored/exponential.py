@@ -21,6 +21,7 @@ from emadjust.estimation.censored.model import (
 from emadjust.estimation.em import iterate
 from emadjust.estimation.least_squares import solve
 from emadjust.estimation.newton import Curvature, finish
+from emadjust.estimation.profile import Profile
 
 
 def fit(sample: Sample) -> CensoredFit:
@@ -44,11 +45,12 @@ def fit(sample: Sample) -> CensoredFit:
     root = curvature.root() if ascent.converged else None
     if root is None:
         raise no_maximum()
+    profile = Profile(likelihood.curvature, ascent, curvature.loglik, root, 1.0)
     # Weights are not counts of rows, so the covariance is a sandwich. Equal ones cancel in it.
     squared = _Likelihood(sample, weights**2, level).curvature(ascent.state).information
     values, vectors = np.linalg.eigh(root.T @ squared @ root)
     root = root @ vectors * np.sqrt(np.maximum(values, 0.0))
-    return CensoredFit(ascent.state, root, curvature.loglik, ascent)
+    return CensoredFit(ascent.state, root, profile)
 
 
 def expectations(sample: Sample, fitted: CensoredFit) -> Expectations:

@@ -7,6 +7,7 @@ import numpy as np
 from emadjust.arrays import BoolArray, FloatArray
 from emadjust.errors import AdjustmentError
 from emadjust.estimation.newton import Ascent
+from emadjust.estimation.profile import Profile
 
 EM_TOLERANCE = 1e-4
 EM_STEPS = 12
@@ -53,11 +54,18 @@ class CensoredFit:
     coefficients: FloatArray
     root: FloatArray
     """(p, any), such that root @ root.T is the coefficients' covariance."""
-    loglik: float
-    ascent: Ascent
+    profile: Profile
     sigma: float | None = None
     """The normal family's σ."""
     sigma_sd: float | None = None
+
+    @property
+    def loglik(self) -> float:
+        return self.profile.loglik
+
+    @property
+    def ascent(self) -> Ascent:
+        return self.profile.ascent
 
 
 @dataclass(frozen=True)

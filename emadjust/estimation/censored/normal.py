@@ -21,6 +21,7 @@ from emadjust.estimation.censored.model import (
 from emadjust.estimation.em import iterate
 from emadjust.estimation.least_squares import solve
 from emadjust.estimation.newton import Curvature, finish
+from emadjust.estimation.profile import Profile
 
 
 def fit(sample: Sample, known_sigma: bool = False) -> CensoredFit:
@@ -51,7 +52,9 @@ def fit(sample: Sample, known_sigma: bool = False) -> CensoredFit:
         raise no_maximum()
     sigma_sd = None if known_sigma else sigma * float(np.linalg.norm(root[size]))
     coefficients = start.coefficients + ascent.state[:size]
-    return CensoredFit(coefficients, root[:size], curvature.loglik, ascent, sigma, sigma_sd)
+    scale = likelihood.scale(ascent.state)
+    profile = Profile(likelihood.curvature, ascent, curvature.loglik, root, scale)
+    return CensoredFit(coefficients, root[:size], profile, sigma, sigma_sd)
 
 
 def expectations(sample: Sample, fitted: CensoredFit) -> Expectations:

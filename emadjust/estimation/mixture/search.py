@@ -49,7 +49,7 @@ class Mixture:
 
     def estimates(self) -> FloatArray:
         """(3, K): weights, means and standard deviations."""
-        return self._unordered()[:, self._order()]
+        return self._unordered()[:, self.order]
 
     def errors(self) -> FloatArray:
         """(3, K): their standard errors; NaN where the information is singular."""
@@ -61,7 +61,7 @@ class Mixture:
         of_own = np.linalg.norm(root[self.count - 1 :], axis=1)
         own = self.likelihood.split(self.ascent.state)[1]
         errors = [of_weights, *self.likelihood.family.errors(own, of_own)]
-        return np.array(errors)[:, self._order()]
+        return np.array(errors)[:, self.order]
 
     @property
     def distinct(self) -> bool:
@@ -74,14 +74,16 @@ class Mixture:
         """(K, n) probabilities that each value belongs to each component, and its log density."""
         groups = Groups(values, np.ones(len(values)), np.zeros(len(values)))
         shares, log_density = self.likelihood.memberships(self.ascent.state, groups)
-        return shares[self._order()], log_density
+        return shares[self.order], log_density
 
     def _unordered(self) -> FloatArray:
         log_weights, own = self.likelihood.split(self.ascent.state)
         family = self.likelihood.family
         return np.array([np.exp(log_weights), family.means(own), family.sds(own)])
 
-    def _order(self) -> IntArray:
+    @property
+    def order(self) -> IntArray:
+        """The components' places in the state, by rising mean."""
         return np.argsort(self._unordered()[1], kind="stable")
 
 

@@ -78,7 +78,8 @@ def test_the_sample_holds_its_planted_trend(cli):
     result = fit(cli, "--demo", "--level", 0.99)
     for parameter, truth in zip(result["parameters"], (11, 0.1), strict=True):
         assert parameter["lower"] < truth < parameter["upper"]
-        assert parameter["upper"] - parameter["value"] == pytest.approx(2.5758293 * parameter["sd"])
+        width = (parameter["upper"] - parameter["lower"]) / parameter["sd"]
+        assert 2.576 < width / 2 < 3.0  # beyond the normal quantile, as Student's t is
 
 
 def test_rows_without_a_value_or_a_predictor_keep_their_place(cli):

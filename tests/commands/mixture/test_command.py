@@ -76,3 +76,25 @@ def test_refusals_name_the_cause(cli, text, flags, code, words):
     outcome = cli("mixture", table(text), *flags.split())
     assert (outcome.code, outcome.out) == (code, "")
     assert words in outcome.message
+
+
+def test_a_column_of_two_values_is_named_as_such(cli):
+    name = table("v" + " 1" * 30 + " 5" * 10)
+    verdict = cli("mixture", name).out.splitlines()[1]
+    assert verdict == "v holds only 2 values: 1 (75.0 %) and 5 (25.0 %)."
+    assert fit(cli, name)["levels"] == [{"value": 1, "count": 30}, {"value": 5, "count": 10}]
+    assert "1 (30×) and 5 (10×)" in cli("mixture", name, "--components", 2).message
+    assert fit(cli, "--demo", "--components", 2).get("levels") is None
+
+
+@pytest.mark.parametrize(("flag", "mean"), [("--surface=floor", 300), ("--near=1,3,1", 900)])
+def test_a_chosen_surface_gives_its_own_intensities(cli, flag, mean):
+    rng = np.random.default_rng(0)
+    (along, across), noise = rng.uniform(0, 3, (2, 3000)), rng.normal(0, 0.001, 3000)
+    floor = np.column_stack([along, across, noise, rng.normal(300, 20, 3000)])
+    wall = np.column_stack([along, 3 + noise, across, rng.normal(900, 20, 3000)])
+    rows = np.vstack([floor, wall])
+    np.savetxt("room.csv", rows, "%g", ",", header="x,y,z,intensity", comments="")
+    result = fit(cli, "room.csv", flag, "--components", 1)
+    assert column(result["components"], "mean") == pytest.approx([mean], abs=30)
+    assert "is for scans" in cli("mixture", "room.csv", flag, "--response=intensity").message
