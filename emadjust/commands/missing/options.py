@@ -60,6 +60,9 @@ class MissingJob(Job, frozen=True, kw_only=True):
 
     trials: Annotated[str | None, MODEL("A binomial response's trials.", "COL")] = None
     exposure: Annotated[str | None, MODEL("A Poisson response's exposure.", "COL")] = None
+    log_normal: Annotated[
+        bool, MODEL("Take the counts' log-odds or log-rates as normal, for any --spatial model.")
+    ] = False
 
     imputations: Annotated[
         Annotated[int, Meta(ge=2, le=1000)] | None,
@@ -92,9 +95,10 @@ class MissingJob(Job, frozen=True, kw_only=True):
         )
         yield conflict(
             "spatial",
-            self.spatial == "esf" or normal,
-            "must be esf for counts; kriging, sar and car need --family normal",
+            self.spatial == "esf" or normal or self.log_normal,
+            "must be esf for counts; kriging, sar and car need --log-normal",
         )
+        yield conflict("log_normal", not normal, "is for counts: add --family binomial or poisson")
         yield conflict(
             "family",
             self.response or normal,

@@ -22,15 +22,22 @@ from emadjust.estimation.spatial.imputation import (
     normal_loglik,
     require_redundancy,
     require_scatter,
+    widening,
 )
 from emadjust.estimation.spatial.neighbours import Neighbours
 from emadjust.estimation.spatial.sparse import Factor, extreme_eigenvalues, inverse_diagonal
+from emadjust.estimation.spatial.trends import Fit, Trends
 
 Kind = Literal["sar", "car"]
 
 # ρ is sought as the logit of its place between the bounds, since it can lie very near one.
 _LOGIT_LIMIT = 19.0
 _MOST_ROWS_TO_SURVEY = 3000
+_PROBES = 16
+_PLAUSIBLE = np.arange(-2.0, 7.0)
+"""Logits of ρ, in standard deviations from the likeliest, which is too small on average."""
+_WELL_KNOWN = 0.1
+"""A logit with a smaller standard deviation adds nothing to the trend's uncertainty."""
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -40,6 +47,8 @@ class Autoregression(Imputation):
     """From the curvature of the profile likelihood; NaN at a bound."""
     rho_bounds: tuple[float, float]
     at_bound: bool
+    error_ratio: float
+    """Each observed row predicted from the others: the rms error over what the model claims."""
 
 
 class Process:
@@ -133,15 +142,37 @@ class _Likelihood:
         errors = state.carried @ np.append(-change, 1.0)
         return self.trend[self.missing] + self.design[self.missing] @ change + errors
 
-    def profile(self, logit: float) -> float:
-        """The log-likelihood at the best coefficients and variance."""
+    def error_ratio(self, rho: float, state: _Conditional) -> float:
+        """With P the observed rows' precision, the model gives (Pe)ᵢ the variance σ²·Pᵢᵢ.
+
+        The sum of the Pᵢᵢ is that of V less what the missing rows take, found by random probes.
+        """
+        terms = self.process.terms(self.model.sigmas)
+        whole: Any = sum(rho**power * term for power, term in enumerate(terms))
+        filled = self.columns.copy()
+        filled[self.missing] = state.carried
+        errors = filled @ np.append(self.start - state.solution.coefficients, 1.0)
+        units = self.model.observed / np.sqrt(whole.diagonal())
+        signs = np.random.default_rng(0).choice([-1.0, 1.0], (len(units), _PROBES))
+        probes = whole[self.missing] @ (units[:, None] * signs)
+        claimed = state.solution.count - np.sum(probes * state.factor.solve(probes)) / _PROBES
+        actual = np.sum((units * (whole @ errors)) ** 2)
+        return float(np.sqrt(actual / claimed) / state.solution.sigma0_ml)
+
+    def fit(self, logit: float) -> Fit | None:
+        """At the best coefficients and variance. None if singular in rounding, hard by a bound."""
         rho = self.process.rho(logit)
         try:
             state, complete = self.at(rho), self.process.log_determinant(rho)
         except (np.linalg.LinAlgError, AdjustmentError):
-            return -1e100  # singular in rounding, hard by a bound; Brent cannot take infinity
+            return None
         determinant = state.factor.log_determinant - complete + 2 * np.log(self.model.sigmas).sum()
-        return normal_loglik(state.solution, state.solution.sigma0_ml**2, determinant)
+        variance = state.solution.sigma0_ml**2
+        return state.solution, variance, normal_loglik(state.solution, variance, determinant)
+
+    def profile(self, logit: float) -> float:
+        """The log-likelihood; Brent cannot take infinity."""
+        return fit[2] if (fit := self.fit(logit)) else -1e100
 
 
 def steady_design(design: FloatArray, row: IntArray, column: IntArray) -> FloatArray:
@@ -192,17 +223,29 @@ def autoregress(
         solution=solution,
         scale=scale,
         dof=solution.dof,
+        widening=widening(solution, 1),
         loglik=loglik,
         predictions=likelihood.predict(state, solution.coefficients),
         se_fit=scale * np.sqrt(solution.cofactors(unexplained)),
         se_known_coef=scale * np.sqrt(variances),
         draw=draw,
         analyse=analyse,
+        trends=lambda: _trends(likelihood, (solution, scale**2, loglik), logit, spread),
         rho=rho,
         rho_sd=spread * (rho - lower) * (upper - rho) / (upper - lower) or float("nan"),
         rho_bounds=process.bounds,
         at_bound=at_bound,
+        error_ratio=likelihood.error_ratio(rho, state),
     )
+
+
+def _trends(likelihood: _Likelihood, best: Fit, logit: float, spread: float) -> Trends | None:
+    if spread < _WELL_KNOWN:
+        return None
+    logits = np.clip(logit + spread * _PLAUSIBLE, -_LOGIT_LIMIT, _LOGIT_LIMIT).tolist()
+    fits = {each: fit for each in logits if (fit := likelihood.fit(each))} | {logit: best}
+    # Jeffreys' prior for a share between two bounds, as a density of its logit.
+    return Trends.of(best, list(fits.values()), -np.log(np.cosh(np.array(list(fits)) / 2)))
 
 
 def _maximise(likelihood: _Likelihood) -> tuple[float, float]:

@@ -37,10 +37,16 @@ class Family:
             self.sizes * self.rates(links) * (self.rates(-links) if self.name == "binomial" else 1)
         )
 
-    def start(self, counts: FloatArray) -> FloatArray:
-        """Links near those of the counts themselves, and finite."""
+    def links(self, counts: FloatArray) -> FloatArray:
+        """Those of the counts themselves, kept finite by half a count on either side."""
         rest = self.sizes - counts + 0.5 if self.name == "binomial" else self.sizes
         return np.log((counts + 0.5) / rest)
+
+    def counts(self, links: FloatArray) -> FloatArray:
+        """The inverse of `links`, cut to the possible counts."""
+        if self.name == "binomial":
+            return np.clip((self.sizes + 1) * self.rates(links) - 0.5, 0.0, self.sizes)
+        return np.maximum(self.sizes * self.rates(links) - 0.5, 0.0)
 
     def loglik(self, counts: FloatArray, rates: FloatArray) -> float:
         """With all constants; rows whose count is NaN are left out."""
@@ -59,15 +65,21 @@ class Family:
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
-class CountRegression(Imputation):
-    """Predictions are expected counts. All standard errors take the dispersion as 1."""
+class CountImputation(Imputation):
+    """Predictions are expected counts."""
 
     rates: FloatArray
     se_link: FloatArray
+    fitted: FloatArray
+    """(n,) the counts at the model's mean."""
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class CountRegression(CountImputation):
+    """All standard errors take the dispersion as 1."""
+
     ceilings: FloatArray
     """(m,): the largest counts possible."""
-    fitted: FloatArray
-    """(n,) expected counts."""
     deviance: float
     dispersion: float
     """Pearson's χ² over its degrees of freedom."""
@@ -144,7 +156,7 @@ def _maximise(model: LinearModel, family: Family) -> tuple[Solution, int]:
             following = (following + coefficients) / 2
         return following, before
 
-    start = _working(model, family, family.start(np.nan_to_num(model.observations))).fit()
+    start = _working(model, family, family.links(np.nan_to_num(model.observations))).fit()
     unbounded = AdjustmentError(
         f"the {family.name} likelihood has no maximum: the model can separate the rows that count "
         "nothing (or everything) from the others. Use fewer predictors or eigenvectors."

@@ -4,12 +4,13 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import special
 
 from emadjust.arrays import FloatArray
 from emadjust.errors import AdjustmentError
+from emadjust.estimation.distributions import interval_quantile
 from emadjust.estimation.least_squares import Solution, solve
 from emadjust.estimation.model import LinearModel
+from emadjust.estimation.spatial.trends import Trends
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -22,6 +23,8 @@ class Imputation:
     """The standard deviation of unit weight that the standard errors use."""
     dof: float
     """Of Student's t in the intervals; infinite where the scale is not estimated."""
+    widening: float = 1.0
+    """On the intervals, where `scale` is that of maximum likelihood, which is too small."""
     loglik: float
     predictions: FloatArray
     se_fit: FloatArray
@@ -32,6 +35,8 @@ class Imputation:
     """Parameters at random from their estimated distribution, then the missing values jointly."""
     analyse: Callable[[FloatArray], tuple[Solution, float]]
     """The solution and the scale for a complete set of n observations."""
+    trends: Callable[[], Trends | None] = lambda: None
+    """Where the errors' dependence is estimated, and so uncertain that it matters."""
 
     @property
     def se(self) -> FloatArray:
@@ -40,7 +45,13 @@ class Imputation:
 
     def quantile(self, level: float) -> float:
         """Half the width of an interval, in standard errors."""
-        return float(special.stdtrit(self.dof, (1 + level) / 2))
+        return self.widening * interval_quantile(level, self.dof)
+
+    def margins(self, rows: FloatArray, level: float) -> FloatArray:
+        """Half the width of the interval of each function `rows @ coefficients`."""
+        trends = self.trends()
+        quantiles = trends.quantiles(rows, level) if trends else self.quantile(level)
+        return quantiles * self.scale * np.sqrt(self.solution.cofactors(rows))
 
     def interval(self, level: float) -> tuple[FloatArray, FloatArray]:
         half = self.quantile(level) * self.se
@@ -77,6 +88,11 @@ def regress(model: LinearModel, a_priori: bool = False, inflation: float = 1.0) 
         draw=draw,
         analyse=analyse,
     )
+
+
+def widening(solution: Solution, further: int) -> float:
+    """For a variance that was estimated with the coefficients and with so many more parameters."""
+    return float(np.sqrt(solution.count / max(solution.dof - further, 1)))
 
 
 def require_redundancy(solution: Solution, least: int) -> None:

@@ -6,6 +6,7 @@ is the noise of measurement, so unequal standard deviations share it out and lea
 
 import itertools
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cache
 from typing import Any
@@ -25,7 +26,9 @@ from emadjust.estimation.spatial.imputation import (
     normal_loglik,
     require_redundancy,
     require_scatter,
+    widening,
 )
+from emadjust.estimation.spatial.trends import Trends
 
 MOST_EXACT = 3000
 _SEARCH_TERMS = 10_000
@@ -33,6 +36,12 @@ _SEARCH_TERMS = 10_000
 _MOST_EXACT_SURVEY = 300
 _SURVEY_TERMS = 1500
 _NOISE_BOUNDS = (1e-9, 1e4)
+_TREND_ROWS = 200
+"""A sample on which every plausible covariance is tried. A long range shows on few rows."""
+_SHORT_RANGE = 0.02
+"""Of the extent. Where many rows show a range below this, they fix it well enough."""
+_PLAUSIBLE_NOISE = np.geomspace(0.01, 30, 6)
+_PLAUSIBLE_RANGES = 9
 
 
 @dataclass(frozen=True)
@@ -174,6 +183,7 @@ def krige(
         solution=replace(solution, root=solution.root / unit, omega=solution.omega * unit**2),
         scale=float(np.sqrt(sill) * unit),
         dof=solution.dof if given.estimated else np.inf,
+        widening=widening(solution, len(state)) if given.estimated else 1.0,
         loglik=loglik,
         predictions=unexplained @ solution.coefficients + carried[:, -1],
         se_fit=np.sqrt(sill * solution.cofactors(unexplained)),
@@ -186,7 +196,31 @@ def krige(
         exact=isinstance(field, ExactField),
         range_at_bound=given.range is None and bool(state[0] > likelihood.bounds[0][1] - 0.01),
         converged=converged,
+        trends=lambda: _trends(likelihood, correlation),
     )
+
+
+def _trends(likelihood: _Likelihood, best: Correlation) -> Trends | None:
+    """The trend under each covariance of a grid that is even in the logarithms."""
+    if likelihood.given.range is not None:
+        return None
+    rows = np.arange(min(len(likelihood.sites), _TREND_ROWS))
+    sample = _Likelihood(likelihood.given, likelihood.sites.take(rows), likelihood.columns[rows])
+    spacing, extent = _spacing_and_extent(likelihood.sites.positions)
+    if len(rows) < len(likelihood.sites) and best.range < _SHORT_RANGE * extent:
+        return None
+    shortest = max(spacing / 3, min(best.range, extent) / 5)
+    axes = [np.geomspace(shortest, 2 * extent, _PLAUSIBLE_RANGES)]
+    axes += [_PLAUSIBLE_NOISE] * sample.free_noise
+    field, fits = ExactField(sample.sites), []
+    try:
+        reference = sample.fit(field, best)
+    except (np.linalg.LinAlgError, AdjustmentError):
+        return None  # the sample lacks the few rows that fix some coefficient
+    for state in itertools.product(*axes):
+        with suppress(np.linalg.LinAlgError, AdjustmentError):
+            fits.append(sample.fit(field, sample.correlation(np.log(state))))
+    return Trends.of(reference, fits or [reference])
 
 
 def _field(sites: Sites, most_exact: int) -> Field:

@@ -41,8 +41,11 @@ def as_counts(task: Task[MissingJob], problem: Problem) -> tuple[Problem, Family
         cure = "correct one of them" if column else "name their column with --trials"
         check(problem.response, counts > sizes, f"is more than the row's trials; {cure}")
     size = f", {'trials' if binomial else 'exposure'} from {table.find(column)}" if column else ""
-    task.choose("Family", ("binomial, logit link" if binomial else "Poisson, log link") + size)
-    task.choose("Weights", "from the family's variance")
+    if job.log_normal:
+        task.choose("Family", f"normal in the {'log-odds' if binomial else 'log-rates'}{size}")
+    else:
+        task.choose("Family", ("binomial, logit link" if binomial else "Poisson, log link") + size)
+        task.choose("Weights", "from the family's variance")
     basis = replace(model.basis, shift=np.zeros_like(model.basis.shift))
     problem = replace(problem, model=replace(model, basis=basis, observations=counts, offset=0.0))
     return problem, Family("binomial" if binomial else "poisson", sizes)
@@ -53,6 +56,7 @@ def describe_dispersion(task: Task[MissingJob], fit: CountRegression) -> Dispers
     if overdispersed:
         task.warn(
             f"Overdispersion: the counts vary {fit.dispersion:.3g} times as much as the family "
-            f"allows, so the standard errors should be {fit.dispersion**0.5:.3g} times as large."
+            f"allows, so the standard errors should be {fit.dispersion**0.5:.3g} times as large. "
+            "Use --log-normal, which estimates the variance."
         )
     return Dispersion(fit.deviance, fit.dispersion, overdispersed)

@@ -17,6 +17,7 @@ from emadjust.analysis.regression import heading_unit
 from emadjust.analysis.task import Task
 from emadjust.arrays import FloatArray, IntArray
 from emadjust.commands.missing.options import MissingJob
+from emadjust.commands.missing.spatial import limits
 from emadjust.commands.missing.spatial.result import (
     AutoregressiveModel,
     FilterModel,
@@ -25,6 +26,7 @@ from emadjust.commands.missing.spatial.result import (
 )
 from emadjust.errors import InputError
 from emadjust.estimation.model import LinearModel
+from emadjust.estimation.spatial import log_normal
 from emadjust.estimation.spatial.counts import Family, linearise, regress_counts
 from emadjust.estimation.spatial.imputation import Imputation, regress
 
@@ -49,7 +51,10 @@ class Models:
     """What depends only on positions and neighbours is worked out once for each model."""
 
     def __init__(self, task: Task[MissingJob], problem: Problem, family: Family | None) -> None:
-        self.task, self.problem, self.family = task, problem, family
+        self.task, self.problem = task, problem
+        self.family = None if task.job.log_normal else family
+        """Of counts that are fitted by their own likelihood."""
+        self.approximated = family if task.job.log_normal else None
         self._fitters: dict[str, Fitter] = {
             PLAIN: lambda model: Fitted(model, self._regress(model))
         }
@@ -72,7 +77,24 @@ class Models:
         if name not in self._fitters:
             make = {"kriging": self._kriging, "esf": self._filter}.get(name)
             self._fitters[name] = make() if make else self._autoregression(name)
-        return self._fitters[name]
+        fit, family = self._fitters[name], self.approximated
+        if family is None:
+            return fit
+
+        def fit_links(model: LinearModel) -> Fitted:
+            fitted = fit(log_normal.as_links(model, family))
+            found = log_normal.as_counts(fitted.model, family, fitted.imputation)
+            counts = replace(fitted.model, observations=model.observations)
+            return replace(fitted, model=counts, imputation=found)
+
+        return fit_links
+
+    def _cure(self, otherwise: str) -> str:
+        """Kriging suits most data, but needs positions: without them, one more model."""
+        flags = "--log-normal " * bool(self.family)
+        if self.problem.surface or coordinate_names(self.task, self.problem):
+            return f"Use {flags}--spatial kriging."
+        return f"Use {flags}--spatial kriging with --coordinates, or try --spatial {otherwise}."
 
     def _regress(self, model: LinearModel, inflation: float = 1.0) -> Imputation:
         if self.family:
@@ -115,7 +137,9 @@ class Models:
             )
             bound = "ρ lies at its bound, so this model does not suit the data. Try another."
             method = f"{name.upper()}, by the exact likelihood of the observed rows"
-            return Fitted(model, found, spatial, (bound,) * found.at_bound, method)
+            cure = self._cure("car" if name == "sar" else "sar")
+            doubts = limits.of_autoregression(name, found.error_ratio, cure)
+            return Fitted(model, found, spatial, (bound,) * found.at_bound + doubts, method)
 
         return fit
 
@@ -211,6 +235,7 @@ class Models:
             )
             method = f"eigenvector filter, {f'the first {count}' if asked else 'stepwise by BIC'}"
             found = self._regress(filtered, inflation or 1.0)
-            return Fitted(filtered, found, spatial, tuple(warnings), method)
+            doubts = limits.of_filter(links, model.observed, self._cure("sar"))
+            return Fitted(filtered, found, spatial, (*warnings, *doubts), method)
 
         return fit

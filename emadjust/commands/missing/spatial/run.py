@@ -34,7 +34,8 @@ from emadjust.commands.missing.spatial.models import PLAIN, Fitted, Models
 from emadjust.commands.missing.spatial.result import SpatialResult
 from emadjust.estimation.adjustment import Adjustment
 from emadjust.estimation.least_squares import Solution
-from emadjust.estimation.spatial.counts import CountRegression, linearise
+from emadjust.estimation.spatial import log_normal
+from emadjust.estimation.spatial.counts import CountImputation, CountRegression, linearise
 from emadjust.estimation.spatial.imputation import Imputation
 
 _INDEPENDENT_ONLY = ("redundancy", "w", "tau", "estimated_error", "mdb")
@@ -55,7 +56,7 @@ def impute(task: Task[MissingJob], problem: Problem) -> SpatialResult:
     counts = found if isinstance(found, CountRegression) else None
     predictions = _predictions(problem, found, job.level)
     plain = Adjustment.of(problem.model, problem.model.observed, job.a_priori)
-    independent = not (fitted.spatial or counts)
+    independent = not (fitted.spatial or family)
     examined = examine(task, problem)
 
     def columns(rows: slice | IntArray) -> Columns:
@@ -104,8 +105,13 @@ def impute(task: Task[MissingJob], problem: Problem) -> SpatialResult:
 def _estimates(fitted: Fitted, level: float) -> FitFields:
     found, basis = fitted.imputation, fitted.model.basis
     solution, root = found.solution, found.scale * found.solution.root
+    margins = found.margins(basis.transform, level).tolist()
+    plain = parameters(basis, solution.coefficients, root, 0.0)
     return FitFields(
-        parameters=parameters(basis, solution.coefficients, root, found.quantile(level)),
+        parameters=tuple(
+            replace(each, lower=each.value - half, upper=each.value + half)
+            for each, half in zip(plain, margins, strict=True)
+        ),
         covariance=basis.covariance(root),
         sigma0=solution.sigma0,
         sigma0_ml=solution.sigma0_ml,
@@ -118,7 +124,7 @@ def _estimates(fitted: Fitted, level: float) -> FitFields:
 def _as_trend(problem: Problem, fitted: Fitted) -> tuple[Problem, Adjustment]:
     """An adjustment whose one predictor is the model's mean, be that linear or not."""
     found, model = fitted.imputation, problem.model
-    if isinstance(found, CountRegression):
+    if isinstance(found, CountImputation):
         means = found.fitted
     else:
         means = fitted.model.design @ found.solution.coefficients
@@ -141,7 +147,7 @@ def _predictions(problem: Problem, found: Imputation, level: float) -> Predictio
     rows, heights = np.flatnonzero(~problem.model.observed), found.predictions
     lower, upper = found.interval(level)
     further = {"se_known_coef": found.se_known_coef}
-    if isinstance(found, CountRegression):
+    if isinstance(found, CountImputation):
         further |= {"rate": found.rates, "se_link": found.se_link}
     margins = lower - heights, upper - heights
     return Predictions(problem, rows, heights, found.se, found.se_fit, margins, further)
@@ -164,5 +170,7 @@ def _moran(models: Models) -> Autocorrelation | None:
     task, problem = models.task, models.problem
     if models.family:
         problem = replace(problem, model=linearise(problem.model, models.family))
+    elif models.approximated:
+        problem = replace(problem, model=log_normal.as_links(problem.model, models.approximated))
     test = autocorrelation.measure if task.job.spatial else autocorrelation.residual_autocorrelation
     return test(task, problem, problem.model.observed)

@@ -38,7 +38,7 @@ _NAMES = {
 def document(result: SpatialResult) -> Document:
     residuals = shared.residual_table(result, "Largest residuals")
     fitted = shared.fitted_sections(result)
-    if result.spatial or result.dispersion:
+    if result.spatial or result.family != "normal":
         fitted = [_without_global_test(section) for section in fitted]
         residuals = replace(residuals, note="Residual = the model's mean − observed.")
     sections = [
@@ -46,6 +46,7 @@ def document(result: SpatialResult) -> Document:
         _comparison(result, result.cross_validation) if result.cross_validation else None,
         _spatial(result),
         _family(result, result.dispersion) if result.dispersion else None,
+        _log_normal(result) if result.settings.get("log_normal") else None,
         _pooled(result, result.imputations) if result.imputations else None,
         *fitted,
         residuals,
@@ -66,6 +67,7 @@ def _without_global_test(section: Facts | Grid) -> Facts | Grid:
 
 def _verdict(result: SpatialResult) -> str:
     names = [_NAMES[result.family]] if result.dispersion else []
+    names += ["the log-normal approximation"] * bool(result.settings.get("log_normal"))
     names += [_NAMES[result.spatial.model]] if result.spatial else []
     method = " with ".join(names) or "least squares"
     observed = counted(result.n_points - result.n_missing, shared.row_word(result))
@@ -178,6 +180,14 @@ def _family(result: SpatialResult, found: Dispersion) -> Facts:
     scale = "logit" if result.family == "binomial" else "logarithm"
     note = f"Predictions are expected counts. The parameters act on the {scale} of the rate."
     return Facts(_NAMES[result.family].capitalize(), items, note)
+
+
+def _log_normal(result: SpatialResult) -> Facts:
+    link = "(count + ½)/exposure"
+    if result.family == "binomial":
+        link = "(count + ½)/(trials − count + ½)"
+    note = "Predictions are expected counts. The parameters and sigma0 are those of the logarithm."
+    return Facts("Log-normal approximation", [("Normal", f"the logarithm of {link}")], note)
 
 
 def _pooled(result: SpatialResult, imputations: Imputations) -> Grid:
