@@ -176,6 +176,8 @@ class MissingOptions(_Input, _HeadOfThePage, _Output, _PartOfAScan, _Surface, _S
     """A binomial response's trials."""
     exposure: str | int | None
     """A Poisson response's exposure."""
+    log_normal: bool | None
+    """Take the counts' log-odds or log-rates as normal, for any --spatial model."""
     imputations: int | None
     """Draw M completed data sets and pool them by Rubin's rules."""
     cross_validate: bool | None
