@@ -6,7 +6,8 @@ from typing import Annotated, Any
 
 import typer
 
-from emadjust.cli.options import Built, build, entries, parameter
+from emadjust.cli.flags import carry_out
+from emadjust.cli.options import Built, build, parameter
 from emadjust.commands import table
 from emadjust.commands.base import Command
 from emadjust.job.keys import keys
@@ -78,10 +79,7 @@ def _ignored(*names: str) -> list[Any]:
 
 
 def _adjust(name: str | None, kind: type[Job], job: str | None, **values: Any) -> None:
-    flags = entries(values, kind)
-    from emadjust.cli.execute import execute
-
-    raise typer.Exit(execute(name, job, flags))
+    raise typer.Exit(carry_out(name, kind, job, **values))
 
 
 def _adjusting(command: Command[Any, Any]) -> Built:

@@ -4,8 +4,8 @@ import json
 from pathlib import Path
 from typing import Any
 
+from emadjust.cli.flags import entries
 from emadjust.cli.messages import Messages
-from emadjust.cli.options import entries
 from emadjust.commands.simulate.options import Simulation
 from emadjust.commands.simulate.run import run
 from emadjust.commands.table import JOBS

@@ -69,13 +69,23 @@ def _fail(message: str, code: int) -> int:
 
 
 def _dispatch(arguments: list[str]) -> None:
-    import typer
-
-    from emadjust.cli.commands import COMMANDS
+    from emadjust.cli.flags import carry_out, plain_values
+    from emadjust.commands.table import COMMANDS
 
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="replace")
+    command = COMMANDS.get(arguments[0]) if arguments else None
+    if command and (values := plain_values(command.job, arguments[1:])):
+        sys.exit(carry_out(command.name, command.job, **values))
+    _parse(arguments)
+
+
+def _parse(arguments: list[str]) -> None:
+    import typer
+
+    from emadjust.cli.commands import COMMANDS
+
     app = typer.Typer(
         rich_markup_mode=None,
         pretty_exceptions_enable=False,

@@ -8,11 +8,10 @@ import typer
 from msgspec import inspect as types
 from typer.core import TyperCommand
 
-from emadjust.errors import InputError
+from emadjust.cli.flags import is_switch, opposite
 from emadjust.job.declare import declared
-from emadjust.job.merge import Entry
 from emadjust.job.spec import INPUT, OUTPUT
-from emadjust.job.values import Groups, bare, convert, default, fields, flag
+from emadjust.job.values import bare, default, fields, flag
 
 _COMMON = "Most used"
 
@@ -74,30 +73,12 @@ def parameter(name: str, annotation: Any) -> inspect.Parameter:
     )
 
 
-def entries(values: dict[str, Any], owner: type) -> dict[str, Entry]:
-    """The flags that were given, with their values checked."""
-    given = {}
-    for key, value in values.items():
-        name = "FILE" if key == "input" else flag(key)
-        if value is None or value == []:
-            continue
-        if isinstance(value, list):
-            several = isinstance(bare(fields(owner)[key].type), types.VarTupleType | types.DictType)
-            if not several and len(set(value)) > 1:
-                raise InputError(f"{name} is given twice, with different values; keep one")
-            value = Groups(value) if several else value[0]
-        given[key] = Entry(convert(key, value, name, owner), name)
-    return given
-
-
 def _annotation(key: str, owner: type) -> Any:
     described = declared(owner)[key]
     words, kind = described.description, bare(fields(owner)[key].type)
-    if isinstance(kind, types.BoolType):
-        opposite = flag(key[3:] if key.startswith("no_") else f"no_{key}")
-        return Annotated[
-            bool | None, typer.Option(f"{flag(key)}/{opposite}", help=words, show_default=False)
-        ]
+    if is_switch(key, owner):
+        names = f"{flag(key)}/{opposite(key)}"
+        return Annotated[bool | None, typer.Option(names, help=words, show_default=False)]
     item = bare(kind.item_type) if isinstance(kind, types.VarTupleType) else kind
     choices = [str(value) for value in item.values] if isinstance(item, types.LiteralType) else []
     choices = list(getattr(owner, "choices", {}).get(key, choices))
