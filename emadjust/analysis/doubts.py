@@ -8,7 +8,7 @@ import numpy as np
 from emadjust.analysis.problem import Problem
 from emadjust.analysis.relief import Relief
 from emadjust.analysis.task import Task
-from emadjust.arrays import thin
+from emadjust.arrays import thin_among
 from emadjust.estimation.adjustment import Adjustment
 from emadjust.estimation.outliers.layers import Layers, find_layers
 from emadjust.estimation.outliers.separability import Rivals
@@ -22,8 +22,7 @@ def layers(
     task: Task[Job], problem: Problem, fit: Adjustment, relief: Relief | None
 ) -> Layers | None:
     """Two close layers among the accepted points, about plane + form."""
-    rows = np.flatnonzero(fit.accepted)
-    rows = rows[thin(len(rows), _LAYER_SAMPLE)]
+    rows = thin_among(fit.accepted, _LAYER_SAMPLE)
     sample = fit.model.take(rows)
     if relief:
         sample = replace(sample, observations=sample.observations - relief.rises(rows))

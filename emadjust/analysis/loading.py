@@ -8,7 +8,7 @@ from emadjust.analysis import weights
 from emadjust.analysis.problem import Problem, Records, require_rows
 from emadjust.analysis.regression import note_unused, table_problem
 from emadjust.analysis.task import Task
-from emadjust.arrays import BoolArray, thin
+from emadjust.arrays import BoolArray, incomplete_rows, thin
 from emadjust.errors import InputError
 from emadjust.estimation.model import LinearModel, powers
 from emadjust.estimation.outliers.start import Resolution
@@ -70,7 +70,7 @@ def _weighed(task: Task[Job], problem: Problem) -> Problem:
 def _scan_problem(task: Task[Job], needs: Needs) -> Problem:
     job, read = task.job, task.read_scan()
     scan = weights.averaged(task, read) if job.observation == "mean" else read
-    incomplete = np.isnan(scan.xyz[:, 0] + scan.xyz[:, 1] + scan.xyz[:, 2])
+    incomplete = incomplete_rows(scan.xyz)
     require_rows(len(scan) - int(incomplete.sum()), len(powers(2, job.degree)))
     plane = dominant_plane(scan.xyz)
     frame = _frame(task, plane)
@@ -142,7 +142,7 @@ def _complete(scan: Scan, frame: Frame, plane: Spread) -> BoolArray:
     normal, axis = plane.axes[2], frame.axis
     height = np.nansum((scan.xyz[rows] - plane.centre) * normal, axis=1)
     scan.xyz[rows, axis] = plane.centre[axis] - (height / normal[axis] if frame.turned else 0)
-    return ~np.isnan(scan.xyz.sum(axis=1))
+    return ~incomplete_rows(scan.xyz)
 
 
 def _take(scan: Scan, rows: BoolArray) -> Scan:

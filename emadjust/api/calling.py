@@ -9,7 +9,7 @@ import numpy as np
 from threadpoolctl import ThreadpoolController
 
 from emadjust.analysis.task import Task
-from emadjust.api.data import Data, as_table, file_names
+from emadjust.api.data import Data, as_table, file_names, matrix_columns
 from emadjust.commands.base import Command, J, R
 from emadjust.errors import InputError
 from emadjust.job.keys import keys, keywords
@@ -21,6 +21,8 @@ from emadjust.workflow.running import carry_out
 def call(command: Command[J, R], data: Data, options: Mapping[str, Any]) -> R:
     if sources := file_names(data):
         return run(command, Task(job_of(command.job, sources, options), sources))
+    if options.get("matrix") is not None and not hasattr(data, "keys"):
+        data = matrix_columns(data)
     sigma = None
     if np.ndim(options.get("sigma", 0)) == 1:
         sigma, options = options["sigma"], {**options, "sigma": "sigma"}

@@ -18,7 +18,7 @@ class _Frame(Protocol):
 
 File = str | os.PathLike[str]
 Data = File | Sequence[File] | Mapping[str, ArrayLike] | _Frame | ArrayLike
-"""A file; files that repeat one scan; named columns; (n, 3) points; or (n,) values."""
+"""A file; files that repeat one scan; named columns; (n, 3) points; (n,) values; or a matrix."""
 
 
 def file_names(data: Any) -> tuple[str, ...]:
@@ -35,6 +35,13 @@ def as_table(data: Any, sigma: ArrayLike | None = None, name: str = "data") -> T
     if len(shapes) > 1 or any(len(shape) != 1 for shape in shapes):
         raise InputError(f"{name}: the columns must be one-dimensional and of equal length")
     return Table(name, columns)
+
+
+def matrix_columns(heights: Any) -> dict[str, np.ndarray]:
+    """As a file without a header has them."""
+    if (array := _array(heights)).ndim != 2:
+        raise InputError(f"data: a matrix of heights has two dimensions, not {array.ndim}")
+    return {str(number): column for number, column in enumerate(array.T, 1)}
 
 
 def _columns(data: Any) -> dict[str, np.ndarray]:

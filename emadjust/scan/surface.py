@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from emadjust.arrays import BoolArray, FloatArray, IntArray
+from emadjust.arrays import BoolArray, FloatArray, IntArray, fill
 from emadjust.estimation.model import Basis, LinearModel, make_basis
 from emadjust.scan.frame import Frame, Spread, others
 from emadjust.scan.scan import AXES, Scan
@@ -39,7 +39,10 @@ class Surface:
         basis = make_basis(positions, self.frame.names[:2], len(self.scan), degree=self.degree)
         del positions
         offset = 0.0 if self.frame.turned else float(self.frame.origin[self.frame.axis])
-        observations = self.frame.coordinate(self.scan.xyz, 2) - offset
+        observations = fill(
+            np.empty(len(self.scan)),
+            lambda rows: self.frame.coordinate(self.scan.xyz[rows], 2) - offset,
+        )
         observations[self.unmeasured] = np.nan
         if self.frame.turned and self.degree == 1:
             basis = _in_file_coordinates(basis, self.frame)

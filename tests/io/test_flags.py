@@ -84,6 +84,8 @@ def test_a_matrix_is_named_and_read_with_its_spacing(cli, tmp_path):
         [0.02, 0.01], abs=3e-4
     )
     assert "0.6 × 0.3 m apart" in result["choices"]["Matrix"]
+    in_python = emadjust.fit(heights.round(4), matrix=(0.6, 0.3))
+    assert in_python.plane.rms == pytest.approx(result["plane"]["rms"])
 
 
 @pytest.mark.parametrize(

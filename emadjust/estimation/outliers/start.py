@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from emadjust.arrays import FloatArray, IntArray, thin
+from emadjust.arrays import FloatArray, IntArray, thin, thin_among
 from emadjust.estimation.least_squares import Solution, solve
 from emadjust.estimation.model import LinearModel
 from emadjust.estimation.outliers import guards
@@ -81,10 +81,13 @@ def majority_fits(sample: LinearModel, seed: int) -> FloatArray:
 
 def sample_rows(model: LinearModel) -> IntArray:
     """Observed rows, in an order that no shift, tilt, rescaling or reordering of them changes."""
-    rows = np.flatnonzero(model.observed)
-    if len(rows) <= _MOST_SORTED:
-        residuals = model.weighted_residuals(model.fit().coefficients)[rows]
-        rows = rows[np.argsort(abs(residuals), kind="stable")]
+    observed = model.observed
+    if np.count_nonzero(observed) > _MOST_SORTED:
+        chosen = thin_among(observed, _SAMPLE)
+        return chosen if guards.full_rank(model.design[chosen]) else np.flatnonzero(observed)
+    rows = np.flatnonzero(observed)
+    residuals = model.weighted_residuals(model.fit().coefficients)[rows]
+    rows = rows[np.argsort(abs(residuals), kind="stable")]
     chosen = rows[thin(len(rows), _SAMPLE)]
     return chosen if guards.full_rank(model.design[chosen]) else rows
 
