@@ -65,6 +65,7 @@ def main() -> int:
     chosen = [
         (module.name, number)
         for module in pkgutil.iter_modules(calibration_cases.__path__)
+        if not module.name.startswith("_")
         for number, case in enumerate(cases_of(module.name))
         if any(word in f"{module.name} {case.name}" for word in options.words)
     ]
