@@ -159,12 +159,13 @@ class Adjustment:
         return self._w_quantile(level / (2 * self.solution.count))
 
     def _w_quantile(self, tail: float) -> float:
-        estimated, allowance = self.model.estimated, self.allowance
-        if not (estimated and allowance):
+        if not (estimated := self.model.estimated):
             return normal_quantile(tail)
         redundancy = max(self.solution.dof, 1) / self.solution.count
         dof = 2 * self.solution.count / max(estimated.estimate_variance, 1e-3)
-        return estimated.limit(tail, redundancy, dof) * math.sqrt(allowance.variance_factor)
+        # `limit` itself allows for the pull of a row's weight on the fit, hence the plain mean.
+        mean_ratio = float(estimated.row_ratios.mean(where=self.accepted))
+        return estimated.limit(tail, redundancy, dof) * math.sqrt(mean_ratio)
 
     @cached_property
     def _non_centrality(self) -> float:

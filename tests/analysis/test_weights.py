@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 from pytest import approx
+from scipy import stats
 
 import emadjust
 from tests.support import values, wall
@@ -119,3 +120,17 @@ def test_a_law_of_intensity_from_repetitions():
     result = emadjust.fit(columns | {"intensity": np.tile(intensity, 12)}, weights="intensity")
     assert result.points["sigma"] == approx(planted, rel=0.1)
     assert result.global_test.status == "passed"
+
+
+@pytest.mark.parametrize("options", [{}, {"observation": "mean"}, {"axis": "normal"}])
+@pytest.mark.parametrize("command", [emadjust.fit, emadjust.outliers, emadjust.missing])
+def test_perfect_data_pass_the_global_test_with_sigma_from_repetitions(command, options):
+    columns, heights = repeated(11, side=30, seed=1)
+    heights[:, 7] = np.nan
+    test = command(columns, form="none", **options).global_test
+    assert (test.status, test.distribution) == ("passed", "F")
+    assert test.statistic > stats.chi2.isf(0.001, 896)
+
+
+def test_the_tails_of_estimated_sigmas_are_no_outliers_in_a_large_scan():
+    assert emadjust.outliers(repeated(11, side=200)[0], form="none").dof == 39_997

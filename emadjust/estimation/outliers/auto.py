@@ -40,7 +40,11 @@ def search_auto(
     A point that is probably wrong, but not beyond `threshold`, is doubtful: it is not called an
     outlier, yet left out of the fit, which it would bias.
     """
-    observed, inflation = model.observed, guards.sigma_inflation(model)
+    observed, inflation, dof = (
+        model.observed,
+        guards.sigma_inflation(model),
+        guards.sigma_dof(model),
+    )
     certain = rejected.rows if rejected else np.zeros(0, dtype=np.int64)
     sigma_floor, size = robust.sigma_floor, len(robust.coefficients)
     current, accepted, steps = robust, np.zeros(len(model.observations), dtype=bool), 0
@@ -48,7 +52,7 @@ def search_auto(
         progress("Searching for outliers", round_, _MOST_ROUNDS)
         residuals = model.weighted_residuals(current.coefficients)
         residuals /= inflation
-        tails = fit_tails(residuals, current.scale, size, sigma_floor, threshold)
+        tails = fit_tails(residuals, current.scale, size, sigma_floor, threshold, dof)
         before, accepted = accepted, observed & ~tails.below(residuals, 0.5)
         accepted[certain] = False
         fit, steps = model.fit(accepted), steps + tails.iterations.count

@@ -110,3 +110,11 @@ def sigma_inflation(model: LinearModel) -> FloatArray | float:
         return 1.0
     own = (estimated.repetitions - 1) / (_TRUSTED_REPETITIONS - 1)
     return np.sqrt(np.maximum(1, own + (1 - own) * (np.median(sigmas) / sigmas) ** 2))
+
+
+def sigma_dof(model: LinearModel) -> float:
+    """The degrees of freedom of each σ after that; infinite if it has no error of its own."""
+    estimated = model.estimated
+    if not (estimated and estimated.individual):
+        return math.inf
+    return max(estimated.repetitions, _TRUSTED_REPETITIONS) - 1

@@ -27,13 +27,15 @@ class Tails:
     """The surface's own comes first."""
     reach: float
     iterations: Iterations
+    dof: float
+    """Of the surface's component. It is Student's where each σ is an estimate, and else normal."""
 
     def good(self, residuals: FloatArray) -> FloatArray:
         """p(1|y)."""
         near = abs(residuals) < self.reach
         good = np.where(np.isnan(residuals), np.nan, 0.0)
         values = residuals[near]
-        good[near] = memberships(values, values, self.means, self.shares, self.sigma)[0][0]
+        good[near] = _expect(values, self.means, self.shares, self.sigma, self.dof)[0][0]
         return good
 
     def components(
@@ -60,7 +62,7 @@ class Tails:
             owned = own[:, None] == rows
             near = (abs(residuals[rows]) < self.reach) & ~owned.any(axis=0)
             values = np.where(near, residuals[rows], 0.0)
-            shared = memberships(values, values, self.means, self.shares, self.sigma)[0][1:]
+            shared = _expect(values, self.means, self.shares, self.sigma, self.dof)[0][1:]
             others = np.vstack([near * shared, owned])
             others /= np.maximum(others.sum(axis=0), 1e-300)
             return np.vstack([good(rows), others * (1 - good(rows))])
@@ -79,7 +81,12 @@ class Tails:
 
 
 def fit_tails(
-    residuals: FloatArray, scale: float, size: int, sigma_floor: float, threshold: float
+    residuals: FloatArray,
+    scale: float,
+    size: int,
+    sigma_floor: float,
+    threshold: float,
+    dof: float = math.inf,
 ) -> Tails:
     """Give the residuals beyond 3.5 σ components, and keep those that confirm an outlier."""
     reach = FAR * scale
@@ -90,14 +97,14 @@ def fit_tails(
     means = np.bincount(groups, (values * counts)[beyond]) / sizes
     shares = np.r_[counts[~beyond].sum(), sizes] / counts.sum()
     while True:
-        run = _em(values, counts, np.r_[scale, means, shares], size, sigma_floor)
+        run = _em(values, counts, np.r_[scale, means, shares], size, sigma_floor, dof)
         scale, (means, shares) = float(run.state[0]), np.split(run.state[1:], [len(means)])
-        found = memberships(values, values, means, shares, scale)[0]
+        found = _expect(values, means, shares, scale, dof)[0]
         # A component without a confirmed member holds the normal tail, which must stay in the fit.
         owners = np.argmax(found[:, found[0] < threshold], axis=0)
         keep = np.isin(np.arange(1, len(found)), owners)
         if keep.all():
-            return Tails(scale, means, shares, reach, run)
+            return Tails(scale, means, shares, reach, run, dof)
         means, shares = means[keep], shares[np.r_[True, keep]]
         shares /= shares.sum()
 
@@ -128,15 +135,29 @@ def _condense(residuals: FloatArray, reach: float) -> tuple[FloatArray, FloatArr
     return centres[counts[1:-1] > 0], counts[1:-1][counts[1:-1] > 0]
 
 
+def _expect(
+    values: FloatArray, means: FloatArray, shares: FloatArray, sigma: float, dof: float
+) -> tuple[FloatArray, FloatArray]:
+    errors = values
+    if dof < math.inf:  # the normal errors that are as likely as these are under Student's t
+        errors = sigma * np.sqrt((dof + 1) * np.log1p((values / sigma) ** 2 / dof))
+    return memberships(errors, values, means, shares, sigma)
+
+
 def _em(
-    values: FloatArray, counts: FloatArray, start: FloatArray, size: int, sigma_floor: float
+    values: FloatArray,
+    counts: FloatArray,
+    start: FloatArray,
+    size: int,
+    sigma_floor: float,
+    dof: float,
 ) -> Iterations:
     """The state is σ, the means and the shares. σ comes from the surface's component alone."""
     components, total = len(start) // 2 - 1, counts.sum()
 
     def step(state: FloatArray) -> tuple[FloatArray, float]:
         sigma, means, shares = state[0], state[1 : 1 + components], state[1 + components :]
-        found, logs = memberships(values, values, means, shares, sigma)
+        found, logs = _expect(values, means, shares, sigma, dof)
         found *= counts
         sizes = np.maximum(found.sum(axis=1), 1e-300)
         if sizes[0] >= size + 1:
