@@ -125,7 +125,7 @@ def test_a_law_of_intensity_from_repetitions():
 @pytest.mark.parametrize("options", [{}, {"observation": "mean"}, {"axis": "normal"}])
 @pytest.mark.parametrize("command", [emadjust.fit, emadjust.outliers, emadjust.missing])
 def test_perfect_data_pass_the_global_test_with_sigma_from_repetitions(command, options):
-    columns, heights = repeated(11, side=30, seed=1)
+    columns, heights = repeated(11, side=30)
     heights[:, 7] = np.nan
     test = command(columns, form="none", **options).global_test
     assert (test.status, test.distribution) == ("passed", "F")

@@ -14,9 +14,9 @@ from emadjust.estimation.model import LinearModel
 _FEW_DEGREES = 21
 """With fewer degrees of freedom than this, the scale itself may be an accident."""
 _GROUP_LEVEL = 0.05
-"""The share of small clean sets in which a group of points may be rejected."""
+"""The share of small clean sets in which some points may be rejected."""
 _MINORITY_LEVEL = 1e-4
-"""The same for a group that leaves the surface without a majority."""
+"""The level for a group that leaves the surface without a majority."""
 _SLIDE_LEVEL = 1e-3
 """Lower keeps more masked errors in the robust start; higher keeps chance fits of few points."""
 _TRUSTED_REPETITIONS = 25
@@ -82,13 +82,24 @@ def insignificant_rejections(
         part = fits[reaccepted]
         if not part.dof:
             return math.inf
-        level = _GROUP_LEVEL if 2 * part.count > fits[-1].count else _MINORITY_LEVEL
+        level = _group_level(part, fits[-1])
         return log_p_subset(part, fits[against], sigma_floor) - math.log(level)
 
     best = min(range(len(rejected)), key=lambda reaccepted: log_p_over_level(reaccepted, -1))
     if log_p_over_level(best, -1) >= 0:
         return rejected
     return rejected[: next((k for k in range(best) if log_p_over_level(k, best) < 0), best)]
+
+
+def _group_level(part: Solution, whole: Solution) -> float:
+    """Groups of every size get their chance, so in a very small set each has less of the level.
+
+    In a larger one the mixture's threshold is the stricter test. One point keeps at least half.
+    """
+    if 2 * part.count <= whole.count:
+        return _MINORITY_LEVEL
+    least = 0.5 if whole.count - part.count == 1 else 0.0
+    return _GROUP_LEVEL * min(1.0, max(least, whole.dof / _FEW_DEGREES))
 
 
 def is_distinct_layer(residuals: FloatArray, scale: float, wider: float, size: int) -> bool:

@@ -49,9 +49,9 @@ def test_seven_points_that_happen_to_be_flat_do_not_condemn_the_rest():
 
 def test_errors_that_point_at_a_good_point():
     points = wall(4, noise=0.001)[:, [0, 2, 1]]
-    points[[1, 4, 5], 2] += 0.03
-    assert w_tests(points).argmax() == 0
-    assert emadjust.outliers(points, **STATED).outliers.tolist() == [2, 5, 6]
+    points[[1, 2, 7], 2] += 0.03
+    assert w_tests(points).argmax() == 3
+    assert emadjust.outliers(points, **STATED).outliers.tolist() == [2, 3, 8]
 
 
 def test_six_points_from_the_command_line(cli):
