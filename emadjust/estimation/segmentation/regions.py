@@ -22,6 +22,8 @@ _LEAST_FILL = 0.03
 """The share of the box about it that a surface fills, and its least width over its length."""
 _RIBBON = 5
 """A longer surface must be so many facet radii wide, or it is a scan line with its noise."""
+_TWO_LINES = 0.2
+"""Kurtosis − skewness² − 1 across a strip: 0 for two lines, 0.5 for three, 0.8 if it is filled."""
 _SLIMMEST = 12
 """The least width of a surface, in standard deviations of its noise."""
 _FULL_WIDTH = np.sqrt(12)
@@ -94,13 +96,22 @@ def grow_regions(
 def is_surface(points: FloatArray, facets: Facets, region: Region) -> bool:
     """Whether it is large enough to be no chance, and spreads in two directions."""
     length, width = region.sizes
-    breadth = region.area / length
+    breadth, own = region.area / length, facets.points(region.rows)
+    ribbon = _RIBBON * np.median(facets.radius[region.rows])
     return bool(
-        len(facets.points(region.rows)) >= min(_FEWEST_POINTS, 0.6 * len(points))
+        len(own) >= min(_FEWEST_POINTS, 0.6 * len(points))
         and width >= _SLIMMEST * region.noise
         and breadth >= _LEAST_FILL * width
-        and breadth >= min(_LEAST_FILL * length, _RIBBON * np.median(facets.radius[region.rows]))
+        and breadth >= min(_LEAST_FILL * length, ribbon)
+        and (width >= ribbon or not _on_two_lines(region.local(points[own])[:, 1]))
     )
+
+
+def _on_two_lines(across: FloatArray) -> bool:
+    """Two parallel scan lines always span a plane, even on either side of a corner."""
+    design = np.column_stack([np.ones(len(across)), across])
+    misfits = across**2 - design @ np.linalg.lstsq(design, across**2)[0]
+    return bool(np.mean(misfits**2) < _TWO_LINES * np.var(across) ** 2)
 
 
 def _components(links: IntArray, rows: IntArray, fewest: int = _FEWEST_FACETS) -> list[IntArray]:

@@ -17,6 +17,10 @@ _FALL = 0.015
 """The slope by which two pieces of a surface may differ in height across the gap between them."""
 _BEHIND = 0.2
 """A surface bounds the room if less lies behind it than this share of what lies before it."""
+_OUTERMOST = 0.02
+"""With less than this behind it, nothing is: the rest was seen through openings."""
+_BOTTOM = 0.05
+"""Of the scene's height."""
 _BACKDROP = 4
 """A parallel surface so many times larger is what the smaller one stands before."""
 _HEADROOM = 0.03
@@ -85,8 +89,10 @@ class Scene:
             normal, before, behind = -normal, behind, before
         if share >= _MAIN_FLOOR or (share >= _SMALLEST_FLOOR and behind <= _BEHIND * before):
             return "floor" if normal[2] > 0 else "ceiling", normal
-        upright = abs(normal[2]) < np.sin(SQUARE)
-        wall = upright and self._is_wall(region, outermost=behind <= 0.02 * before)
+        outermost = behind <= _OUTERMOST * before
+        if level and normal[2] > 0 and outermost and self._is_lowest(region):
+            return "floor", normal
+        wall = abs(normal[2]) < np.sin(SQUARE) and self._is_wall(region, outermost)
         return "wall" if wall else "other", normal
 
     def _joined(self, region: Region, other: Region) -> Region | None:
@@ -96,7 +102,7 @@ class Scene:
         if bridge.touching:
             return union
         before, behind = self._sides(union)
-        if bridge.gap > region.sizes[0] / 2 or not _bounds(before, behind):
+        if bridge.gap > region.sizes[0] or not _bounds(before, behind):
             return None
         places = union.local(self._solids) * [1, 1, 1 if before > behind else -1]
         front = places[places[:, 2] > _margin(union, places)]
@@ -187,7 +193,12 @@ class Scene:
         """A cupboard neither reaches the ceiling nor has nothing behind it."""
         heights = self._facets.centre[region.rows, 2]
         bottom, top = self._height(heights.min()), self._height(heights.max())
-        return top - bottom > 0.25 and (top > 0.8 or outermost)
+        return top - bottom > 0.25 and (top > 0.8 or (outermost and not self._has_backdrop(region)))
+
+    def _is_lowest(self, region: Region) -> bool:
+        """Whether it is the largest at the scene's bottom: a floor that furniture mostly hides."""
+        low = [each for each in self._parallel(region) if self._height(each.centre[2]) < _BOTTOM]
+        return bool(low) and max(low, key=lambda each: each.area) is region
 
     def _largest_level(self) -> float:
         return max(each.area for each in self.regions if abs(each.normal[2]) > np.cos(SQUARE))
