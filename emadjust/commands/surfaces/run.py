@@ -14,6 +14,9 @@ from emadjust.commands.surfaces.points import numbered_points
 from emadjust.commands.surfaces.result import SurfacesResult
 from emadjust.scan.scan import AXES
 
+_MOST_COUNTED = 20_000_000
+"""Beyond this, a second reading to count each surface's points would triple the wait."""
+
 
 def run(task: Task[SurfacesJob]) -> SurfacesResult:
     survey = task.survey()
@@ -28,7 +31,8 @@ def run(task: Task[SurfacesJob]) -> SurfacesResult:
         task.progress("Measuring the surfaces", done, len(numbers))
     angles, distances = pairs(() if task.chosen else found.surfaces)
     if not survey.complete:
-        task.choose("Sample", f"the planes rest on {len(survey.points):,} of the points")
+        resting = "the planes" if survey.count <= _MOST_COUNTED else "the planes and the counts"
+        task.choose("Sample", f"{resting} rest on {len(survey.points):,} of the points")
     return SurfacesResult(
         unit=survey.unit,
         n_points=survey.count,
@@ -46,8 +50,8 @@ def run(task: Task[SurfacesJob]) -> SurfacesResult:
 
 def _counts(task: Task[SurfacesJob], survey: Survey) -> IntArray:
     """The points on no surface, then those on each. A large scan is read a second time."""
-    if survey.complete:
-        counts = [len(rows) for rows in survey.found.rows]
+    if survey.complete or survey.count > _MOST_COUNTED:
+        counts = [len(rows) * survey.count // len(survey.points) for rows in survey.found.rows]
         return np.array([survey.count - sum(counts), *counts])
     total = np.zeros(len(survey.found.surfaces) + 1, dtype=np.int64)
     for chunk in task.stream():

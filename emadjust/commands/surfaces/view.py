@@ -47,7 +47,7 @@ def _surfaces(result: SurfacesResult, lengths: Lengths) -> Grid:
             fixed(each.tilt, 2),
             fixed(each.tilt_sd, 2),
             lengths.number(each.noise),
-            lengths.number(each.flatness),
+            lengths.number(0.0 if each.flatness < each.noise / 100 else each.flatness),
         ]
         for each in result.surfaces[:MOST_ROWS]
     ]
