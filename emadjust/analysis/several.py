@@ -15,8 +15,9 @@ _FEWEST_POINTS = 200
 """Fewer do not show two surfaces."""
 _LEFT_OUT = 0.1
 """Where a sound adjustment leaves out a larger share, the rest is looked at."""
-_GLANCE = 1500
-"""Points of that look. It must cost next to nothing, as it mostly finds clutter."""
+_GLANCE, _NEIGHBOURS = 800, 12
+"""Points of that look. It mostly finds clutter, so it must not even cost the loading of SciPy."""
+_THIN = 0.1
 _RIVAL = 0.2
 """Of the largest area. A smaller surface is taken for a thing that stands on it."""
 
@@ -44,14 +45,20 @@ def list_surfaces(
 
 
 def _holds_a_rival(surface: Surface, left_out: BoolArray) -> bool:
+    """Whether enough of what was left out lies in thin sheets, off the surface."""
     rows = np.flatnonzero(left_out)
     if len(rows) < max(_FEWEST_POINTS, _LEFT_OUT * len(left_out)):
         return False
-    from emadjust.estimation.segmentation.search import find_surfaces
-
-    found = find_surfaces(surface.scan.xyz[rows[thin(len(rows), _GLANCE)]]).surfaces
-    area = 12 * surface.bulk.sizes[0] * surface.bulk.sizes[1]  # of an evenly filled rectangle
-    return bool(found) and found[0].area > _RIVAL / 2 * area
+    xyz = surface.scan.xyz[rows[thin(len(rows), _GLANCE)]] - surface.bulk.centre
+    squares = (xyz**2).sum(axis=1) - 2 * xyz @ xyz.T
+    groups = xyz[np.argpartition(squares, _NEIGHBOURS, axis=1)[:, :_NEIGHBOURS]]
+    spreads = np.linalg.svd(groups - groups.mean(axis=1, keepdims=True), compute_uv=False)
+    length, width, thickness = spreads.T / np.sqrt(_NEIGHBOURS)
+    heights = abs(groups @ surface.bulk.axes[2]).mean(axis=1)
+    sheets = thickness < _THIN * np.minimum(width, heights)
+    # Both are areas in products of standard deviations, and each group stands for one point.
+    area = (length * width)[sheets].sum() / _NEIGHBOURS
+    return bool(area > _RIVAL / 2 * surface.bulk.sizes[:2].prod())
 
 
 def _advice(task: Task[Job], name: str) -> str:
@@ -64,7 +71,7 @@ def _advice(task: Task[Job], name: str) -> str:
         words += ["--scan", str(job.scan)]
     if job.crop is not None:
         words.append("--crop=" + ",".join(f"{limit:.12g}" for limit in job.crop))
-    return f"Choose one, as in: {_typed([*words, '--surface', name])}"
+    return f"To choose one with --surface, type: {_typed([*words, '--surface', name])}"
 
 
 def _typed(words: list[str]) -> str:

@@ -1,6 +1,6 @@
 """The surfaces of a scan, found in one pass over its points, and the choice of one of them."""
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -47,10 +47,21 @@ class Survey:
             raise AdjustmentError(f"{NO_SURFACE}. Keep the part to adjust with --crop instead.")
         number = _named(self, name) if near is None else _nearest(self, np.array(near))
         surface = surfaces[number - 1]
-        band = surface.footprint.band
         reach = min(REACH_METRES / METRES_PER_UNIT[self.unit], _REACH_OF_SIZE * surface.area**0.5)
-        reach = max(reach, 2 * float(np.median(band[band > 0])))
-        return Chosen(number, surface, self.unit, reach, Vicinity(surface, surfaces, reach))
+        reach = max(reach, 2 * surface.footprint.usual_band)
+        vicinity = Vicinity(self.found, number, reach, whole_kind=name == surface.kind)
+        alike = [n for n, each in enumerate(surfaces, 1) if each.kind == name and n != number]
+        passed_over = [n for n in alike if n not in vicinity.included]
+        return Chosen(
+            number,
+            surface,
+            self.unit,
+            reach,
+            vicinity,
+            vicinity.included,
+            vicinity.left_out,
+            passed_over,
+        )
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,6 +73,11 @@ class Chosen:
     unit: str
     reach: float
     vicinity: Callable[[FloatArray], BoolArray]
+    included: Sequence[int]
+    left_out: Sequence[int]
+    """Both are the numbers of surfaces that continue it, in nearly its direction."""
+    passed_over: Sequence[int]
+    """The other floors or ceilings, where it was asked for by its kind."""
 
     @property
     def normal(self) -> FloatArray:
@@ -75,7 +91,19 @@ class Chosen:
         return (
             f"{_entry(self.number, self.surface, self.unit)}, with what lies within "
             f"{self.reach:.2g} {self.unit} of it"
-        )
+        ) + (f", such as {_numbers(self.included)}" if self.included else "")
+
+    def warnings(self) -> Iterator[str]:
+        """Of what a reader may take for part of it, and the figures do not cover."""
+        if beside := self.left_out:
+            verb, state = ("continue", "are") if beside[1:] else ("continues", "is")
+            yield (
+                f"{_numbers(beside).capitalize()} {verb} the chosen one at another height or "
+                f"slope, and {state} left out."
+            )
+        if others := self.passed_over:
+            kind = f"are {self.surface.kind}s" if others[1:] else f"is a {self.surface.kind}"
+            yield f"{_numbers(others).capitalize()} {kind} too; only the largest was taken."
 
 
 def survey(chunks: Iterable[Points], cropped: bool, progress: Progress = silent) -> Survey:
@@ -139,6 +167,11 @@ def listing(done: Survey) -> str:
     if len(surfaces) > _MOST_LISTED:
         entries.append(f"and {len(surfaces) - _MOST_LISTED} more")
     return f"Its surface{'s are' if len(surfaces) > 1 else ' is'} {'; '.join(entries)}."
+
+
+def _numbers(numbers: Sequence[int]) -> str:
+    *others, last = map(str, numbers)
+    return f"surfaces {', '.join(others)} and {last}" if others else f"surface {last}"
 
 
 def _entry(number: int, surface: Found, unit: str) -> str:

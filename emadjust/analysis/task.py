@@ -122,7 +122,7 @@ class Task(Generic[J_co]):
     def pick(self, survey: "Survey") -> "Chosen":
         """Keep to the surface that `--surface` or `--near` names."""
         self.chosen = survey.choose(self.job.surface, self.job.near)
-        self.choose("Surface", self.chosen.describe())
+        self._note([("Surface", self.chosen.describe())], self.chosen.warnings())
         return self.chosen
 
     def read_table(self, text: Sequence[str] = ()) -> Table:

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from emadjust.arrays import BoolArray, FloatArray, IntArray, blocks
+from emadjust.arrays import BoolArray, FloatArray, IntArray, blocks, cores
 
 NEIGHBOURS = 24
 """Points in a facet. More give better normals and bridge scan lines, but blur small surfaces."""
@@ -72,7 +72,7 @@ def fit_facets(points: FloatArray, step: float) -> tuple[Facets, float]:
     count = min(NEIGHBOURS, len(points))
     middles = points[: max(len(points) // POINTS_PER_FACET, min(len(points), 200))]
     tree = KDTree(points, balanced_tree=False, compact_nodes=False)
-    neighbours = tree.query(middles, count)[1]
+    neighbours = tree.query(middles, count, workers=cores())[1]
     columns = np.ascontiguousarray(points.T)
     share = len(points) / len(middles)
     parts = [_fit(columns, neighbours[rows], step, share) for rows in blocks(len(middles), 1024)]

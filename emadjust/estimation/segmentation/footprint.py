@@ -30,6 +30,10 @@ class Footprint:
     core: BoolArray
     """Cells that are surely surface, though no point may have hit them."""
 
+    @property
+    def usual_band(self) -> float:
+        return float(np.median(self.band[self.band > 0]))
+
     def local(self, xyz: FloatArray) -> FloatArray:
         return (xyz - self.corner) @ self.axes.T
 
@@ -41,6 +45,31 @@ class Footprint:
 
     def moved(self, shift: FloatArray) -> "Footprint":
         return replace(self, corner=self.corner + shift)
+
+    def above(self, xyz: FloatArray) -> FloatArray:
+        """Heights over the surface, which goes on level beyond its edge."""
+        local = self.local(xyz)
+        return local[:, 2] - self.height.take(self.cells(local))
+
+    def covering(self, xyz: FloatArray, radii: FloatArray) -> "Footprint":
+        """With discs about these points added, in its usual thickness."""
+        from scipy.ndimage import distance_transform_edt
+
+        if not len(xyz):
+            return self
+        places, radii = self.local(xyz)[:, :2] / self.cell, radii / self.cell
+        before = np.maximum(2 - (places - radii[:, None]).min(axis=0), 0).astype(int)
+        after = np.maximum(3 + (places + radii[:, None]).max(axis=0) - self.band.shape, 0)
+        rims = np.column_stack([before, after.astype(int)])
+        band = np.pad(self.band, rims, constant_values=-1.0)
+        discs = np.zeros(band.shape)
+        discs[tuple((places + before).astype(int).T)] = radii
+        distances, nearest = distance_transform_edt(discs == 0, return_indices=True)
+        band[(band < 0) & (distances <= discs[tuple(nearest)])] = self.usual_band
+        band[[0, -1]] = band[:, [0, -1]] = -1.0
+        corner = self.corner - self.cell * before @ self.axes[:2]
+        height, core = np.pad(self.height, rims, "edge"), np.pad(self.core, rims)
+        return replace(self, corner=corner, height=height, band=band, core=core)
 
     def widened(self, band: float) -> "Footprint":
         """At least that thick, and with the openings and shadows that it encloses."""

@@ -37,6 +37,10 @@ class Found:
     corners: FloatArray
     """(4, 3): the rectangle about it. One side is level, unless the surface is."""
 
+    @property
+    def diagonal(self) -> float:
+        return float(np.linalg.norm(self.corners[2] - self.corners[0]))
+
     def height_variance(self, xyz: FloatArray) -> float:
         """Of the plane, where it passes a point."""
         row = np.r_[1, self.footprint.axes[:2] @ (xyz - self.centroid)]

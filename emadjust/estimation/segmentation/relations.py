@@ -88,5 +88,4 @@ def _meet(a: Found, b: Found, on_a: FloatArray, on_b: FloatArray) -> bool:
         np.hypot(np.hypot(*_outside(o.corners, grid).T), (grid - o.centroid) @ o.normal).min()
         for grid, o in ((on_a, b), (on_b, a))
     ]
-    length = min(np.linalg.norm(each.corners[2] - each.corners[0]) for each in (a, b))
-    return bool(min(gaps) <= _CORNER_GAP * length)
+    return bool(min(gaps) <= _CORNER_GAP * min(a.diagonal, b.diagonal))

@@ -1,6 +1,6 @@
 """All planar surfaces of a cloud, with no threshold to set."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -50,6 +50,8 @@ class Segmentation:
     """The points, of even density, in which the surfaces were sought."""
     spacing: float
     """Between the points of the sample. Gaps and surfaces of a few times this are not seen."""
+    facets: Facets | None = None
+    """All flat ones, on a surface or not. None where the points are too few for any."""
 
 
 def find_surfaces(
@@ -90,6 +92,7 @@ def find_surfaces(
         labeller.renumbered(ranked),
         sample + middle,
         spacing,
+        replace(facets, centre=facets.centre + middle),
     )
 
 

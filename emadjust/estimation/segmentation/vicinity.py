@@ -1,29 +1,73 @@
-"""A surface with what lies close to it, as a test that any point can be put to."""
+"""A surface with what lies close to it, as a test that any point can be put to.
 
-from collections.abc import Sequence
+It errs towards taking too much: a hollow that is cut off would pass for a flat floor.
+"""
+
+from dataclasses import replace
 
 import numpy as np
 
 from emadjust.arrays import BoolArray, FloatArray
+from emadjust.estimation.segmentation.facets import Facets
+from emadjust.estimation.segmentation.footprint import Footprint
 from emadjust.estimation.segmentation.labels import Labeller
 from emadjust.estimation.segmentation.measure import Found
-from emadjust.estimation.segmentation.scene import SQUARE
+from emadjust.estimation.segmentation.search import Segmentation
+
+_STEEPEST = np.radians(30)
+"""A flank of a hump or a hollow. What is steeper stands on the surface, or bounds it."""
+_CORNER = 0.3
+"""Of the reach: the strip along a steep surface that holds skirting, fillets and mixed returns."""
+_SPREAD = 2.5
+"""In radii of a facet. It carries a surface into corners that hold no facet of their own."""
+_ONWARD = 1.5
+"""In radii: the extent of a facet that continues a surface at another height or slope."""
+_RIM_CELLS = 4
+"""About one radius. A pit at the edge that is smaller has no facet of its own."""
+_LARGEST_PART = 0.5
+"""Of the chosen area. A larger surface beside it would outvote it in the adjustment."""
+_LINKS = 12
 
 
 class Vicinity:
-    """Up to `reach` before and behind the surface, without the other surfaces that meet it there.
+    """Up to `reach` before and behind a surface, as far as it goes, without those that meet it.
 
-    A small parallel one stays in: it is a board on the floor, or a patch that has moved.
+    A small one that stays within reach is kept: it is a board, or a part that has sunk or tilted.
+    With `whole_kind`, so is any of its kind that continues it: a floor may have two falls.
     """
 
-    def __init__(self, chosen: Found, surfaces: Sequence[Found], reach: float) -> None:
-        self._centroid, self._normal = chosen.centroid, chosen.normal
-        self._near = Labeller([chosen.footprint.widened(reach)])
-        self._others = Labeller(
+    def __init__(self, found: Segmentation, number: int, reach: float, whole_kind: bool) -> None:
+        chosen, facets = found.surfaces[number - 1], found.facets
+        assert facets is not None
+        self._centroid, self._normal, self._label = chosen.centroid, chosen.normal, found.label
+        kept = [
+            _is_part(other, chosen, reach) or (whole_kind and other.kind == chosen.kind)
+            for other in found.surfaces
+        ]
+        self._apart = ~np.array([True, *kept])
+        self._apart[number] = False
+
+        owners = found.label(facets.centre)
+        along = abs(facets.normal @ chosen.normal) > np.cos(_STEEPEST)
+        along &= abs(chosen.footprint.above(facets.centre)) < reach
+        along &= np.linalg.norm(facets.centre - chosen.centroid, axis=1) < 2 * chosen.diagonal
+        rows = np.flatnonzero(along & ~self._apart[owners])
+        rows = rows[_reached(facets.take(rows), owners[rows] == number)]
+        onward = facets.take(rows[owners[rows] != number])
+        deep = _scanned(chosen).covering(onward.centre, _ONWARD * onward.radius).widened(reach)
+        # Where nothing of it was seen, a lone scrap at another height would pass for its form.
+        shallow = _spread(chosen, facets.take(rows)).widened(chosen.footprint.usual_band)
+        self._near = Labeller([deep, shallow])
+
+        touched = np.setdiff1d(owners[along][self._near(facets.centre[along]) > 0], [0, number])
+        self.included: list[int] = touched[~self._apart[touched]].tolist()
+        self.left_out: list[int] = touched[self._apart[touched]].tolist()
+        """Both are the numbers of surfaces that continue it, in nearly its direction."""
+        self._corners = Labeller(
             [
-                other.footprint
-                for other in surfaces
-                if other is not chosen and not _lies_on(other, chosen)
+                _spread(other, facets.take(owners == each)).widened(_CORNER * reach)
+                for each, other in enumerate(found.surfaces, 1)
+                if _bounds(other, chosen, reach)
             ]
         )
 
@@ -35,10 +79,52 @@ class Vicinity:
             xyz[blank, axis] = self._centroid[axis]
             xyz[blank, axis] -= (xyz[blank] - self._centroid) @ self._normal / self._normal[axis]
         kept = self._near(xyz) > 0
-        rows = np.flatnonzero(kept)
-        kept[rows] = self._others(xyz[rows]) == 0
+        near = xyz[kept]
+        kept[kept] = ~self._apart.take(self._label(near)) & (self._corners(near) == 0)
         return kept
 
 
-def _lies_on(other: Found, chosen: Found) -> bool:
-    return bool(other.normal @ chosen.normal > np.cos(SQUARE) and other.area < chosen.area / 2)
+def _is_part(other: Found, chosen: Found, reach: float) -> bool:
+    return bool(
+        other.normal @ chosen.normal > np.cos(_STEEPEST)
+        and other.area < _LARGEST_PART * chosen.area
+        and abs(chosen.footprint.above(other.corners)).max() < reach
+    )
+
+
+def _bounds(other: Found, chosen: Found, reach: float) -> bool:
+    """Whether it is steep, and comes near the chosen one's plane."""
+    heights = chosen.footprint.above(other.corners)
+    gap = max(heights.min(), -heights.max())
+    return bool(abs(other.normal @ chosen.normal) < np.cos(_STEEPEST) and gap < 5 * reach)
+
+
+def _reached(facets: Facets, own: BoolArray) -> BoolArray:
+    """The facets that a chain of touching ones connects with its own."""
+    from scipy.sparse import coo_array
+    from scipy.sparse.csgraph import connected_components
+    from scipy.spatial import KDTree
+
+    if own.all():
+        return own
+    count = min(_LINKS, len(facets))
+    apart, other = KDTree(facets.centre).query(facets.centre, np.arange(1, count + 1))
+    first, slot = np.nonzero(apart <= facets.radius[:, None] + facets.radius[other])
+    links = coo_array((np.ones(len(first)), (first, other[first, slot])), (len(facets),) * 2)
+    pieces = connected_components(links, directed=False)[1]
+    return np.isin(pieces, pieces[own])
+
+
+def _scanned(surface: Found) -> Footprint:
+    """Its footprint, only where it has points and a little beyond."""
+    from scipy.ndimage import binary_dilation
+
+    footprint = surface.footprint
+    if not surface.inside.any():
+        return footprint
+    near = binary_dilation(surface.inside, iterations=_RIM_CELLS)
+    return replace(footprint, band=np.where(near, footprint.band, -1.0))
+
+
+def _spread(surface: Found, facets: Facets) -> Footprint:
+    return surface.footprint.covering(facets.centre, _SPREAD * facets.radius)
