@@ -58,6 +58,10 @@ __all__ = [
 
 def _load(name: str) -> Any:
     """Load the API on first use: the command line must set itself up before NumPy loads."""
+    if name == "results":  # in version 0.1, any call had loaded it
+        import emadjust.results
+
+        return emadjust.results
     if name not in __all__:
         raise AttributeError(f"module 'emadjust' has no attribute {name!r}")
     from emadjust import api
