@@ -26,7 +26,8 @@ def plain_values(kind: type[Job], words: Sequence[str]) -> dict[str, Any] | None
 
     Loading typer takes a quarter of a small fit. So it is left to help, completion and mistakes.
     """
-    valued, switches = {"--job": "job"}, {}
+    valued = {"--job": "job"}
+    switches: dict[str, tuple[str, bool]] = {}
     for key in set(keys(kind)) - {"input"}:
         if is_switch(key, kind):
             switches |= {flag(key): (key, True), opposite(key): (key, False)}
