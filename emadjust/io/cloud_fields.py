@@ -8,7 +8,7 @@ from pathlib import Path
 
 import numpy as np
 
-from emadjust.arrays import AnyArray, BoolArray, Columns, FloatArray
+from emadjust.arrays import AnyArray, BoolArray, Columns, FloatArray, blocks
 from emadjust.errors import InputError
 from emadjust.scan.provenance import COLOURS
 
@@ -19,6 +19,8 @@ SOFTWARE = "emadjust"
 STATUS_CODES = {"accepted": 0, "outlier": 1, "doubtful": 2, "missing": 3}
 OTHER_STATUS = 255
 
+_RECORDS = 8192
+"""Records are filled a field at a time, which is quick only while they fit the cache."""
 _RANGED = ("intensity", "classification", "point_source_id", "gps_time", *COLOURS)
 
 
@@ -73,7 +75,9 @@ def placed_points(chunks: Chunks, path: Path) -> Iterator[tuple[FloatArray, Colu
         done += len(xyz)
         if not (kept := np.isfinite(xyz.sum(axis=1))).all():
             xyz, fields = xyz[kept], {name: values[kept] for name, values in fields.items()}
-        yield xyz, fields, lacking[kept]
+        predicted = lacking[kept]
+        for rows in blocks(len(xyz), _RECORDS) if len(xyz) else [slice(0)]:
+            yield xyz[rows], {name: each[rows] for name, each in fields.items()}, predicted[rows]
 
 
 def survey(chunks: Chunks, path: Path) -> Survey:

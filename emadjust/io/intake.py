@@ -239,7 +239,7 @@ class Intake:
 
 
 class _Inverse:
-    """From the scan's frame back to the file's coordinates."""
+    """From the scan's frame back to the file's coordinates. x is always the longitude."""
 
     def __init__(self, units: AxisUnits, frame: LocalFrame | None) -> None:
         self._units, self._frame = units, frame
@@ -249,7 +249,7 @@ class _Inverse:
         if self._frame is not None:
             metre = METRES_PER_UNIT[units.unit]
             x, y, z = self._frame.geographic(list(xyz.T * metre))
-            xyz = np.column_stack([y, x, z / metre] if units.latitude_first else [x, y, z / metre])
+            xyz = np.column_stack([x, y, z / metre])
         return xyz / [units.factors.get(axis, 1.0) for axis in AXES]
 
 

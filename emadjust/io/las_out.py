@@ -52,8 +52,8 @@ def write_las(file: BinaryIO, path: Path, chunks: Chunks, overlay: Overlay) -> N
         for xyz, fields, predicted in placed_points(chunks, path):
             points = layout.points(xyz, fields)
             points.synthetic = np.asarray(points.synthetic) | predicted
-            for name in layout.extras.values():
-                if len(values := (raw := points.array[name])[np.isfinite(raw)]):
+            for field, name in layout.extras.items():
+                if len(values := fields[field][np.isfinite(fields[field])]):
                     ranges.setdefault(name, []).extend([values.min(), values.max()])
             writer.write_points(points)
         layout.describe(writer.header, ranges)

@@ -28,6 +28,8 @@ class Overlay:
 
     def __init__(self, unit: str | None, provenance: Provenance | None = None) -> None:
         self.unit, self.provenance = unit, provenance or Provenance((unit,) * 3 if unit else ())
+        if unit is None and len(set(self.provenance.units)) == 1:  # results that are no lengths
+            self.unit = self.provenance.units[0]
 
     def statements(self) -> dict[str, str]:
         """What is true of all points, by the names of `STATEMENTS`."""

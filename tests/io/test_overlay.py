@@ -91,6 +91,13 @@ def test_the_grid_and_the_scanner_come_back(suffix, cli, tmp_path):
     np.testing.assert_array_equal([scan.column, scan.row], np.indices((8, 6)).reshape(2, -1))
 
 
+def test_degrees_are_written_with_the_longitude_first(cli, tmp_path):
+    path = saved(tmp_path / "a.xyz", lines_of(SYSTEMS["EPSG:4979"], "{1} {0} {2}"))
+    first = cli("fit", path, "--geographic", "latlon", "--out", "out.csv", *JSON).json
+    again = cli("fit", "out.csv", *JSON).json
+    assert again["plane"]["normal"] == pytest.approx(first["plane"]["normal"], abs=1e-8)
+
+
 def test_a_survey_list_keeps_its_descriptions_through_a_crop(cli, tmp_path):
     text = "Pt,E,N,H,Code\n" + lines_of(RAMP, "P{n},{:.3f},{:.3f},{:.3f},=SLAB {n}")
     cli("fit", saved(tmp_path / "a.csv", text), "--crop", "0,5,0,10,-1,2", "--out", "out.csv")
