@@ -15,6 +15,7 @@ from emadjust.estimation.adjustment import Adjustment, GlobalTest
 from emadjust.estimation.em import Iterations
 from emadjust.estimation.model import Basis
 from emadjust.job.spec import Job
+from emadjust.scan.repeatability import MeanSigmas
 
 LARGEST = 10
 _TABLE_1 = (
@@ -39,6 +40,7 @@ class ProblemFields(TypedDict):
     n_missing: int
     weighted: bool
     intensity_law: Rows | None
+    repeatability: MeanSigmas | None
     layout: Layout | None
 
 
@@ -63,6 +65,7 @@ def describe_problem(problem: Problem, table_layout: Layout | None = None) -> Pr
         n_missing=count - int(np.count_nonzero(problem.model.observed)),
         weighted=problem.weighted,
         intensity_law=Rows.of({"intensity": law.knots, "sigma": law.sigmas}) if law else None,
+        repeatability=problem.repeatability,
         layout=layout(problem) or table_layout,
     )
 
@@ -111,6 +114,7 @@ def largest_residuals(problem: Problem, fit: Adjustment) -> Rows:
     rows, sizes = np.zeros(0, dtype=np.int64), np.zeros(0)
     for block in blocks(len(fit.accepted)):
         found = abs(fit.model.take(block).residuals(fit.solution.coefficients))
+        found *= abs(problem.gains(block))
         larger = np.flatnonzero(found > (sizes[-1] if len(sizes) == LARGEST else -1))
         rows, sizes = np.r_[rows, larger + block.start], np.r_[sizes, found[larger]]
         order = np.argsort(-sizes, kind="stable")[:LARGEST]

@@ -22,17 +22,20 @@ def layers(
     task: Task[Job], problem: Problem, fit: Adjustment, relief: Relief | None
 ) -> Layers | None:
     """Two close layers among the accepted points, about plane + form."""
+    if fit.model.correlations:  # the residuals are then no sample of independent values
+        return None
     rows = thin_among(fit.accepted, _LAYER_SAMPLE)
     sample = fit.model.take(rows)
     if relief:
         sample = replace(sample, observations=sample.observations - relief.rises(rows))
     if (found := find_layers(sample, problem.sigma_floor)) is None:
         return None
-    distance = f"{abs(found.distance):.3g} {problem.unit or ''}".strip()
+    step = found.distance * float(np.median(problem.gains(rows)))
+    distance = f"{abs(step):.3g} {problem.unit or ''}".strip()
     cure = "Check the scans' registration" if problem.scanned else "A predictor may be missing"
     task.warn(
         f"The {_noun(problem)}s lie in two layers: in {100 * found.share:.0f} % of them "
-        f"{problem.response} is {'larger' if found.distance > 0 else 'smaller'} by {distance}, "
+        f"{problem.response} is {'larger' if step > 0 else 'smaller'} by {distance}, "
         f"or {abs(found.distance) / found.sigma:.1f} σ. The fit runs between the two. {cure}."
     )
     return found

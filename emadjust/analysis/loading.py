@@ -1,10 +1,12 @@
 """From the input to the problem: for a scan, its frame, its holes and its weights."""
 
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
 from emadjust.analysis import weights
+from emadjust.analysis.incidence import scanner_words
 from emadjust.analysis.problem import Problem, Records, require_rows
 from emadjust.analysis.regression import note_unused, table_problem
 from emadjust.analysis.task import Task
@@ -13,7 +15,8 @@ from emadjust.errors import InputError
 from emadjust.estimation.model import LinearModel, powers
 from emadjust.estimation.outliers.start import Resolution
 from emadjust.job.spec import Job
-from emadjust.scan.frame import Frame, Spread, dominant_plane, nearest_axis
+from emadjust.scan.beams import ranges
+from emadjust.scan.frame import Frame, Spread, axis_without_leverage, dominant_plane, nearest_axis
 from emadjust.scan.holes import place_holes
 from emadjust.scan.rounding import rounding_step
 from emadjust.scan.scan import AXES, METRES_PER_UNIT, Scan
@@ -30,6 +33,10 @@ class Needs:
     """The surface may depart from a plane, which bears on where those rows are placed."""
     intensity: bool = False
     """A table's intensities, even if they are typed as text."""
+    no_leverage: bool = False
+    """An automatic axis that keeps gross errors in the observed coordinate, for an M-estimator."""
+    frame: Frame | None = None
+    """One that is shared with other scans."""
 
 
 _USUAL = Needs()
@@ -59,6 +66,10 @@ def _round_problem(task: Task[Job], needs: Needs, robust: bool) -> Problem:
 
 
 def _weighed(task: Task[Job], problem: Problem) -> Problem:
+    if task.job.error_covariance:
+        from emadjust.analysis.error_covariance import with_error_covariance
+
+        problem = with_error_covariance(task, problem)
     if task.job.weights == "intensity" and problem.law is None:
         problem = weights.by_residuals(task, problem)
     weights.check_a_priori(task, problem.testable)
@@ -73,8 +84,9 @@ def _scan_problem(task: Task[Job], needs: Needs) -> Problem:
     incomplete = incomplete_rows(scan.xyz)
     require_rows(len(scan) - int(incomplete.sum()), len(powers(2, job.degree)))
     plane = dominant_plane(scan.xyz)
-    frame = _frame(task, plane)
-    sigmas = weights.of_scan(task, read, lambda xyz: frame.coordinate(xyz, 2))
+    frame, along_beams = needs.frame or _frame(task, scan, plane, needs), job.axis == "range"
+    observe = partial(ranges, read) if along_beams else partial(frame.coordinate, which=2)
+    sigmas, repeatability = weights.of_scan(task, read, observe), weights.of_coordinates(task, read)
     del read  # its repetitions are large, and no longer needed
     copies = weights.copies(task, scan.xyz)
 
@@ -94,14 +106,15 @@ def _scan_problem(task: Task[Job], needs: Needs) -> Problem:
             incomplete[records.used],
             values[records.used],
         )
-    surface = Surface(scan, frame, job.degree, incomplete, plane)
+    surface = Surface(scan, frame, job.degree, incomplete, plane, along_beams=along_beams)
+    values = values * surface.cosines() if along_beams else values
     estimated = sigmas.estimated and sigmas.estimated.padded(len(records.ids)).take(records.used)
     model = replace(surface.model(values), estimated=estimated)
     return Problem(
         model,
         scan.ids,
         records,
-        AXES[frame.axis],
+        "range" if along_beams else AXES[frame.axis],
         scan.unit,
         sigmas.known,
         _scan_resolution(scan, frame, plane, model, estimated is not None),
@@ -110,19 +123,22 @@ def _scan_problem(task: Task[Job], needs: Needs) -> Problem:
         law=sigmas.law,
         testable=sigmas.known,
         copies=copies,
+        repeatability=repeatability,
     )
 
 
-def _frame(task: Task[Job], plane: Spread) -> Frame:
+def _frame(task: Task[Job], scan: Scan, plane: Spread, needs: Needs) -> Frame:
     job, normal = task.job, plane.axes[2]
     nearest = nearest_axis(normal)
     if job.axis == "normal":
         frame, why = Frame.normal_to(normal, plane.centre), "distances along the normal"
+    elif job.axis == "range":
+        frame = Frame.normal_to(normal, plane.centre)
+        why = f"ranges along the beams from {scanner_words(task, scan, plane)}"
     elif job.axis == "auto":
-        frame, why = (
-            Frame.along(nearest, plane.centre),
-            f"{AXES[nearest]}, the nearest to the normal",
-        )
+        axis = axis_without_leverage(scan.xyz, plane) if needs.no_leverage else nearest
+        reason = "the nearest to the normal" if axis == nearest else "which holds the gross errors"
+        frame, why = Frame.along(axis, plane.centre), f"{AXES[axis]}, {reason}"
     else:
         frame, why = Frame.along(AXES.index(job.axis), plane.centre), f"{job.axis}, as asked"
         if abs(normal[frame.axis]) < 0.3 and plane.sizes[2] < 0.1 * plane.sizes[1]:

@@ -7,7 +7,7 @@ import numpy as np
 from emadjust.analysis.problem import Problem, Records
 from emadjust.analysis.results.adjustment import Layout
 from emadjust.analysis.results.common import Rows
-from emadjust.arrays import Columns, IntArray
+from emadjust.arrays import Columns, FloatArray, IntArray
 from emadjust.estimation.adjustment import Adjustment
 
 Extra = Callable[[slice | IntArray], Columns]
@@ -43,7 +43,8 @@ def point_rows(
             measured = xyz.copy()
             measured[flat.unmeasured[rows], flat.frame.axis] = np.nan
             columns |= dict(zip("xyz", measured.T, strict=True))
-            observed = np.where(missing, np.nan, xyz[:, flat.frame.axis])
+            values = flat.beams(rows).ranges if flat.along_beams else xyz[:, flat.frame.axis]
+            observed = np.where(missing, np.nan, values)
         else:
             observed = np.where(missing, np.nan, responses[rows])
         if problem.intensity is not None:
@@ -54,15 +55,25 @@ def point_rows(
         if not problem.weighted:
             columns |= {"w": columns["w"] * np.nan, "mdb": columns["mdb"] * fit.solution.sigma0}
         columns |= own | {"status": status}
+        if problem.along_beams:
+            columns |= _as_ranges(columns, problem.gains(rows))
+        if not surface or problem.along_beams:
+            columns["corrected"] = np.where(replaced, problem.values(rows, corrected), observed)
         if surface:
             points = np.where(replaced[:, None], surface.points_at(rows, corrected), xyz)
             return columns | {f"corrected_{k}": c for k, c in zip("xyz", points.T, strict=True)}
-        return columns | {
-            "corrected": np.where(replaced, problem.values(rows, corrected), observed)
-        }
+        return columns
 
     used = Rows(len(problem.ids), take)
     return used if only_used else _of_all(used, problem.records)
+
+
+def _as_ranges(columns: Columns, gains: FloatArray) -> Columns:
+    """The columns that the model has across the plane, along the beams."""
+    factors = dict.fromkeys(("residual", "estimated_error"), gains)
+    factors |= dict.fromkeys(("sigma", "mdb"), abs(gains))
+    factors |= dict.fromkeys(("w", "tau"), np.sign(gains))
+    return {name: columns[name] * factor for name, factor in factors.items()}
 
 
 def layout(problem: Problem) -> Layout | None:

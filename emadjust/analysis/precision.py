@@ -31,7 +31,7 @@ def allowing(
     `weights` are those of the fit where they are not 1/σ². They count no duplicate.
     """
     model, copies = problem.model, problem.copies
-    if problem.scanned is None or fit.solution.dof < 1:
+    if problem.scanned is None or fit.solution.dof < 1 or model.correlations:
         return fit
     independent = fit.root if weights is None else _independent(fit, weights, relief)
     rows = fit.accepted if copies is None else fit.accepted & (copies > 0)

@@ -7,15 +7,22 @@ import numpy as np
 
 from emadjust.arrays import AnyArray, BoolArray, FloatArray, IntArray
 from emadjust.errors import InputError
+from emadjust.estimation.least_squares import solve
 from emadjust.estimation.model import LinearModel
 from emadjust.estimation.outliers.start import Resolution
 from emadjust.estimation.shapes.gauss_newton import nearly_refit
 from emadjust.estimation.shapes.geometry import Shape
 from emadjust.estimation.variance_law import VarianceLaw
 from emadjust.scan.frame import Frame, principal_axes
+from emadjust.scan.geometry import Geometry
+from emadjust.scan.repeatability import MeanSigmas
 from emadjust.scan.round_surface import RoundSurface
 from emadjust.scan.surface import Surface
 from emadjust.scan.table import Table
+
+_MOST_TURNS = 10
+_SETTLED = 0.1
+"""A step in standard deviations. What it leaves is smaller by about the noise over the extent."""
 
 
 @dataclass(frozen=True)
@@ -47,6 +54,7 @@ class Problem:
     """Whether the sigmas were known before the adjustment, as the global test needs."""
     copies: IntArray | None = None
     """Where a scan holds duplicates: how often a point occurs, at its first row, and else 0."""
+    repeatability: MeanSigmas | None = None
 
     @property
     def sigma_floor(self) -> float:
@@ -99,7 +107,7 @@ class Problem:
         return replace(self, round=self.round.moved_to(shape, own), model=self.linearised_at(shape))
 
     def aligned(self, rows: BoolArray | FloatArray) -> "Problem":
-        """With `--axis normal`, turned to the plane nearest to these rows, or rows so weighted.
+        """A turned frame is turned on to the plane of these rows, or of rows so weighted.
 
         A round shape is moved to them.
         """
@@ -109,16 +117,53 @@ class Problem:
             return self.moved_to(shape, weights > 0)
         if self.surface is None or not self.surface.frame.turned:
             return self
+        if self.surface.along_beams or self.model.correlations:
+            return self._by_gauss_newton(rows)
         spread = principal_axes(self.surface.scan.xyz, rows / np.square(self.model.sigmas))
-        surface = replace(self.surface, frame=Frame.normal_to(spread.axes[2], spread.centre))
-        model = replace(surface.model(self.model.sigmas), estimated=self.model.estimated)
+        return self._turned(Frame.normal_to(spread.axes[2], spread.centre))
+
+    def _by_gauss_newton(self, rows: BoolArray | FloatArray) -> "Problem":
+        """Turn to the fitted plane until the fit no longer leaves the frame."""
+        problem, used = self, rows > 0
+        for _ in range(_MOST_TURNS):
+            model, surface = problem.model, problem.surface
+            assert surface is not None
+            if model.correlations:
+                fit = model.fit(used)
+            else:
+                fit = solve(model.design, model.observations, rows / np.square(model.sigmas))
+            plane = Geometry(surface, model, used, fit.coefficients)
+            problem = problem._turned(Frame.normal_to(plane.normal, plane.centroid))
+            step = np.linalg.norm(np.linalg.solve(fit.root, fit.coefficients))
+            if surface.degree > 1 or step <= _SETTLED * max(fit.sigma0_ml, self.sigma_floor):
+                break
+        return problem
+
+    def _turned(self, frame: Frame) -> "Problem":
+        assert self.surface is not None
+        surface, sigmas = replace(self.surface, frame=frame), self.model.sigmas
+        if surface.along_beams:
+            sigmas = sigmas / self.surface.cosines() * surface.cosines()
+        model = surface.model(sigmas)
         model.observations[~self.model.observed] = np.nan
+        model = replace(model, estimated=self.model.estimated, correlations=self.model.correlations)
         return replace(self, surface=surface, model=model)
+
+    @property
+    def along_beams(self) -> bool:
+        return self.surface is not None and self.surface.along_beams
+
+    def gains(self, rows: slice | IntArray) -> FloatArray:
+        """From a difference of the model's observations to one of the response."""
+        return self.surface.beams(rows).gains if self.surface and self.along_beams else np.ones(1)
 
     def values(self, rows: slice | IntArray, heights: FloatArray) -> FloatArray:
         """The response in the file's terms, for values of the model's observations."""
         if self.surface is None:
             return heights + self.model.offset
+        if self.along_beams:
+            beams, xyz = self.surface.beams(rows), self.surface.scan.xyz[rows]
+            return beams.ranges + beams.gains * (heights - self.surface.frame.coordinate(xyz, 2))
         return self.surface.points_at(rows, heights)[:, self.surface.frame.axis]
 
 

@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from emadjust.analysis import weights
+from emadjust.analysis.predictors import Factor, heading, read_predictor, with_factors
 from emadjust.analysis.problem import Problem, Records, require_rows
 from emadjust.analysis.task import Task
 from emadjust.arrays import BoolArray, FloatArray
@@ -77,28 +78,55 @@ def table_model(
 ) -> tuple[LinearModel, BoolArray]:
     """The job's predictors as a model of `values`, and the rows that have all predictors."""
     job = task.job
-    names = [table.find(name) for name in job.predictors]
+    names = [heading(table, each) for each in job.predictors]
     for name in names:
         if name == response or names.count(name) > 1:
             raise InputError(f"--predictors: {name} is repeated, or is the response; name it once")
     if (len(names) + job.degree) ** job.degree > 6 * MOST_TERMS or len(names) > MOST_TERMS:
         raise InputError(f"the model has too many terms (the limit is {MOST_TERMS:,}); use fewer")
-    columns = [table.numbers(name) for name in names]
-    used = np.ones(len(table), dtype=bool)
-    for name, column in zip(names, columns, strict=True):
-        if (blank := np.isnan(column)).any():
-            first = table.place(int(np.argmax(blank)))
-            note_unused(task, int(blank.sum()), f"lack {name} (first on {first})")
-            used &= ~blank
+    read = {n: read_predictor(table, each) for n, each in zip(names, job.predictors, strict=True)}
+    used = _usable(task, table, read, ~np.isnan(values))
+    factors = [each for each in read.values() if isinstance(each, Factor)]
+    numeric = {name: each[used] for name, each in read.items() if not isinstance(each, Factor)}
+    size = len(numeric) + (not job.no_intercept or bool(factors))
     observed = values[used & ~np.isnan(values)]
-    require_rows(len(observed), len(names) + (not job.no_intercept), "row")
-    basis = make_basis(
-        [c[used] for c in columns], names, int(used.sum()), not job.no_intercept, job.degree
-    )
+    for factor in factors:
+        levels = len(factor.levels(used))
+        if (size := size + levels - 1) > min(len(observed), MOST_TERMS):
+            raise InputError(
+                f"--predictors: {factor.name} is a factor with {levels:,} levels, too many for "
+                f"{len(observed):,} observed rows and the other terms; leave it out"
+            )
+        task.choose(f"Factor {factor.name}", f"{levels:,} level{'s' * (levels != 1)}")
+    require_rows(len(observed), size, "row")
+    intercept = not job.no_intercept
+    basis = make_basis([*numeric.values()], [*numeric], int(used.sum()), intercept, job.degree)
+    task.choose("Model", f"{response} = {' + '.join([*basis.names, *(f.name for f in factors)])}")
+    basis = with_factors(basis, factors, used, intercept)
     offset = 0.0 if job.no_intercept else float(np.median(observed))
     basis = replace(basis, shift=np.eye(len(basis.names))[0] * offset)
-    task.choose("Model", f"{response} = {' + '.join(basis.names)}")
     return LinearModel(basis, values[used] - offset, sigmas[used], offset), used
+
+
+def _usable(
+    task: Task[Job], table: Table, predictors: dict[str, FloatArray | Factor], observed: BoolArray
+) -> BoolArray:
+    """The rows that have every predictor, and no level of which nothing was observed."""
+    used = np.ones(len(table), dtype=bool)
+
+    def leave_out(rows: BoolArray, reason: str) -> None:
+        if rows.any():
+            first = table.place(int(np.argmax(rows)))
+            note_unused(task, int(rows.sum()), f"{reason} (first on {first})")
+            used[rows] = False
+
+    for name, each in predictors.items():
+        leave_out(each.labels == "" if isinstance(each, Factor) else np.isnan(each), f"lack {name}")
+    for name, each in predictors.items():
+        if isinstance(each, Factor):
+            unseen = used & ~np.isin(each.labels, each.levels(used & observed))
+            leave_out(unseen, f"have a level of {name} that was never observed")
+    return used
 
 
 def note_unused(task: Task[Job], count: int, reason: str) -> None:

@@ -17,6 +17,7 @@ from emadjust.estimation.adjustment import Adjustment
 from emadjust.estimation.form.search import FEWEST_POINTS
 from emadjust.estimation.model import LinearModel
 from emadjust.estimation.outliers.auto import search_auto
+from emadjust.estimation.outliers.correlated import Criteria, search_correlated, try_correlated
 from emadjust.estimation.outliers.layers import Layers
 from emadjust.estimation.outliers.search import Search
 from emadjust.estimation.outliers.separability import Rivals, find_rivals, sharing_blame
@@ -36,7 +37,7 @@ class Cleaned:
     """A problem after the search."""
 
     problem: Problem
-    """With `--axis normal`, turned to the plane of the accepted points."""
+    """With `--axis normal` or `range`, turned to the plane of the accepted points."""
     search: Search
     fit: Adjustment
     """Of the accepted rows."""
@@ -67,6 +68,8 @@ class Cleaned:
             errors = self.problem.model.observations[rows] - columns["height"]
             plain = self.fit.checks(rows)["estimated_error"]
             columns["estimated_error"] = np.where(self.fit.accepted[rows], plain, errors)
+        elif self.fit.conditional:
+            columns["height"] = self.fit.predict(rows)[0]
         return columns | self.form_column(rows)
 
 
@@ -97,7 +100,7 @@ def examine(task: Task[Job], problem: Problem) -> Cleaned | None:
         if problem.round is not None:
             return _cleaned(task, *_about_shape(task, problem))
         robust = robust_fit(model, problem.resolution, task.job.seed)
-        if count < FEWEST_POINTS or task.job.form == "none":
+        if count < FEWEST_POINTS or task.job.form == "none" or model.correlations:
             near = abs(model.weighted_residuals(robust.coefficients)) < 3 * robust.scale
             if np.count_nonzero(near) > 0.6 * count:
                 return None
@@ -118,7 +121,7 @@ class _Found:
 def _about_plane(task: Task[Job], problem: Problem) -> tuple[Problem, _Found]:
     """Or about a table's model."""
     found = _search(task, problem)
-    for _ in range(2 if task.job.axis == "normal" else 0):
+    for _ in range(2 if task.job.axis in ("normal", "range") else 0):
         before, weights = found.search.accepted, found.weights
         del found  # it holds the old frame's arrays
         problem = problem.aligned(before if weights is None else weights * problem.model.sigmas**2)
@@ -160,6 +163,11 @@ def search_model(
 ) -> Search:
     """The search that the job asks for, about the model alone. `groups` are rows to introduce."""
     job = task.job
+    if model.correlations:
+        criteria = Criteria(job.threshold, robust.sigma_floor, job.a_priori)
+        if groups or job.search == "stepwise":
+            return try_correlated(model, robust, criteria, groups)
+        return search_correlated(model, robust, criteria)
     if not groups and job.search == "auto":
         if job.a_priori:
             return search_stated(model, robust, job.threshold, job.seed, task.progress)
@@ -176,7 +184,7 @@ def _search(task: Task[Job], problem: Problem, robust: RobustFit | None = None) 
     groups = [_suspects(problem, names) for names in job.introduce]
     robust = robust or robust_fit(model, problem.resolution, job.seed)
     plane = search_model(task, model, robust, groups)
-    if job.form == "none" or not is_dense(problem, plane):
+    if job.form == "none" or model.correlations or not is_dense(problem, plane):
         return _formless(task, plane)
     found = about_form(task, problem, plane, max(robust.sigma_floor, float(job.a_priori)))
     return _Found(found.search, relief_of(task, problem, found.search, found.form), found.weights)
@@ -187,6 +195,8 @@ def _state_choices(task: Task[Job], found: _Found) -> None:
         task.choose("Search", "the points introduced")
     elif task.job.search == "stepwise":
         task.choose("Search", "stepwise, by falling residual")
+    elif task.job.error_covariance:
+        task.choose("Search", "auto: each against its prediction from the others")
     elif task.job.a_priori:
         task.choose("Search", "auto: data snooping at the stated σ, then the mixture")
     else:

@@ -6,6 +6,7 @@ from typing import TypedDict
 import numpy as np
 
 from emadjust.analysis import soundness
+from emadjust.analysis.incidence import suggest_range
 from emadjust.analysis.precision import describe_correlation
 from emadjust.analysis.problem import Problem
 from emadjust.analysis.results.form import Correlation, FormFigures, Tolerance
@@ -15,6 +16,7 @@ from emadjust.analysis.task import Task
 from emadjust.analysis.tolerance import judge
 from emadjust.arrays import FloatArray
 from emadjust.estimation.adjustment import Adjustment
+from emadjust.job.keys import keys
 from emadjust.job.spec import Job
 from emadjust.scan.geometry import Geometry, Plane
 from emadjust.scan.round_geometry import FittedShape, fitted_shape
@@ -62,6 +64,10 @@ def describe_surface(
         sound = soundness.leaves_noise(task, problem, plane, fit.accepted, cleaned is None)
     left_out = problem.model.observed & ~cleaned.fit.accepted if cleaned else None
     list_surfaces(task, surface, sound, left_out)
+    form = describe_form(cleaned) if cleaned else None
+    if sound and "axis" in keys(type(task.job)):
+        noise = form.noise if form else searched.rms
+        suggest_range(task, problem, (cleaned.fit if cleaned else fit).accepted, plane, noise)
     tolerance = None
     if limit := task.job.tolerance:
         judged = cleaned if cleaned and (own or cleaned.relief) else None
@@ -70,7 +76,7 @@ def describe_surface(
         plane=plane,
         shape=None,
         frame=_frame(surface),
-        form=describe_form(cleaned) if cleaned else None,
+        form=form,
         tolerance=tolerance,
         correlation=describe_correlation(fit),
         sound=sound,

@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Generic, TypeVar
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from emadjust.analysis.results.common import Head
 from emadjust.arrays import Progress, silent
@@ -39,6 +40,8 @@ class Task(Generic[J_co]):
     """Columns handed over in Python, in place of files."""
     scan: Scan | None = None
     """The scan, if it has been read already."""
+    error_covariance: ArrayLike | None = None
+    """A matrix handed over in Python, in place of its file."""
     label: str | None = None
     """What the report calls the input, if not by its path."""
     choices: dict[str, str] = field(default_factory=dict)

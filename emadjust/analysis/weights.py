@@ -5,15 +5,23 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from emadjust.analysis.predictors import heading
 from emadjust.analysis.problem import Problem
 from emadjust.analysis.task import Task
 from emadjust.arrays import BoolArray, FloatArray, IntArray
 from emadjust.errors import InputError
 from emadjust.estimation.estimated_sigmas import EstimatedSigmas
+from emadjust.estimation.model import LinearModel
 from emadjust.estimation.outliers.start import robust_fit
 from emadjust.estimation.variance_law import VarianceLaw, law_from_residuals, law_from_variances
 from emadjust.job.spec import Job
-from emadjust.scan.repeatability import ENOUGH_REPETITIONS, Repeatability, repeatability
+from emadjust.scan.repeatability import (
+    ENOUGH_REPETITIONS,
+    MeanSigmas,
+    Repeatability,
+    mean_sigmas,
+    repeatability,
+)
 from emadjust.scan.rounding import count_copies
 from emadjust.scan.scan import Scan
 from emadjust.scan.table import Table
@@ -58,6 +66,8 @@ def _of_one_measurement(task: Task[Job], scan: Scan, observe: Observe) -> Sigmas
     job = task.job
     if scan.repeats is not None and job.observation == "first":
         task.choose("Observation", f"the first of {len(scan.repeats) + 1} repetitions")
+    if job.error_covariance:
+        return Sigmas()
     if isinstance(job.sigma, float):
         return _constant(task, job.sigma, scan.unit)
     if scan.sigma is not None and not job.weights:
@@ -93,12 +103,23 @@ def _repeatability(task: Task[Job], scan: Scan, observe: Observe) -> Repeatabili
     if scan.repeats is None:
         return None
     values = observe(scan.repeats)
-    if task.job.observation == "mean" or len(values) < 2:
+    if _first_counts(task, values):
         values = np.vstack([observe(scan.xyz), values])
     spread = repeatability(values)
     if spread is None:
         task.warn("The repetitions are identical, so they give no standard deviations.")
     return spread
+
+
+def of_coordinates(task: Task[Job], scan: Scan) -> MeanSigmas | None:
+    if scan.repeats is None:
+        return None
+    return mean_sigmas(scan.repeats, scan.xyz if _first_counts(task, scan.repeats) else None)
+
+
+def _first_counts(task: Task[Job], repeats: FloatArray) -> bool:
+    """The scan that is adjusted has no part in its own σ, unless the others are too few."""
+    return task.job.observation == "mean" or len(repeats) < 2
 
 
 def _measured(scan: Scan) -> BoolArray:
@@ -138,10 +159,12 @@ def copies(task: Task[Job], xyz: FloatArray) -> IntArray | None:
 def of_table(task: Task[Job], table: Table, observed: BoolArray, response: str) -> Sigmas:
     """From `--sigma`, else from a column called sigma that the model does not use otherwise."""
     job = task.job
+    if job.error_covariance:
+        return Sigmas()
     if isinstance(job.sigma, float):
         return _constant(task, job.sigma, "")
     if job.sigma is None:
-        taken = [response, *map(table.find, job.predictors)]
+        taken = [response, *(heading(table, each) for each in job.predictors)]
         if job.weights or job.family != "normal" or not set(table.matches("sigma")) - set(taken):
             return _equal(task)
     name = table.find(job.sigma or "sigma")
@@ -168,7 +191,10 @@ def by_residuals(task: Task[Job], problem: Problem) -> Problem:
         raise InputError(
             f"--weights intensity needs at least {_LEAST_FOR_LAW} points; give --sigma"
         )
-    model = problem.model.without_missing()
+    model, cosines = problem.model.without_missing(), problem.model.sigmas
+    if problem.along_beams:  # the law is that of the ranges
+        design, values = model.whitened()
+        model = LinearModel(replace(model.basis, design=design), values, np.ones(len(values)))
     law = law_from_residuals(
         model, intensity[observed], robust_fit(model, problem.resolution, task.job.seed)
     )
@@ -177,7 +203,7 @@ def by_residuals(task: Task[Job], problem: Problem) -> Problem:
     task.choose("Weights", "σ by intensity, estimated from the residuals")
     return replace(
         problem,
-        model=replace(problem.model, sigmas=sigmas),
+        model=replace(problem.model, sigmas=sigmas * cosines),
         resolution=replace(problem.resolution, least_scale=least),
         weighted=True,
         law=law,

@@ -19,14 +19,19 @@ from emadjust.workflow.running import carry_out
 
 
 def call(command: Command[J, R], data: Data, options: Mapping[str, Any]) -> R:
+    covariance = None
+    if (given := options.get("error_covariance")) is not None and not file_names(given):
+        covariance, options = given, {**options, "error_covariance": "the array error_covariance"}
     if sources := file_names(data):
-        return run(command, Task(job_of(command.job, sources, options), sources))
+        job = job_of(command.job, sources, options)
+        return run(command, Task(job, sources, error_covariance=covariance))
     if options.get("matrix") is not None and not hasattr(data, "keys"):
         data = matrix_columns(data)
     sigma = None
     if np.ndim(options.get("sigma", 0)) == 1:
         sigma, options = options["sigma"], {**options, "sigma": "sigma"}
-    return run(command, Task(job_of(command.job, (), options), (), table=as_table(data, sigma)))
+    job = job_of(command.job, (), options)
+    return run(command, Task(job, (), table=as_table(data, sigma), error_covariance=covariance))
 
 
 def job_of(kind: type[J], sources: tuple[str, ...], options: Mapping[str, Any]) -> J:

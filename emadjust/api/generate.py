@@ -30,6 +30,7 @@ from numpy.typing import NDArray
 '''
 _ALSO = {
     "sigma": ["Sequence[float]", "NDArray[Any]"],
+    "error_covariance": ["Sequence[Sequence[float]]", "NDArray[Any]"],
     "crop": ["Sequence[float | str | None]"],
     "unit": ['Literal["um"]'],
 }

@@ -65,8 +65,8 @@ class _PartOfAScan(TypedDict, total=False):
 
 
 class _Surface(TypedDict, total=False):
-    axis: Literal["auto", "normal", "x", "y", "z"] | None
-    """The observed coordinate; normal minimises perpendicular distances."""
+    axis: Literal["auto", "normal", "range", "x", "y", "z"] | None
+    """Observed: a coordinate, the distance along the normal, or the range."""
     degree: int | None
     """1 is a plane; 2 and 3 are curved."""
     form: Literal["auto", "none"] | None
@@ -86,7 +86,7 @@ class _Table(TypedDict, total=False):
     response: str | int | None
     """The observed column of a table."""
     predictors: Sequence[str | int] | NDArray[Any] | str | int | None
-    """The columns that explain it."""
+    """The columns that explain it; text is a factor."""
     no_intercept: bool | None
     """Leave the constant term out of a table's model."""
 
@@ -96,6 +96,8 @@ class _Weights(TypedDict, total=False):
     """Standard deviations: a column, or one for all, as in 2mm."""
     weights: Literal["equal", "intensity", "repetitions"] | None
     """Default: a sigma column, else repetitions, else equal."""
+    error_covariance: str | int | PathLike[str] | Sequence[Sequence[float]] | NDArray[Any] | None
+    """The observations' full covariance matrix."""
     observation: Literal["first", "mean"] | None
     """Adjust the first repetition, or the mean of all."""
     a_priori: bool | None

@@ -8,6 +8,7 @@ from typing import Literal
 import numpy as np
 
 from emadjust.arrays import BoolArray, Columns, FloatArray, IntArray, blocks
+from emadjust.estimation.conditional import Conditional
 from emadjust.estimation.distributions import (
     chi2_quantile,
     chi2_tail,
@@ -84,6 +85,13 @@ class Adjustment:
         estimated = self.model.estimated
         return estimated.allowance(self.accepted, self.solution.dof) if estimated else None
 
+    @cached_property
+    def conditional(self) -> Conditional | None:
+        """For errors whose correlations are stated."""
+        if self.model.correlations is None:
+            return None
+        return Conditional.of(self.model, self.accepted, self.solution)
+
     @property
     def scale_dof(self) -> float:
         """The degrees of freedom of `scale`; infinite where it is known."""
@@ -118,7 +126,7 @@ class Adjustment:
     @property
     def allows_for_correlation(self) -> bool:
         found = self.propagated
-        return bool(found and (found.field_sd or found.duplicates))
+        return bool(self.model.correlations or (found and (found.field_sd or found.duplicates)))
 
     def quantile(self, level: float) -> float:
         """The half-width of an interval, in standard deviations."""
@@ -188,22 +196,35 @@ class Adjustment:
         """Each row's residual and reliability. A row that was left out is tested as a new one."""
         part, accepted = self.model.take(rows), self.accepted[rows]
         residuals = part.residuals(self.solution.coefficients)
-        leverage = self.solution.cofactors(part.design) / np.square(part.sigmas)
-        redundancy = np.where(accepted, np.maximum(1 - leverage, 0), np.nan)
-        controlled = np.where(redundancy > _LEAST_REDUNDANCY, redundancy, np.nan)
-        w = residuals / (part.sigmas * np.sqrt(np.where(accepted, controlled, 1 + leverage)))
+        if known := self.conditional:
+            redundancy, variances = known.redundancy[rows], known.variances[rows]
+            errors = part.observations - part.sigmas * known.predictions[rows]
+        else:
+            leverage = self.solution.cofactors(part.design) / np.square(part.sigmas)
+            redundancy = np.where(accepted, np.maximum(1 - leverage, 0), np.nan)
+            controlled = np.where(redundancy > _LEAST_REDUNDANCY, redundancy, np.nan)
+            variances = np.where(accepted, 1 / controlled, 1 + leverage)
+            errors = -residuals / np.where(accepted, controlled, 1.0)
+        error_sds = part.sigmas * np.sqrt(variances)
+        w = -errors / error_sds
         return {
             "residual": residuals,
             "redundancy": redundancy,
             "w": w,
             "tau": w / (self.solution.sigma0 or math.nan),
-            "estimated_error": -residuals / np.where(accepted, controlled, 1.0),
-            "mdb": self._non_centrality * part.sigmas / np.sqrt(controlled),
+            "estimated_error": errors,
+            "mdb": np.where(accepted, self._non_centrality * error_sds, np.nan),
         }
 
     def predict(self, rows: slice | IntArray) -> tuple[FloatArray, FloatArray, FloatArray]:
         """Adjusted values (less the offset), their standard errors, and those of new ones."""
         part = self.model.take(rows)
+        if known := self.conditional:
+            return (
+                part.sigmas * known.predictions[rows],
+                part.sigmas * np.linalg.norm(known.unexplained[rows] @ self.root, axis=1),
+                part.sigmas * self.scale * np.sqrt(known.variances[rows]),
+            )
         fit = np.linalg.norm(part.design @ self.root, axis=1)
         return (
             part.design @ self.solution.coefficients,

@@ -9,6 +9,7 @@ from itertools import combinations_with_replacement, product
 import numpy as np
 
 from emadjust.arrays import BoolArray, FloatArray, IntArray, fill, map_blocks, thin
+from emadjust.estimation.error_correlations import ErrorCorrelations
 from emadjust.estimation.estimated_sigmas import EstimatedSigmas
 from emadjust.estimation.least_squares import Solution, solve
 
@@ -107,6 +108,8 @@ class LinearModel:
     """Added to an observation or a prediction to give the file's value."""
     estimated: EstimatedSigmas | None = None
     """How uncertain the sigmas are, if they come from repetitions."""
+    correlations: ErrorCorrelations | None = None
+    """Where they are stated. `fit` and `loglik` allow for them; `weights` and `whitened` do not."""
 
     @property
     def design(self) -> FloatArray:
@@ -130,6 +133,10 @@ class LinearModel:
 
     def fit(self, rows: BoolArray | None = None) -> Solution:
         """Weighted least squares on the given rows (default: the observed ones)."""
+        if self.correlations:
+            rows = self.observed if rows is None else rows
+            columns = self.correlations.decorrelate(rows, np.column_stack(self.whitened())[rows])
+            return solve(columns[:, :-1], columns[:, -1])
         return solve(self.design, self.observations, self._weights_of(rows))
 
     def residuals(self, coefficients: FloatArray) -> FloatArray:
@@ -153,8 +160,9 @@ class LinearModel:
         """The same model on some of its rows."""
         basis = replace(self.basis, design=self.design[rows])
         estimated = self.estimated.take(rows) if self.estimated else None
+        correlations = self.correlations.take(rows) if self.correlations else None
         return LinearModel(
-            basis, self.observations[rows], self.sigmas[rows], self.offset, estimated
+            basis, self.observations[rows], self.sigmas[rows], self.offset, estimated, correlations
         )
 
     def loglik(self, solution: Solution, rows: BoolArray) -> float:
@@ -163,4 +171,6 @@ class LinearModel:
             return float("nan")
         variance = solution.omega / solution.count
         jacobian = float(np.log(self.sigmas).sum(where=rows))
+        if self.correlations:
+            jacobian += float(np.log(np.diag(self.correlations.factor(rows))).sum())
         return float(-solution.count / 2 * (np.log(2 * np.pi * variance) + 1) - jacobian)

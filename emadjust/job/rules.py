@@ -22,6 +22,12 @@ def _shared(job: Job) -> Iterator[Rule]:
         "is for scans, and --response makes the input a table; leave one out",
     )
     yield from _shape(job)
+    yield conflict("degree", job.axis != "range", "contradicts --axis range, which fits a plane")
+    yield conflict(
+        "sigma weights resolution form correlation shape",
+        not job.error_covariance,
+        "cannot be used with --error-covariance, which states all errors; leave one out",
+    )
     yield conflict("coordinates", table, "is for tables; a scan's points have their own")
     yield conflict("no_intercept", job.predictors, "needs --predictors")
     yield conflict("degree", job.predictors or not table, "needs --predictors")

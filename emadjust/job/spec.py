@@ -106,8 +106,8 @@ class Job(Struct, frozen=True, kw_only=True):
     radius: Annotated[Length | None, SHAPE("Hold the radius fixed.", "LENGTH")] = None
 
     axis: Annotated[
-        Literal["auto", "x", "y", "z", "normal"],
-        SURFACE("The observed coordinate; normal minimises perpendicular distances."),
+        Literal["auto", "x", "y", "z", "normal", "range"],
+        SURFACE("Observed: a coordinate, the distance along the normal, or the range."),
     ] = "auto"
     degree: Annotated[
         int, Meta(ge=1, le=3), SURFACE("1 is a plane; 2 and 3 are curved.", "1..3")
@@ -120,7 +120,9 @@ class Job(Struct, frozen=True, kw_only=True):
     ] = None
 
     response: Annotated[str | None, TABLE("The observed column of a table.", "COL")] = None
-    predictors: Annotated[tuple[str, ...], TABLE("The columns that explain it.", "A,B")] = ()
+    predictors: Annotated[
+        tuple[str, ...], TABLE("The columns that explain it; text is a factor.", "A,B")
+    ] = ()
     no_intercept: Annotated[bool, TABLE("Leave the constant term out of a table's model.")] = False
 
     family: Annotated[
@@ -135,6 +137,9 @@ class Job(Struct, frozen=True, kw_only=True):
     weights: Annotated[
         Literal["repetitions", "intensity", "equal"] | None,
         WEIGHTS("Default: a sigma column, else repetitions, else equal."),
+    ] = None
+    error_covariance: Annotated[
+        str | None, WEIGHTS("The observations' full covariance matrix.", "FILE", file=True)
     ] = None
     repetitions: Annotated[bool, WEIGHTS("The files are repeated scans of one grid.")] = False
     observation: Annotated[
@@ -178,7 +183,7 @@ class Job(Struct, frozen=True, kw_only=True):
         ),
     ] = None
     fail_on: Annotated[
-        tuple[Literal["outliers", "global-test", "flatness"], ...],
+        tuple[Literal["outliers", "global-test", "flatness", "change"], ...],
         CHECKS("Exit with 3 if this check fails; repeatable."),
     ] = ()
 

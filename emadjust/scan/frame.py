@@ -12,6 +12,10 @@ from emadjust.scan.scan import AXES
 
 _TIE = 1e-9
 _SAMPLE = 600
+_LEAST_COMPONENT = 0.3
+"""Of the normal. A coordinate with less hardly measures the surface."""
+_FAR = 4.0
+"""In standard deviations along the surface: no point of an evenly covered one lies further out."""
 
 
 @dataclass(frozen=True)
@@ -120,6 +124,24 @@ def dominant_plane(xyz: FloatArray) -> Spread:
     return (
         whole if _degenerate(plane) or (across and plane.sizes[1] < 3 * whole.sizes[2]) else plane
     )
+
+
+def axis_without_leverage(xyz: FloatArray, plane: Spread) -> int:
+    """The nearest axis, unless gross errors would then be far out in the other two coordinates.
+
+    No M-estimate resists them there, though it does where they are in the observed coordinate.
+    """
+    normal, pulls = plane.axes[2], np.zeros(3)
+    for rows in blocks(len(xyz)):
+        offsets = xyz[rows] - plane.centre
+        gross = offsets[abs(offsets @ normal) > 5 * plane.sizes[2] + _rounding(plane)]
+        for axis in range(3):
+            distances = np.linalg.norm(gross[:, others(axis)], axis=1) / plane.sizes[0]
+            pulls[axis] += np.maximum(distances - _FAR, 0).sum()
+    pulls[abs(normal) < _LEAST_COMPONENT] = np.inf
+    nearest, best = nearest_axis(normal), int(np.argmin(pulls))
+    # A pull shifts the slopes by about pull/n residuals, and their standard deviation is 1/√n.
+    return best if pulls[nearest] > 2 * pulls[best] + np.sqrt(len(xyz)) / 2 else nearest
 
 
 def _rounding(spread: Spread) -> float:

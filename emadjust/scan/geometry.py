@@ -158,6 +158,10 @@ class DistanceSum:
             design = model.design[rows]
             rays = surface.points_at(rows, design @ coefficients) - surface.scan.origin
             along, lengths = rays @ w, np.linalg.norm(rays, axis=1)
+            if surface.along_beams:
+                moves = surface.beams(rows).moves
+                sizes = np.linalg.norm(moves, axis=1)
+                along, design = np.sum(rays * moves, axis=1) / sizes, design * sizes[:, None]
             across = np.maximum(lengths**2 - along**2, 0)
             near = lengths <= 200 * np.linalg.norm(design @ root, axis=1)
             near &= np.cumsum(near) <= _MOST_EXACT - len(self._exact)

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from emadjust.arrays import FloatArray
+from emadjust.arrays import FloatArray, blocks
 from emadjust.estimation.estimated_sigmas import EstimatedSigmas, estimated_sigmas
 
 ENOUGH_REPETITIONS = 10
@@ -25,6 +25,32 @@ class Repeatability:
     mean_dof: float
     """Of those."""
     estimated: EstimatedSigmas
+
+
+@dataclass(frozen=True)
+class MeanSigmas:
+    """Koch's (26): each coordinate's standard deviation over the repetitions, averaged over the
+    points. Two that are small beside the third justify taking those coordinates as fixed."""
+
+    repetitions: int
+    sigma_x: float
+    sigma_y: float
+    sigma_z: float
+
+
+def mean_sigmas(repeats: FloatArray, first: FloatArray | None = None) -> MeanSigmas | None:
+    """From (k, n, 3) repetitions, and the (n, 3) first scan if it is to count."""
+    total, count = np.zeros(3), 0
+    for rows in blocks(repeats.shape[1], 4096):
+        xyz = (
+            repeats[:, rows] if first is None else np.vstack([first[None, rows], repeats[:, rows]])
+        )
+        measured = ~np.isnan(xyz.sum(axis=2))
+        repeated = measured.sum(axis=0) > 1
+        total += xyz[:, repeated].std(axis=0, ddof=1, where=measured[:, repeated, None]).sum(axis=0)
+        count += int(repeated.sum())
+    repetitions = len(repeats) + (first is not None)
+    return MeanSigmas(repetitions, *(total / count).tolist()) if count else None
 
 
 def repeatability(values: FloatArray) -> Repeatability | None:

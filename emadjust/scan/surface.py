@@ -4,8 +4,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from emadjust.arrays import BoolArray, FloatArray, IntArray, fill
+from emadjust.arrays import BoolArray, FloatArray, IntArray, blocks, fill
 from emadjust.estimation.model import Basis, LinearModel, make_basis
+from emadjust.scan.beams import Beams
 from emadjust.scan.frame import Frame, Spread, others
 from emadjust.scan.scan import AXES, Scan
 
@@ -23,6 +24,9 @@ class Surface:
     """The principal axes of the points near the dominant plane, which no gross error sways."""
     room: FloatArray | None = None
     """The direction in which the room lies, where a command has settled that."""
+    along_beams: bool = False
+    """Whether ranges are observed. The frame is then turned, and a point's position is where its
+    beam meets the plane w = 0: its own position holds a part of its error."""
 
     @property
     def names(self) -> tuple[str, str]:
@@ -31,11 +35,15 @@ class Surface:
 
     def positions(self, rows: slice | IntArray = slice(None)) -> FloatArray:
         """(n, 2): u and v."""
-        xyz = self.scan.xyz[rows]
+        xyz = self.points_at(rows, np.zeros(1)) if self.along_beams else self.scan.xyz[rows]
         return np.column_stack([self.frame.coordinate(xyz, k) for k in (0, 1)])
 
     def model(self, sigmas: FloatArray) -> LinearModel:
-        positions = [self.frame.coordinate(self.scan.xyz, k) for k in (0, 1)]
+        """`sigmas` are along w."""
+        if self.along_beams:
+            positions = list(np.vstack([self.positions(rows) for rows in blocks(len(self.scan))]).T)
+        else:
+            positions = [self.frame.coordinate(self.scan.xyz, k) for k in (0, 1)]
         basis = make_basis(positions, self.frame.names[:2], len(self.scan), degree=self.degree)
         del positions
         offset = 0.0 if self.frame.turned else float(self.frame.origin[self.frame.axis])
@@ -50,9 +58,18 @@ class Surface:
             basis = replace(basis, shift=np.eye(len(basis.names))[0] * offset)
         return LinearModel(basis, observations, sigmas, offset)
 
+    def beams(self, rows: slice | IntArray) -> Beams:
+        return Beams.of(self.scan, self.frame, rows)
+
+    def cosines(self) -> FloatArray:
+        """Where ranges are observed: the factors from their σ to those along w."""
+        return fill(np.empty(len(self.scan)), lambda rows: self.beams(rows).cosines)
+
     def points_at(self, rows: slice | IntArray, heights: FloatArray) -> FloatArray:
-        """(n, 3): the points moved along w to the given values of the model's observations."""
+        """(n, 3): the points moved along w, or their beams, to these values of the observations."""
         xyz, frame = self.scan.xyz[rows].copy(), self.frame
+        if self.along_beams:
+            return xyz + (heights - frame.coordinate(xyz, 2))[:, None] * self.beams(rows).moves
         if frame.turned:
             return xyz + np.outer(heights - frame.coordinate(xyz, 2), frame.directions[2])
         xyz[:, frame.axis] = frame.origin[frame.axis] + heights

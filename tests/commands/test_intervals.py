@@ -74,3 +74,12 @@ def test_components_far_apart_have_the_intervals_of_separate_samples():
             group.var() * len(group) / np.array([upper, lower]), len(group) - 1
         )
         assert chances[1] - chances[0] == approx(0.95, abs=0.005)
+
+
+@pytest.mark.parametrize("estimator", ["huber", "l1", "student-t"])
+def test_the_automatic_axis_keeps_a_blunder_from_being_a_leverage_point(estimator):
+    x, y = np.divmod(np.arange(16.0), 4)
+    points = np.column_stack([x, y, np.where((x == 1) & (y == 1), 1000, x + 2 * y)])
+    result = emadjust.fit(points, estimator=estimator)
+    assert result.plane.normal == approx(np.array([1, 2, -1]) / 6**0.5, abs=1e-3)
+    assert emadjust.fit(points[x != 1], estimator=estimator).response == "y"

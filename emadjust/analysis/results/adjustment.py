@@ -17,6 +17,7 @@ from emadjust.arrays import AnyArray, FloatArray
 from emadjust.estimation.adjustment import GlobalTest
 from emadjust.estimation.monte_carlo.summary import Spread
 from emadjust.scan.geometry import Plane
+from emadjust.scan.repeatability import MeanSigmas
 from emadjust.scan.round_geometry import FittedShape
 
 _FORM_WORDS = {"sphere": "sphericity", "cylinder": "cylindricity", "circle": "roundness"}
@@ -80,6 +81,7 @@ class AdjustmentResult(Result):
     correlation: Correlation | None = None
     largest_residuals: Rows
     intensity_law: Rows | None = None
+    repeatability: MeanSigmas | None = None
     moran: Autocorrelation | None = None
     monte_carlo: MonteCarlo | None = None
     weighted: bool = field(metadata=INTERNAL)

@@ -4,6 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from emadjust.analysis.predictors import heading
 from emadjust.analysis.regression import use_response_unit
 from emadjust.analysis.tables import find_response
 from emadjust.analysis.task import Task
@@ -40,7 +41,7 @@ def read_bounds(task: Task[CensoredJob], table: Table) -> Bounds:
         use_response_unit(task, table, bounds.columns[0])
         return bounds
     flags = table.find(job.censored) if job.censored is not None else _flag_column(task, table)
-    taken = [table.find(name) for name in (*job.predictors, job.sigma) if isinstance(name, str)]
+    taken = [heading(table, name) for name in (*job.predictors, job.sigma) if isinstance(name, str)]
     if job.response is None and job.sigma is None:
         taken += table.matches("sigma")
     response = find_response(task, table, [*taken, flags] if flags else taken)
@@ -81,7 +82,7 @@ def _from_two_columns(task: Task[CensoredJob], table: Table) -> Bounds:
     names = table.find(task.job.lower or "lower"), table.find(task.job.upper or "upper")
     if names[0] == names[1]:
         raise InputError(f"--lower and --upper are both {names[0]}; name two columns")
-    if used := set(names) & set(map(table.find, task.job.predictors)):
+    if used := set(names) & {heading(table, each) for each in task.job.predictors}:
         raise InputError(f"--predictors: {min(used)} holds bounds of the response; leave it out")
     lower, upper = _opened(_bound(table, names[0], -np.inf), _bound(table, names[1], np.inf))
     if (crossed := lower > upper).any():
@@ -113,7 +114,7 @@ def _flag_column(task: Task[CensoredJob], table: Table) -> str | None:
     if job.limit is not None or not table.has("censored"):
         return None
     name = table.find("censored")
-    used = [table.find(each) for each in (*job.predictors, job.response) if each is not None]
+    used = [heading(table, each) for each in (*job.predictors, job.response) if each is not None]
     return None if name in used or len(table.names) == 1 else name
 
 

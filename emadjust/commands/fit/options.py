@@ -30,6 +30,11 @@ class FitJob(Job, frozen=True, kw_only=True):
             self.estimator == "ls",
             "needs normal errors: use --estimator ls, or the command outliers",
         )
+        yield conflict(
+            "error_covariance",
+            self.estimator == "ls",
+            "needs --estimator ls; against gross errors, use the command outliers",
+        )
         yield idle("df", self.estimator == "student-t", "needs --estimator student-t")
         yield idle(
             "trace",

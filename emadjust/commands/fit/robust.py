@@ -40,7 +40,7 @@ def run_robust(task: Task[FitJob], problem: Problem) -> FitResult:
     weights = np.zeros(len(observed))
     estimate = _estimate(task, problem)
     weights[observed] = estimate.weights
-    for _ in range(8 if problem.round else 3 if job.axis == "normal" else 0):
+    for _ in range(8 if problem.round else 3 if job.axis in ("normal", "range") else 0):
         problem = problem.aligned(weights)
         estimate = _estimate(task, problem)
         weights[observed] = estimate.weights

@@ -7,7 +7,7 @@ from emadjust.analysis.describe import (
     largest_residuals,
     tau_test,
 )
-from emadjust.analysis.loading import load
+from emadjust.analysis.loading import Needs, load
 from emadjust.analysis.points import point_rows
 from emadjust.analysis.precision import allowing
 from emadjust.analysis.search import examine
@@ -20,7 +20,7 @@ from emadjust.estimation.adjustment import Adjustment
 
 
 def run(task: Task[FitJob]) -> FitResult:
-    problem = load(task)
+    problem = load(task, Needs(no_leverage=task.job.estimator != "ls"))
     if task.job.estimator != "ls":
         from emadjust.commands.fit.robust import run_robust
 

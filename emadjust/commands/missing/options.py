@@ -98,6 +98,11 @@ class MissingJob(Job, frozen=True, kw_only=True):
             self.spatial == "esf" or normal or self.log_normal,
             "must be esf for counts; kriging, sar and car need --log-normal",
         )
+        yield conflict(
+            "error_covariance",
+            not (self.is_spatial or self.fill),
+            "cannot be used with --spatial, --family, --imputations, --cross-validate or --fill",
+        )
         yield conflict("log_normal", not normal, "is for counts: add --family binomial or poisson")
         yield conflict(
             "family",

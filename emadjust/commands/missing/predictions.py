@@ -29,13 +29,15 @@ class Predictions:
     def table(self) -> Rows:
         problem = self.problem
         values = problem.values(self.rows, self.heights)
+        gains = problem.gains(self.rows)
+        ends = [values + gains * margin for margin in self.margins]
         columns = {
             "id": problem.ids[self.rows],
             "prediction": values,
-            "se": self.se,
-            "se_fit": self.se_fit,
-            "lower": values + self.margins[0],
-            "upper": values + self.margins[1],
+            "se": self.se * abs(gains),
+            "se_fit": self.se_fit * abs(gains),
+            "lower": np.minimum(*ends),
+            "upper": np.maximum(*ends),
             **self.further,
         }
         if problem.scanned:
@@ -51,4 +53,5 @@ class Predictions:
         places = np.searchsorted(self.rows, numbers[missing])
         heights, errors = np.full((2, len(numbers)), np.nan)
         heights[missing], errors[missing] = self.heights[places], self.se[places]
+        errors *= abs(self.problem.gains(some))
         return {"height": heights, "prediction": self.problem.values(some, heights), "se": errors}

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 
-from emadjust.job.declare import Rule
+from emadjust.job.declare import Rule, idle
 from emadjust.job.rules import flatness_needs_tolerance
 from emadjust.job.spec import ADJUSTMENT, ADJUSTMENT_CHECKS, SEARCH, Job
 
@@ -15,3 +15,4 @@ class OutliersJob(Job, frozen=True, kw_only=True):
 
     def rules(self) -> Iterator[Rule]:
         yield flatness_needs_tolerance(self)
+        yield idle("trace", not self.error_covariance, "has no EM to show with --error-covariance")

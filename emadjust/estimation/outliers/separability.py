@@ -6,6 +6,7 @@ import numpy as np
 
 from emadjust.arrays import FloatArray, IntArray, blocks
 from emadjust.estimation.adjustment import Adjustment
+from emadjust.estimation.conditional import prediction_weights
 from emadjust.estimation.outliers.search import Search
 
 _CORRELATED = 0.5
@@ -34,13 +35,11 @@ def find_rivals(fit: Adjustment, outliers: IntArray, sigma_floor: float) -> list
     influential = _influential(fit) if len(outliers) and solution.dof else outliers[:0]
     if not len(influential):
         return []
-    own, residuals = _standardised(fit, influential)
-    redundancy = np.maximum(1 - np.sum(own**2, axis=1), 0)
+    terms = _correlated_terms if fit.conditional else _terms
     found = []
     for block in blocks(len(outliers), 1024):
-        others, errors = _standardised(fit, outliers[block])
+        residuals, redundancy, errors, variance, hat = terms(fit, influential, outliers[block])
         # With the outlier back in the fit: each influential row's residual and redundancy.
-        hat, variance = others @ own.T, 1 + np.sum(others**2, axis=1, keepdims=True)
         gained = hat**2 / variance
         checked = np.maximum(redundancy + gained, 1e-9)
         w_squared = (residuals - hat * errors[:, None] / variance) ** 2 / checked
@@ -72,11 +71,38 @@ def sharing_blame(search: Search, groups: list[Rivals]) -> Search:
 
 
 def _influential(fit: Adjustment) -> IntArray:
+    if fit.conditional:  # a correlation ties two rows' tests together without any leverage
+        return np.flatnonzero(fit.accepted)
     model, found = fit.model, []
     for rows in blocks(len(fit.accepted)):
         leverage = fit.solution.cofactors(model.design[rows]) / np.square(model.sigmas[rows])
         found.append(rows.start + np.flatnonzero(fit.accepted[rows] & (leverage >= _CORRELATED)))
     return np.concatenate(found)
+
+
+def _terms(fit: Adjustment, rows: IntArray, outliers: IntArray) -> tuple[FloatArray, ...]:
+    """Of the rows, residuals and redundancy; of the outliers, residuals and their variances; and
+    what each row counts in each outlier's prediction."""
+    (own, residuals), (others, errors) = _standardised(fit, rows), _standardised(fit, outliers)
+    redundancy = np.maximum(1 - np.sum(own**2, axis=1), 0)
+    variance = 1 + np.sum(others**2, axis=1, keepdims=True)
+    return residuals, redundancy, errors, variance, others @ own.T
+
+
+def _correlated_terms(
+    fit: Adjustment, rows: IntArray, outliers: IntArray
+) -> tuple[FloatArray, ...]:
+    """The same for all accepted rows, with Pv and P·Q_vv·P for residuals and redundancy."""
+    known, model = fit.conditional, fit.model
+    assert known
+    errors = known.predictions - model.observations / model.sigmas
+    return (
+        np.nan_to_num(errors[rows] / known.variances[rows]),
+        np.nan_to_num(1 / known.variances[rows]),
+        errors[outliers],
+        known.variances[outliers, None],
+        prediction_weights(model, fit.accepted, fit.solution, outliers),
+    )
 
 
 def _standardised(fit: Adjustment, rows: IntArray) -> tuple[FloatArray, FloatArray]:

@@ -67,23 +67,28 @@ def snoop(model: LinearModel, robust: RobustFit, seed: int = 0) -> tuple[RobustF
     best = _descend(model, accepted, limit)
     rejected = np.flatnonzero(model.observed & ~best.accepted)
     w = _w(model.take(rejected), best.fit, best.accepted[rejected]) / sigma
-    # Koch's p(1|y) for a point with a component of its own, whose α is 1/n.
-    odds = best.fit.count * np.exp(-0.5 * np.minimum(w, 37.0) ** 2)
-    return RobustFit(best.fit.coefficients, sigma, sigma), Rejected(rejected, odds / (1 + odds))
+    good = koch_probability(w, best.fit.count)
+    return RobustFit(best.fit.coefficients, sigma, sigma), Rejected(rejected, good)
+
+
+def koch_probability(w: FloatArray, accepted: int) -> FloatArray:
+    """Koch's p(1|y) for points with a component of their own each, whose α is 1/n."""
+    odds = accepted * np.exp(-0.5 * np.minimum(w, 37.0) ** 2)
+    return odds / (1 + odds)
 
 
 def _distinct(masks: list[BoolArray]) -> list[BoolArray]:
     return list({mask.tobytes(): mask for mask in masks}.values())
 
 
-def _fewest_accepted(count: int, size: int) -> int:
+def fewest_accepted(count: int, size: int) -> int:
     """Enough to check the fit and, among few points, a majority."""
     return min(count, max(size + 1, (count // 2 + 1) * (count < _FEWEST_FOR_MINORITY)))
 
 
 def _choice(model: LinearModel, accepted: BoolArray, limit: float) -> _Choice | None:
     count, kept = np.count_nonzero(model.observed), np.count_nonzero(accepted)
-    if kept < _fewest_accepted(int(count), model.design.shape[1]):
+    if kept < fewest_accepted(int(count), model.design.shape[1]):
         return None
     try:
         fit = model.fit(accepted)
@@ -131,7 +136,7 @@ def _best_groups(model: LinearModel, cost: float, limit: float) -> Iterator[Bool
     (count, size), fit = model.design.shape, model.fit()
     basis = model.whitened()[0] @ fit.root
     residuals = model.weighted_residuals(fit.coefficients)
-    for members in range(1, count - _fewest_accepted(count, size) + 1):
+    for members in range(1, count - fewest_accepted(count, size) + 1):
         if members * limit**2 >= cost or math.comb(count, members) * members > _MOST_WORK:
             return
         groups: IntArray = np.array(list(combinations(range(count), members)))

@@ -1,7 +1,7 @@
 """The robust start: steps 1 to 3 of the automatic search, on a sample of the points."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -54,7 +54,7 @@ class RobustFit:
 
 def robust_fit(model: LinearModel, resolution: Resolution, seed: int = 0) -> RobustFit:
     """The surface on which most observations lie or, failing that, the clearest one."""
-    rng = np.random.default_rng(seed)
+    rng, model = np.random.default_rng(seed), replace(model, correlations=None)
     sample = model.take(sample_rows(model))
     design, values = sample.whitened()
     count, size = design.shape

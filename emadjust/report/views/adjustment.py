@@ -126,12 +126,17 @@ def fitted_sections(result: AdjustmentResult, title: str = "Parameters") -> list
     return [section for section in sections if section]
 
 
+def _height(result: AdjustmentResult) -> str:
+    """The coordinate that a plane's parameters give in terms of the other two."""
+    return min(set("xyz") - {parameter.name for parameter in result.parameters})
+
+
 def _is_far(result: AdjustmentResult) -> bool:
     """Whether the coordinates' origin is far off, as in a map projection."""
     plane = result.plane
     if plane is None or result.frame:
         return False
-    beside = [at for axis, at in zip("xyz", plane.centroid, strict=True) if axis != result.response]
+    beside = [at for axis, at in zip("xyz", plane.centroid, strict=True) if axis != _height(result)]
     return math.hypot(*beside) > _FAR * plane.length
 
 
@@ -140,11 +145,11 @@ def _shown_parameters(result: AdjustmentResult) -> Sequence[Parameter]:
     plane, (intercept, *slopes) = result.plane, result.parameters
     if plane is None or not _is_far(result) or len(slopes) > 2 or not intercept.sd > 0:
         return result.parameters
-    axis = "xyz".index(result.response)
+    axis = "xyz".index(_height(result))
     value, sd = plane.centroid[axis], plane.centroid_sd / abs(plane.normal[axis])
     half = sd * (intercept.upper - intercept.value) / intercept.sd
     return [
-        Parameter(f"{result.response} at centroid", value, sd, value - half, value + half),
+        Parameter(f"{_height(result)} at centroid", value, sd, value - half, value + half),
         *slopes,
     ]
 
@@ -254,9 +259,18 @@ def _statistics(result: AdjustmentResult) -> Facts:
         chance = f"p {'= ' * (found.p >= 1e-4)}{p_value(found.p)}"
         items.append(("Moran's I", f"{fixed(found.I, 3)}, z = {fixed(found.z, 2)}, {chance}"))
     items += form.correlation_item(result)
+    items += _repeatability(result)
     if result.settings.get("a_priori"):
         items.append(("Precision", "a priori: the standard deviations are not scaled by sigma0"))
     return Facts("Statistics", items)
+
+
+def _repeatability(result: AdjustmentResult) -> list[tuple[str, str]]:
+    if (found := result.repeatability) is None:
+        return []
+    sigmas = map(Lengths(result.unit).phrase, (found.sigma_x, found.sigma_y, found.sigma_z))
+    each = ", ".join(f"σ{axis} {sigma}" for axis, sigma in zip("xyz", sigmas, strict=True))
+    return [("Repeatability", f"{each}, on average, from {found.repetitions} repetitions")]
 
 
 def _law(result: AdjustmentResult) -> Grid | None:

@@ -76,6 +76,6 @@ def _scan_columns(problem: Problem, rows: IntArray, drawn: FloatArray) -> Column
     scan, blank = surface.scan, np.isnan(model.observations[rows])
     xyz = np.where(blank[:, None], surface.points_at(rows, drawn), scan.xyz[rows])
     columns: Columns = {"point": problem.ids[rows]} | dict(zip("xyz", xyz.T, strict=True))
-    sigmas = model.sigmas if problem.weighted else None
+    sigmas = model.sigmas * abs(problem.gains(slice(None))) if problem.weighted else None
     further = {"intensity": scan.intensity, "sigma": sigmas, "row": scan.row, "column": scan.column}
     return columns | {name: values[rows] for name, values in further.items() if values is not None}

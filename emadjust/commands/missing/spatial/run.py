@@ -146,7 +146,7 @@ def _without_tests(rows: Rows) -> Rows:
 def _predictions(problem: Problem, found: Imputation, level: float) -> Predictions:
     rows, heights = np.flatnonzero(~problem.model.observed), found.predictions
     lower, upper = found.interval(level)
-    further = {"se_known_coef": found.se_known_coef}
+    further = {"se_known_coef": found.se_known_coef * abs(problem.gains(rows))}
     if isinstance(found, CountImputation):
         further |= {"rate": found.rates, "se_link": found.se_link}
     margins = lower - heights, upper - heights
