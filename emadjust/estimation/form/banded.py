@@ -1,8 +1,9 @@
-"""Symmetric band matrices, in LAPACK's lower storage: band[d, k] is the entry (k + d, k)."""
+"""Symmetric band matrices, in LAPACK's lower storage: band[d, k] is the entry (k + d, k), or 0."""
 
 from collections.abc import Sequence
 
 import numpy as np
+from numpy.lib.stride_tricks import as_strided
 
 from emadjust.arrays import FloatArray, IntArray
 
@@ -40,13 +41,17 @@ def inverse_band(factor: FloatArray) -> FloatArray:
     padded = np.pad(factor, ((0, 0), (0, -count % width)))
     padded[0, count:] = 1
     inverse, following = np.empty_like(padded), np.zeros((width, width))
-    panel = np.zeros((2 * width, width))
-    places = (np.arange(width + 1)[:, None] + np.arange(width)) * width + np.arange(width)
+    panel, size = np.zeros((2, 2 * width, width)), padded.itemsize
+    # A band's column lies along the dense panel's column, from the diagonal down.
+    given, wanted = (
+        as_strided(dense, (width + 1, width), (width * size, (width + 1) * size)) for dense in panel
+    )
     for start in range(padded.shape[1] - width, -1, -width):
-        panel.ravel()[places] = padded[:, start : start + width]
-        root = dtrtri(panel[:width], lower=1)[0]
-        gain = panel[width:] @ root
+        given[:] = padded[:, start : start + width]
+        root = dtrtri(panel[0, :width], lower=1)[0]
+        gain = panel[0, width:] @ root
         across = -following @ gain
         following = root.T @ root - gain.T @ across
-        inverse[:, start : start + width] = np.vstack([following, across]).take(places)
+        panel[1, :width], panel[1, width:] = following, across
+        inverse[:, start : start + width] = wanted
     return inverse[:, :count]

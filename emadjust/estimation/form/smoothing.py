@@ -7,6 +7,7 @@ otherwise flat floor, and so understate its flatness.
 import math
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 
@@ -80,6 +81,7 @@ def smooth(
     scatter = float((sums.scatter / noise**2)[used].sum())
     dof = max(float(sums.counts[used].sum()) - 3, 1.0)
 
+    @lru_cache(4)
     def fitted(log_stiffness: float) -> tuple[float, FloatArray, FloatArray, float]:
         """−2 times the restricted log-likelihood, the factor, the coefficients and sigma0²."""
         stiffness = unit * math.exp(log_stiffness)
@@ -93,7 +95,7 @@ def smooth(
         determinants = 2 * np.log(factor[0]).sum() - (system.size - 3) * log_stiffness
         return dof * math.log(variance) + float(determinants), factor, solved, variance
 
-    best = _minimum(lambda x: fitted(x)[0], plate.log_stiffness if plate else 2.0)
+    best, following = _minimum(lambda x: fitted(x)[0], plate.log_stiffness if plate else 2.0)
     _, factor, solved, variance = fitted(best)
     cofactors = quadratic_forms(inverse_band(factor), *system.equations(cells.centres()))
     cofactors = np.maximum(cofactors.reshape(cells.shape), 0)
@@ -110,24 +112,24 @@ def smooth(
     )
     totals = np.maximum(window_sums(precisions, 1), 1e-9 * precisions.max())
     bias = np.sqrt(np.maximum(np.square(window_sums(misfits, 1) / totals) - 1 / totals, 0))
-    plate = Plate(best, np.maximum(softness, _SOFTEST))
+    plate = Plate(following, np.maximum(softness, _SOFTEST))
     return Smoothed(spline, variance * cofactors, bias, math.sqrt(variance), plate)
 
 
-def _minimum(function: Callable[[float], float], start: float) -> float:
-    """Walk downhill until the minimum is enclosed, and lay a parabola through the last three."""
+def _minimum(function: Callable[[float], float], start: float) -> tuple[float, float]:
+    """Walk downhill until the minimum is enclosed: the lowest place, and a parabola's vertex."""
     least, most = _LOG_STIFFNESS
-    middle = min(max(start, least + _STEP), most - _STEP)
-    left, centre, right = (function(middle + k * _STEP) for k in (-1, 0, 1))
-    while left < centre and middle - 2 * _STEP >= least:
-        middle -= _STEP
-        left, centre, right = function(middle - _STEP), left, centre
-    while right < centre and middle + 2 * _STEP <= most:
-        middle += _STEP
-        left, centre, right = centre, right, function(middle + _STEP)
-    if min(left, right) < centre or left + right <= 2 * centre:
-        return middle + _STEP * (1 if right < left else -1)
-    return middle + _STEP * (left - right) / (2 * (left + right - 2 * centre))
+    # Sums of sixty-fourths are exact, so the places repeat and their values can be cached.
+    middle = round(min(max(start, least + _STEP), most - _STEP) * 64) / 64
+    while True:
+        places = [middle - _STEP, middle, middle + _STEP]
+        left, centre, right = map(function, places)
+        if centre <= min(left, right):
+            curvature = max(left + right - 2 * centre, 1e-300)
+            return middle, middle + _STEP * (left - right) / (2 * curvature)
+        middle = places[0 if left < right else 2]
+        if not least + _STEP <= middle <= most - _STEP:
+            return middle, middle
 
 
 def _softness(dofs: FloatArray, energy: FloatArray) -> FloatArray:
