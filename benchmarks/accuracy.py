@@ -1,6 +1,8 @@
 """The outlier search against the robust peers, on synthetic scans with planted errors.
 
-    python benchmarks/accuracy.py [--scans 400] [--seed 1] [--no-peers]
+    python benchmarks/accuracy.py [planes] [floors] [--scans 400] [--floors 10] [--no-peers]
+
+Of each kind of floor, `--floors` are made; see floor_accuracy.py.
 
 A plane's error is its rms distance from the true one over the grid. It is given as a ratio to the
 error of a weighted fit that knows the outliers, both pooled over all scans of a case.
@@ -14,6 +16,7 @@ from concurrent.futures import ProcessPoolExecutor
 from dataclasses import dataclass
 from pathlib import Path
 
+import floor_accuracy
 import numpy as np
 from processes import has_r_package
 
@@ -120,7 +123,7 @@ def r_peers(scans: list[Planted]) -> np.ndarray:
     return np.array(printed.stdout.replace("NA", "NaN").split(), dtype=float).reshape(-1, 2, 3)
 
 
-def measure(name: str, count: int, seed: int, peers: bool, with_r: bool) -> str:
+def measure(name: str, count: int, seed: int, peers: bool, with_r: bool) -> list[str]:
     rng = np.random.default_rng([seed, list(CASES).index(name)])
     scans = [plant(*CASES[name], rng) for _ in range(count)]
     errors, found, false_alarms = [], 0, 0
@@ -141,15 +144,14 @@ def measure(name: str, count: int, seed: int, peers: bool, with_r: bool) -> str:
         f"{found / planted:.3f}" if planted else "",
         f"{100 * false_alarms / count:.1f} %",
     ]
-    return (
-        "| "
-        + " | ".join(cells + [f"{ratio:.3f}" if ratio < 10 else f"{ratio:.0f}" for ratio in others])
-        + " |"
-    )
+    return cells + [f"{ratio:.3f}" if ratio < 10 else f"{ratio:.0f}" for ratio in others]
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("parts", nargs="*", default=["planes", "floors"])
+    parser.add_argument("--floors", type=int, default=10)
+    parser.add_argument("--jobs", type=int)
     parser.add_argument("--scans", type=int, default=400)
     parser.add_argument("--seed", type=int, default=1)
     parser.add_argument("--no-peers", action="store_true")
@@ -158,13 +160,21 @@ def main() -> None:
     with_r = peers and has_r_package("robustbase")
     headers = ["Case", "emadjust", "Recall", "Scans with a false flag"]
     headers += ["lmrob", "ltsReg"] * with_r + ["RLM", "RANSAC"] * peers
-    print("| " + " | ".join(headers) + " |\n" + "|---" * len(headers) + "|")
-    with ProcessPoolExecutor() as pool:
-        lines = [
-            pool.submit(measure, name, options.scans, options.seed, peers, with_r) for name in CASES
-        ]
-        for line in lines:
-            print(line.result(), flush=True)
+    parts = {
+        "planes": (headers, measure, CASES, options.scans),
+        "floors": (
+            floor_accuracy.headers(with_r, peers),
+            floor_accuracy.measure,
+            floor_accuracy.FLOORS,
+            options.floors,
+        ),
+    }
+    with ProcessPoolExecutor(options.jobs) as pool:
+        for titles, work, names, count in (parts[part] for part in options.parts):
+            print("\n| " + " | ".join(titles) + " |\n" + "|---" * len(titles) + "|")
+            lines = [pool.submit(work, name, count, options.seed, peers, with_r) for name in names]
+            for line in lines:
+                print("| " + " | ".join(line.result()) + " |", flush=True)
 
 
 if __name__ == "__main__":

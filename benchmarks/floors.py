@@ -176,3 +176,13 @@ FLOORS: dict[str, Callable[..., Floor]] = {
     ),
     "Levelled: waves, 50 cm apart": lambda rng, count: gridded(rng, waves, 0.5, 0.0005, 0.001),
 }
+
+
+def random_field(
+    rng: np.random.Generator, places: np.ndarray, reach: float, smooth: bool
+) -> np.ndarray:
+    """Of unit variance, with the correlation exp(−d/reach), or exp(−(d/reach)²) if `smooth`."""
+    count = 400
+    numbers = rng.normal(size=(2, count)) / reach
+    numbers *= 2**0.5 if smooth else 1 / abs(rng.normal(size=count))
+    return np.cos(places @ numbers + rng.uniform(0, 2 * np.pi, count)).sum(1) * (2 / count) ** 0.5

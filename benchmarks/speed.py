@@ -1,6 +1,6 @@
 """Start-up, Monte Carlo and large scans, each beside a peer in the same run.
 
-    python benchmarks/speed.py [start] [monte-carlo] [million] [ten-million]
+    python benchmarks/speed.py [start] [monte-carlo] [million] [ten-million] [form]
 
 Whole processes are timed with warm caches, in turns, and the median is taken. The peers may use
 all cores. The scans are synthetic.
@@ -121,7 +121,13 @@ def monte_carlo() -> None:
         )
 
 
-def write_scan(path: Path, count: int) -> np.ndarray:
+def form(x: np.ndarray, z: np.ndarray) -> np.ndarray:
+    """Waves of ±4 mm, and a bulge of 20 mm."""
+    waves = 0.004 * np.sin(1.7 * x) * np.cos(1.1 * z)
+    return waves + 0.02 * np.exp(-((x - 2) ** 2 + (z + 1) ** 2) / 0.4)
+
+
+def write_scan(path: Path, count: int, uneven: bool = False) -> np.ndarray:
     """A wall of 10 by 10 m, σ 2 mm, with 20 % clutter 1 to 50 cm in front. Gives the best fit."""
     rng, normal = np.random.default_rng(0), np.zeros((3, 4))
     with path.open("w") as file:
@@ -134,6 +140,7 @@ def write_scan(path: Path, count: int) -> np.ndarray:
                 + rng.normal(0, 0.002, 100_000)
                 - clutter * rng.uniform(0.01, 0.5, 100_000)
             )
+            y += form(*design[:, 1:].T) if uneven else 0
             normal += design[~clutter].T @ np.column_stack([design, y])[~clutter]
             np.savetxt(file, np.column_stack([design[:, 1], y, design[:, 2]]), "%.6f", ",")
     return np.linalg.solve(normal[:, :3], normal[:, 3])
@@ -184,12 +191,30 @@ def large(ten: bool) -> None:
         )
 
 
+def with_form() -> None:
+    with tempfile.TemporaryDirectory() as folder:
+        write_scan(path := Path(folder, "scan.csv"), 1_000_000, uneven=True)
+        ours = {"ours": [*EMADJUST, "outliers", path]}
+        one, peer = race(
+            ours | {"peer": [sys.executable, "-c", RANSAC.format(""), path]}, 5
+        ).values()
+        write_scan(path, 10_000_000, uneven=True)
+        ten = race(ours, 1, keep=False)["ours"]
+    print(
+        f"One million with form: {one.seconds:.2f} s, {one.megabytes:.0f} MB; "
+        f"RANSAC takes {peer.seconds:.2f} s, {peer.seconds / one.seconds:.2f} times as long\n"
+        f"Ten million with form: {ten.seconds:.1f} s, {ten.megabytes:.0f} MB; "
+        f"{ten.seconds / one.seconds:.1f} times one million"
+    )
+
+
 if __name__ == "__main__":
     parts = {
         "start": start,
         "monte-carlo": monte_carlo,
         "million": lambda: large(False),
         "ten-million": lambda: large(True),
+        "form": with_form,
     }
     # As an installation does; the peers have had it done.
     compileall.compile_dir(Path(emadjust.__file__).parent, quiet=1)

@@ -159,10 +159,14 @@ def test_recorded_planes(cli, name):
 @pytest.mark.parametrize("axis", ["auto", "normal"])
 def test_the_plinth_is_set_aside(cli, axis):
     options = ["--crop=0,1,-3.1,-2.4,-2,-1.7", f"--axis={axis}", "--format=json"]
-    result = cli("outliers", reference(PUMP), *options).json
+    result = cli("outliers", reference(PUMP), *options, "--form=none").json
     assert degrees_between(result["plane"]["normal"], (-0.0173, -0.0106, 0.9998)) < 0.08
     assert result["plane"]["rms"] < 0.0018
     assert result["sound"]
+    with_form = cli("outliers", reference(PUMP), *options).json
+    assert len(set(with_form["outliers"]) & set(result["outliers"])) > 550
+    assert with_form["form"]["noise"] < 0.0015
+    assert with_form["sound"]
 
 
 def test_a_clean_floor_has_a_handful_of_outliers_at_most(cli):
@@ -178,6 +182,10 @@ def test_a_whole_room_is_no_surface(cli):
 
 
 def test_heights_on_five_levels_do_not_collapse(cli):
-    result = cli("outliers", reference("scans/las/plane.laz"), "--format=json").json
+    arguments = ("outliers", reference("scans/las/plane.laz"), "--format=json")
+    result = cli(*arguments, "--form=none").json
     assert result["outliers"] == []
     assert result["plane"]["rms"] == approx(0.00826, rel=0.01)
+    with_form = cli(*arguments).json
+    assert with_form["outliers"] == []
+    assert with_form["form"]["noise"] > 0.01 / 12**0.5  # the heights are rounded to 1 cm

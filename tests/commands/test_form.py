@@ -1,0 +1,137 @@
+"""The form as users meet it: verdicts, exit codes, corrections, filled shadows and real scans."""
+
+import numpy as np
+import pytest
+from pytest import approx
+
+import emadjust
+from tests.support import SHEET_7X7, reference, values, write_table
+
+PUMP = "scans/e57/pumpARowColumnIndexNoInvalidPoints.e57"
+
+
+def hollow(x, y):
+    return -0.02 * np.exp(-((x - 2) ** 2 + (y - 1.5) ** 2) / 0.5)
+
+
+def floor(shape=hollow, box=True, count=6000):
+    """4 × 3 m with 1 mm of noise. Returns the points, and which lie on a box on the slope."""
+    rng = np.random.default_rng(0)
+    x, y = rng.uniform([0, 0], [4, 3], (count, 2)).T
+    on_box = box & (abs(x - 2.6) < 0.2) & (abs(y - 1.5) < 0.2)
+    return np.column_stack([x, y, shape(x, y) + 0.3 * on_box + rng.normal(0, 0.001, count)]), on_box
+
+
+def fault(name):
+    return reference("../faults/statistics") / name
+
+
+@pytest.mark.parametrize("command", ["fit", "outliers", "missing"])
+def test_the_tolerance_judges_the_form_and_not_the_noise(cli, command):
+    write_table("flat.csv", floor(lambda x, y: 0 * x, box=False)[0])
+    write_table("hollow.csv", floor()[0])
+    options = ["--tolerance=3mm", "--fail-on=flatness"]
+    flat = cli(command, "flat.csv", *options, "--format=json").json
+    assert flat["form"]["flatness"] < 0.0005 < 0.006 < flat["plane"]["flatness"]
+    assert flat["form"]["noise"] == approx(0.001, rel=0.05)
+    assert (flat["tolerance"]["status"], flat["tolerance"]["passed"]) == ("met", True)
+    failed = cli(command, "hollow.csv", *options)
+    assert failed.code == 3
+    assert "mm and noise" in " ".join(failed.out.split())
+
+
+def test_outliers_are_corrected_to_plane_and_form():
+    points, on_box = floor()
+    result = emadjust.outliers(points)
+    assert result.outliers.tolist() == (np.flatnonzero(on_box) + 1).tolist()
+    assert result.corrections["corrected"] == approx(hollow(*points[on_box, :2].T), abs=0.002)
+    assert np.corrcoef(result.points["form"], hollow(*points[:, :2].T))[0, 1] > 0.99
+
+
+def test_form_none_judges_against_the_plane_alone():
+    points, on_box = floor()
+    result = emadjust.outliers(points, form="none")
+    assert result.form is None
+    assert len(result.outliers) > 3 * on_box.sum()
+
+
+def test_a_resolution_overrules_the_chosen_one(cli):
+    write_table("floor.csv", floor()[0])
+    form = cli("outliers", "floor.csv", "--resolution=25cm", "--format=json").json["form"]
+    assert form["resolution"] == approx(0.25)
+    assert form["flatness"] == approx(0.02, abs=0.002)
+    refused = cli("outliers", "floor.csv", "--resolution=1mm")
+    assert refused.code and "too fine" in refused.message
+    assert cli("outliers", "floor.csv", "--resolution=0.2", "--form=none").code == 2
+
+
+def test_a_second_level_is_undecided_and_told_both_ways(cli):
+    write_table("step.csv", floor(lambda x, y: 0.02 * (x > 3), box=False)[0])
+    outcome = cli("outliers", "step.csv", "--tolerance=5mm", "--fail-on=flatness")
+    assert outcome.code == 3
+    assert "is undecided: the flatness is 0.00 mm without" in " ".join(outcome.out.split())
+    tolerance = cli("outliers", "step.csv", "--tolerance=5mm", "--format=json").json["tolerance"]
+    assert (tolerance["status"], tolerance["passed"]) == ("undecided", False)
+    assert tolerance["at_most"] > 0.015
+
+
+def test_single_outliers_on_a_small_scan_allow_met():
+    result = emadjust.outliers(SHEET_7X7, tolerance=0.015)
+    assert result.form is None
+    assert result.outliers.tolist() == [19, 26, 33]
+    assert result.tolerance.status == "met"
+
+
+def test_clean_predicts_from_the_accepted_points_and_the_form():
+    points, on_box = floor()
+    hidden = np.flatnonzero(~on_box)[::50]
+    truth, points[hidden, 2] = hollow(*points[hidden, :2].T), np.nan
+    cleaned, plain = emadjust.missing(points, clean=True), emadjust.missing(points)
+    assert cleaned.missing["prediction"] == approx(truth, abs=0.001)
+    assert abs(plain.missing["prediction"] - truth).max() > 0.01
+    assert len(cleaned.outliers) == on_box.sum()
+
+
+def test_fill_gives_the_shadow_with_standard_errors():
+    points, on_box = floor()
+    result = emadjust.missing(points, fill="5cm")
+    new = result.points["id"] > len(points)
+    x, y, z = (result.points[name][new] for name in ("x", "y", "corrected_z"))
+    assert np.count_nonzero((abs(x - 2.6) < 0.12) & (abs(y - 1.5) < 0.12)) == 25
+    assert np.mean(abs(z - hollow(x, y)) < 2 * result.missing["se"]) > 0.95
+    assert result.missing["se"].max() < 0.003
+    assert len(result.outliers) == on_box.sum()
+
+
+def test_in_map_coordinates_the_plane_is_stated_at_its_centroid(cli):
+    points = floor(lambda x, y: 0 * x, box=False)[0] + [5e5, 5.4e6, 300]
+    write_table("utm.csv", points)
+    report = cli("fit", "utm.csv").out
+    assert "z at centroid" in report
+    assert "from the origin" not in report
+
+
+def test_the_pump_rooms_floor_does_not_depend_on_the_crop():
+    results = [
+        emadjust.outliers(reference(PUMP), crop=[-9, 9, -9, 9, -2, top], tolerance=0.015)
+        for top in (-1.75, -1.65)
+    ]
+    flatness = [result.form.flatness for result in results]
+    assert 0.050 <= min(flatness) <= max(flatness) <= min(0.068, min(flatness) + 0.003)
+    assert [result.tolerance.status for result in results] == ["not_met"] * 2
+
+
+@pytest.mark.parametrize("command", [emadjust.fit, emadjust.missing])
+def test_a_whole_room_is_not_sound(command):
+    assert not command(reference(PUMP)).sound
+
+
+@pytest.mark.parametrize(("name", "limit"), [("hump.csv", 0.01), ("ridge.csv", 0.1)])
+def test_a_hump_or_a_ridge_is_not_dropped_to_meet_the_tolerance(name, limit):
+    assert not emadjust.outliers(fault(name), tolerance=limit).tolerance.passed
+
+
+def test_noise_that_grows_across_the_scan_is_no_outlier():
+    result = emadjust.outliers(fault("range_noise.csv"))
+    assert (len(result.outliers), len(result.doubtful)) == (0, 0)
+    assert (values(result, "sd") > 0).all()
