@@ -7,7 +7,7 @@ import numpy as np
 
 from emadjust.analysis.problem import Problem
 from emadjust.analysis.task import Task
-from emadjust.arrays import BoolArray, FloatArray, IntArray
+from emadjust.arrays import BoolArray, FloatArray, IntArray, thin
 from emadjust.estimation.form.form import Form
 from emadjust.estimation.form.patches import Setting
 from emadjust.estimation.form.search import (
@@ -26,6 +26,8 @@ from emadjust.scan.units import factor
 
 _DETAIL, _OPENING = 0.1, 0.05
 """In metres: the standards' shortest span, and the deepest recess that is a defect."""
+_THICKEST = 0.2
+"""The rms about the plane, over the spread along it, from which points fill a volume."""
 _NEARBY = 300.0
 """Metres within which the origin of the coordinates is taken for the scanner."""
 _LEVEL = math.cos(math.radians(30))
@@ -56,8 +58,14 @@ class Relief:
 
 
 def is_dense(problem: Problem, search: Search) -> bool:
-    """Whether a form can be estimated."""
-    return problem.scanned is not None and search.solution.count >= FEWEST_POINTS
+    """Whether a form can be estimated: the search has accepted enough points, and no volume."""
+    if problem.scanned is None or search.solution.count < FEWEST_POINTS:
+        return False
+    if problem.surface is None:
+        return True
+    length, width, _ = problem.surface.bulk.sizes.tolist()
+    sigmas = problem.model.sigmas[thin(len(problem.model.sigmas), 2000)]
+    return search.solution.sigma0 * float(np.median(sigmas)) < _THICKEST * math.sqrt(length * width)
 
 
 def about_form(task: Task[Job], problem: Problem, plane: Search, sigma_floor: float) -> FormSearch:

@@ -12,6 +12,7 @@ from emadjust.estimation.form.patches import Setting
 from emadjust.estimation.form.points import Points
 from emadjust.estimation.least_squares import Solution, solve
 from emadjust.estimation.model import LinearModel, powers
+from emadjust.estimation.outliers.guards import sigma_dof
 from emadjust.estimation.outliers.search import Search, Trial
 from emadjust.estimation.outliers.tails import fit_tails
 
@@ -46,7 +47,7 @@ def judged(
     residuals = estimate.residuals(points)
     scores = estimate.scores(points, residuals, fitted)
     np.negative(scores, out=scores)
-    tails = fit_tails(scores, 1.0, 0, 1.0, threshold)
+    tails = fit_tails(scores, 1.0, 0, 1.0, threshold, sigma_dof(model))
     accepted = model.observed & ~tails.below(scores, 0.5)
     outliers = np.flatnonzero(tails.below(scores, threshold) & ~accepted)
     form = estimate.form(points, residuals, accepted, setting)
