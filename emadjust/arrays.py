@@ -3,6 +3,7 @@
 import os
 from collections.abc import Callable, Iterator
 from contextvars import copy_context
+from functools import reduce
 from typing import Any, TypeVar
 
 import numpy as np
@@ -56,6 +57,16 @@ def map_blocks(
     with ThreadPoolExecutor(min(MOST_THREADS, cores())) as pool:
         spans = pool.map(span, blocks(len(every), max(1, SPAN_ROWS // size)))
         return [outcome for outcomes in spans for outcome in outcomes]
+
+
+def sum_blocks(work: Callable[[slice], AnyArray], count: int, size: int = BLOCK_ROWS) -> AnyArray:
+    """The sum of `map_blocks`, which holds only one array for each span. `count` is above 0."""
+
+    def of_span(span: slice) -> AnyArray:
+        starts = range(span.start, span.stop, size)
+        return reduce(np.add, (work(slice(at, min(at + size, span.stop))) for at in starts))
+
+    return reduce(np.add, map_blocks(of_span, count, max(size, SPAN_ROWS)))
 
 
 def fill(found: AnyArray, work: Callable[[slice], AnyArray]) -> AnyArray:

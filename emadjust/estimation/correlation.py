@@ -10,7 +10,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from emadjust.arrays import BoolArray, FloatArray, IntArray, blocks, thin
+from emadjust.arrays import BoolArray, FloatArray, IntArray, blocks, fill, sum_blocks, thin
 from emadjust.estimation.distributions import chi2_tail
 from emadjust.estimation.form.cells import Cells, local_ratio
 from emadjust.estimation.form.evidence import shows_uneven_noise
@@ -109,10 +109,10 @@ def _cells(positions: Positions, used: BoolArray) -> tuple[Cells, IntArray]:
     low, high = np.quantile(places, [0.002, 0.998], axis=0)
     spacing = max(math.sqrt(np.prod(high - low) / min(10_000, 2 * len(places))), 1e-300)
     cells = Cells.covering(low, high, max(spacing, float((high - low).max()) / 1000))
-    index = np.empty(len(used), dtype=np.int32)
-    for rows in blocks(len(used), BLOCK):
-        index[rows] = np.where(used[rows], cells.index(positions(rows), clip=True), cells.size)
-    return cells, index
+    return cells, fill(
+        np.empty(len(used), dtype=np.int32),
+        lambda rows: np.where(used[rows], cells.index(positions(rows), clip=True), cells.size),
+    )
 
 
 def _tally(
@@ -122,11 +122,13 @@ def _tally(
     sample = thin(len(index), 20_000)
     sample = sample[index[sample] < cells.size]
     ceiling = (3.5 / 1.645 * np.quantile(abs(noise[sample] / sigmas[sample]), 0.9)) ** 2
-    counts, squares = np.zeros((2, *cells.shape))
-    for rows in blocks(len(index), BLOCK):
+
+    def of_block(rows: slice) -> FloatArray:
         places = index[rows].astype(np.intp)
-        counts += cells.sums(places)
-        squares += cells.sums(places, np.minimum(np.square(noise[rows] / sigmas[rows]), ceiling))
+        capped = np.minimum(np.square(noise[rows] / sigmas[rows]), ceiling)
+        return np.array([cells.sums(places), cells.sums(places, capped)])
+
+    counts, squares = sum_blocks(of_block, len(index), BLOCK)
     return counts, squares
 
 
@@ -159,17 +161,19 @@ class _Means:
         local: FloatArray,
     ) -> "_Means":
         size = model.design.shape[1]
-        sums, squares, count = np.zeros((3 + 2 * size, cells.size)), 0.0, 0
         factors = np.append(1 / local.ravel(), 0.0)
-        for rows in blocks(len(index), BLOCK):
+
+        def of_block(rows: slice) -> FloatArray:
             places = index[rows].astype(np.intp)
             precisions = factors.take(places) / np.square(model.sigmas[rows])
             values, columns = np.where(precisions > 0, residuals[rows], 0.0), model.design[rows].T
             terms = [weights[rows], precisions, precisions * values]
             terms += [*(precisions * columns), *(weights[rows] * columns)]
-            sums += [cells.sums(places, term).ravel() for term in terms]
-            squares += float(terms[2] @ values)
-            count += int(np.count_nonzero(precisions))
+            rasters = [cells.sums(places, term).ravel() for term in terms]
+            return np.concatenate([[terms[2] @ values, np.count_nonzero(precisions)], *rasters])
+
+        every = sum_blocks(of_block, len(index), BLOCK)
+        squares, count, sums = float(every[0]), int(every[1]), every[2:].reshape(-1, cells.size)
         held = sums[1] > 0
         sums, centres = sums[:, held], cells.centres()[held]
         shares = sums[0] / sums[0].sum() + 0.25 / len(centres)
