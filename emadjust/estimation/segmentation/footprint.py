@@ -51,8 +51,10 @@ class Footprint:
         local = self.local(xyz)
         return local[:, 2] - self.height.take(self.cells(local))
 
-    def covering(self, xyz: FloatArray, radii: FloatArray) -> "Footprint":
-        """With discs about these points added, in its usual thickness."""
+    def covering(
+        self, xyz: FloatArray, radii: FloatArray, bands: FloatArray | float
+    ) -> "Footprint":
+        """With discs about these points added, each at least as thick as its band."""
         from scipy.ndimage import distance_transform_edt
 
         if not len(xyz):
@@ -62,10 +64,12 @@ class Footprint:
         after = np.maximum(3 + (places + radii[:, None]).max(axis=0) - self.band.shape, 0)
         rims = np.column_stack([before, after.astype(int)])
         band = np.pad(self.band, rims, constant_values=-1.0)
-        discs = np.zeros(band.shape)
-        discs[tuple((places + before).astype(int).T)] = radii
-        distances, nearest = distance_transform_edt(discs == 0, return_indices=True)
-        band[(band < 0) & (distances <= discs[tuple(nearest)])] = self.usual_band
+        discs = np.full(band.shape, -1)
+        discs[tuple((places + before).astype(int).T)] = np.arange(len(xyz))
+        distances, nearest = distance_transform_edt(discs < 0, return_indices=True)
+        discs = discs[tuple(nearest)]
+        thickness = np.broadcast_to(bands, len(xyz))[discs]
+        np.maximum(band, thickness, out=band, where=distances <= radii[discs])
         band[[0, -1]] = band[:, [0, -1]] = -1.0
         corner = self.corner - self.cell * before @ self.axes[:2]
         height, core = np.pad(self.height, rims, "edge"), np.pad(self.core, rims)

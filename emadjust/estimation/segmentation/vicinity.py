@@ -8,7 +8,7 @@ from dataclasses import replace
 import numpy as np
 
 from emadjust.arrays import BoolArray, FloatArray
-from emadjust.estimation.segmentation.facets import Facets
+from emadjust.estimation.segmentation.facets import Facets, smooth_links
 from emadjust.estimation.segmentation.footprint import Footprint
 from emadjust.estimation.segmentation.labels import Labeller
 from emadjust.estimation.segmentation.measure import Found
@@ -49,12 +49,13 @@ class Vicinity:
 
         owners = found.label(facets.centre)
         along = abs(facets.normal @ chosen.normal) > np.cos(_STEEPEST)
-        along &= abs(chosen.footprint.above(facets.centre)) < reach
+        heights = abs(chosen.footprint.above(facets.centre))
         along &= np.linalg.norm(facets.centre - chosen.centroid, axis=1) < 2 * chosen.diagonal
         rows = np.flatnonzero(along & ~self._apart[owners])
-        rows = rows[_reached(facets.take(rows), owners[rows] == number)]
-        onward = facets.take(rows[owners[rows] != number])
-        deep = _scanned(chosen).covering(onward.centre, _ONWARD * onward.radius).widened(reach)
+        rows = rows[_reached(facets.take(rows), owners[rows] == number, heights[rows] < reach)]
+        onward = rows[owners[rows] != number]
+        discs = facets.centre[onward], _ONWARD * facets.radius[onward], reach + heights[onward]
+        deep = _scanned(chosen).covering(*discs).widened(reach)
         # Where nothing of it was seen, a lone scrap at another height would pass for its form.
         shallow = _spread(chosen, facets.take(rows)).widened(chosen.footprint.usual_band)
         self._near = Labeller([deep, shallow])
@@ -99,8 +100,8 @@ def _bounds(other: Found, chosen: Found, reach: float) -> bool:
     return bool(abs(other.normal @ chosen.normal) < np.cos(_STEEPEST) and gap < 5 * reach)
 
 
-def _reached(facets: Facets, own: BoolArray) -> BoolArray:
-    """The facets that a chain of touching ones connects with its own."""
+def _reached(facets: Facets, own: BoolArray, within_reach: BoolArray) -> BoolArray:
+    """The facets that a chain connects with its own. Beyond the reach, it must have no step."""
     from scipy.sparse import coo_array
     from scipy.sparse.csgraph import connected_components
     from scipy.spatial import KDTree
@@ -109,7 +110,10 @@ def _reached(facets: Facets, own: BoolArray) -> BoolArray:
         return own
     count = min(_LINKS, len(facets))
     apart, other = KDTree(facets.centre).query(facets.centre, np.arange(1, count + 1))
-    first, slot = np.nonzero(apart <= facets.radius[:, None] + facets.radius[other])
+    touching = apart <= facets.radius[:, None] + facets.radius[other]
+    touching &= within_reach[:, None] & within_reach[other]
+    other = np.hstack([np.where(touching, other, -1), smooth_links(facets)])
+    first, slot = np.nonzero(other >= 0)
     links = coo_array((np.ones(len(first)), (first, other[first, slot])), (len(facets),) * 2)
     pieces = connected_components(links, directed=False)[1]
     return np.isin(pieces, pieces[own])
@@ -127,4 +131,5 @@ def _scanned(surface: Found) -> Footprint:
 
 
 def _spread(surface: Found, facets: Facets) -> Footprint:
-    return surface.footprint.covering(facets.centre, _SPREAD * facets.radius)
+    footprint = surface.footprint
+    return footprint.covering(facets.centre, _SPREAD * facets.radius, footprint.usual_band)

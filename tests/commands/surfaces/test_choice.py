@@ -29,6 +29,7 @@ def taken(xyz, **choice):
 
 FORMS = {
     "hollow": rooms.bell(3, 2, -0.04, 0.15),
+    "deep hollow": rooms.bell(3, 2, -0.25, 0.5),
     "hollow at a wall": rooms.bell(3, 0, -0.06, 0.4),
     "hump in a corner": rooms.bell(6, 4, 0.07, 0.35),
     "rising end": lambda x, y: 0.08 * np.maximum(0, x - 5),
