@@ -1,30 +1,58 @@
 """Monte Carlo for a job: which draws to make, and which functions of them to report."""
 
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass
+from typing import Any
+
 import numpy as np
 
 from emadjust.analysis.problem import Problem
 from emadjust.analysis.results.adjustment import MonteCarlo
+from emadjust.analysis.results.common import Rows
 from emadjust.analysis.task import Task
-from emadjust.arrays import blocks
+from emadjust.arrays import Columns, FloatArray, IntArray, blocks, cores
 from emadjust.errors import InputError
 from emadjust.estimation.adjustment import Adjustment
 from emadjust.estimation.monte_carlo.draws import Draws, linear_draws, mixture_draws
+from emadjust.estimation.monte_carlo.rerun import Rerun, automatic_rerun, koch_rerun
 from emadjust.estimation.monte_carlo.summary import summarise
-from emadjust.estimation.outliers.search import Trial
 from emadjust.job.spec import Job
 from emadjust.scan.geometry import FIGURES, DistanceSum, Geometry
 from emadjust.scan.round_geometry import inclination, inclination_names, inclination_sds
 
 MOST_VALUES = 130_000_000
 """Of draws times functions and coefficients: about 1 GB."""
-MOST_EM_POINTS = 1000
-"""Above this, gross errors that were found hardly add to the uncertainty of the cleaned fit."""
+_BLOCK_DRAWS = 8192
+Map = Callable[[Callable[[Any], Any], Iterable[Any]], Iterable[Any]]
+
+
+@dataclass(frozen=True)
+class Functions:
+    """What is reported of the coefficients."""
+
+    names: Sequence[str]
+    parts: Sequence[Callable[[FloatArray], FloatArray]]
+    """Each from (draws, p) coefficients to (draws,) or (draws, k) values, in the names' order."""
+    linear_sds: FloatArray
+
+    def __call__(self, estimate: FloatArray, moves: FloatArray, each: Map = map) -> FloatArray:
+        """(functions, draws). `each` may share the blocks among threads."""
+        values = np.empty((len(self.names), len(moves)))
+
+        def fill(rows: slice) -> None:
+            coefficients = estimate + moves[rows]
+            np.concatenate(
+                [np.atleast_2d(part(coefficients).T) for part in self.parts], out=values[:, rows]
+            )
+
+        list(each(fill, blocks(len(moves), _BLOCK_DRAWS)))
+        return values
 
 
 def monte_carlo(
-    task: Task[Job], problem: Problem, fit: Adjustment, trial: Trial | None = None
+    task: Task[Job], problem: Problem, fit: Adjustment, introduced: IntArray | None = None
 ) -> MonteCarlo | None:
-    """For a fit or, with the `trial` that cleaned it, for the EM. None unless the job asks."""
+    """None unless the job asks. `introduced` are the rows from which Koch's search began."""
     job, size = task.job, len(fit.solution.coefficients)
     if not job.monte_carlo:
         return None
@@ -35,53 +63,75 @@ def monte_carlo(
         raise InputError(
             "--monte-carlo needs more points than parameters, or --sigma with --a-priori"
         )
+    if rerun := _rerun(problem, fit, introduced):
+        draws = mixture_draws(fit, rerun, job.samples, job.seed, job.jobs, task.progress)
+    else:
+        draws = linear_draws(fit, job.samples, job.seed)
+    return _summary(job, fit.solution.coefficients, draws, _functions(problem, fit))
+
+
+def _rerun(problem: Problem, fit: Adjustment, introduced: IntArray | None) -> Rerun | None:
+    """None where the draws need no EM."""
     # Exact data have no noise that could move a point from one component to another.
-    noisy = fit.scale > min(problem.resolution.least_scale, 1e-3)
-    if (
-        trial
-        and noisy
-        and not fit.propagated
-        and np.count_nonzero(fit.model.observed) <= MOST_EM_POINTS
-    ):
-        data, suspects = trial.rerun()
-        if suspects.count:
-            draws = mixture_draws(
-                data, suspects, fit.scale, job.samples, job.seed, job.jobs, task.progress
-            )
-            return _summary(task, problem, fit, draws, "em")
-    return _summary(task, problem, fit, linear_draws(fit, job.samples, job.seed), "linear")
+    exact = fit.scale <= min(problem.resolution.least_scale, 1e-3)
+    # The mixture knows only independent errors of the given σ, about a plane.
+    correlated = fit.propagated or fit.model.correlations
+    if exact or correlated or np.array_equal(fit.accepted, fit.model.observed):
+        return None
+    return automatic_rerun(fit) if introduced is None else koch_rerun(fit, introduced)
 
 
-def _summary(
-    task: Task[Job], problem: Problem, fit: Adjustment, draws: Draws, method: str
-) -> MonteCarlo:
-    job, basis, estimate = task.job, fit.model.basis, fit.solution.coefficients
-    names, functions = list(basis.names), [basis.parameters]
+def _functions(problem: Problem, fit: Adjustment) -> Functions:
+    basis, estimate = fit.model.basis, fit.solution.coefficients
     linear = np.linalg.norm(basis.transform @ fit.root, axis=1)
-    if problem.surface:
-        total = DistanceSum(problem.surface, fit.model, estimate, fit.root)
-        geometry = Geometry(problem.surface, fit.model, fit.accepted, estimate)
-        names = ["sum_distances", *names, *FIGURES]
-        functions = [total, *functions, geometry.figures]
-        linear = np.r_[total.linear_sd(fit.root), linear, geometry.linear_sds(fit.root)]
     if problem.round and problem.round.shape.kind == "cylinder":
         axis = basis.parameters(estimate)[-3:]
-        names += inclination_names(axis)
-        functions.append(
-            lambda coefficients: inclination(basis.parameters(coefficients)[:, -3:], axis)
+        return Functions(
+            [*basis.names, *inclination_names(axis)],
+            [basis.parameters, lambda drawn: inclination(basis.parameters(drawn)[:, -3:], axis)],
+            np.r_[linear, inclination_sds(axis, basis.transform[-3:] @ fit.root)],
         )
-        linear = np.r_[linear, inclination_sds(axis, basis.transform[-3:] @ fit.root)]
-    values = np.empty((len(names), job.samples))
-    for rows in blocks(job.samples, 4096):
-        values[:, rows] = np.vstack(
-            [function(draws.coefficients[rows]).T for function in functions]
-        )
-    estimates = np.vstack([function(estimate[None]).T for function in functions])[:, 0]
-    spreads = {
-        name: summarise(row, job.level, float(at), float(sd))
-        for name, row, at, sd in zip(names, values, estimates, linear, strict=True)
-    }
+    if not problem.surface:
+        return Functions(basis.names, [basis.parameters], linear)
+    total = DistanceSum(problem.surface, fit.model, estimate, fit.root)
+    geometry = Geometry(problem.surface, fit.model, fit.accepted, estimate)
+    return Functions(
+        ["sum_distances", *basis.names, *FIGURES],
+        [total, basis.parameters, geometry.figures],
+        np.r_[total.linear_sd(fit.root), linear, geometry.linear_sds(fit.root)],
+    )
+
+
+def _summary(job: Job, estimate: FloatArray, draws: Draws, functions: Functions) -> MonteCarlo:
+    """The functions' distributions.
+
+    On few points the intervals come from draws that carry sigma0's own uncertainty. Means and
+    standard deviations do not: with two degrees of freedom, such draws have no variance.
+    """
+    from concurrent.futures import ThreadPoolExecutor
+
+    moves = draws.moves if draws.scales is None else draws.moves * draws.scales[:, None]
+    estimates = functions(estimate, np.zeros((1, len(estimate))))[:, 0]
+    with ThreadPoolExecutor(job.jobs or cores()) as pool:
+        values = functions(estimate, draws.moves, pool.map)
+        widened = values if draws.scales is None else functions(estimate, moves, pool.map)
+        levels = [job.level] * len(values)
+        found = pool.map(summarise, values, levels, estimates, functions.linear_sds, widened)
+        spreads = dict(zip(functions.names, found, strict=True))
     values -= values.mean(axis=1, keepdims=True)
-    covariance = values @ values.T / job.samples
-    tally = draws.diverged, draws.not_converged
-    return MonteCarlo(job.samples, job.seed, job.level, method, *tally, spreads, covariance)
+
+    def take(rows: slice | IntArray) -> Columns:
+        return dict(zip(functions.names, functions(estimate, moves[rows]), strict=True))
+
+    return MonteCarlo(
+        job.samples,
+        job.seed,
+        job.level,
+        draws.method,
+        draws.diverged,
+        draws.not_converged,
+        spreads,
+        values @ values.T / job.samples,
+        None if draws.scales is None else draws.dof,
+        Rows(job.samples, take),
+    )

@@ -1,11 +1,13 @@
 """Compiled loops whose machine code is kept between runs, where that works."""
 
-from collections.abc import Callable
-from contextlib import suppress
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
 from typing import Any
 
 import numba
+from numba.core import event
 from numba.core.caching import FunctionCache
+from numba.core.runtime import rtsys
 
 
 class _ForgivingCache(FunctionCache):
@@ -17,7 +19,10 @@ class _ForgivingCache(FunctionCache):
 
     def load_overload(self, sig: Any, target_context: Any) -> Any:
         try:
-            return super().load_overload(sig, target_context)
+            # numba would first import all that it can compile, and SciPy with it, which takes
+            # longer than most loops run. Finished machine code needs only the memory manager.
+            rtsys.initialize(target_context)
+            return self._load_overload(sig, target_context)
         except Exception:
             with suppress(OSError):
                 self.flush()  # a fresh index, so that the code compiled now can be kept
@@ -36,3 +41,22 @@ def cached(function: Callable[..., Any], **options: Any) -> Any:
     with suppress(RuntimeError):
         compiled._cache = _ForgivingCache(function)
     return compiled
+
+
+class _Announcer(event.Listener):
+    def __init__(self, compiled: Any, announce: Callable[[], None]) -> None:
+        self._compiled, self._announce = compiled, announce
+
+    def on_start(self, started: Any) -> None:
+        if started.data["dispatcher"] is self._compiled:
+            self._announce()
+
+    def on_end(self, ended: Any) -> None:
+        """Nothing is said."""
+
+
+@contextmanager
+def announcing(compiled: Any, announce: Callable[[], None]) -> Iterator[None]:
+    """Call `announce` if, within the block, a function must be compiled and cannot be loaded."""
+    with event.install_listener("numba:compile", _Announcer(compiled, announce)):
+        yield

@@ -29,12 +29,17 @@ class MonteCarlo:
     seed: int
     level: float
     method: str
-    """"em": the EM ran on every draw. "linear": the coefficients came from their distribution."""
+    """"em": the EM ran on every draw. "linear": the coefficients came from their distribution.
+    "em_sample": that distribution, widened by what the EM does to draws of a sample of points."""
     diverged: int
     not_converged: int
     functions: Mapping[str, Spread]
     covariance: FloatArray
     """Of the `functions`, in their order."""
+    dof: float | None = None
+    """Those of sigma0, if they are so few that the intervals and the draws allow for them."""
+    draws: Rows | None = field(default=None, metadata=INTERNAL, repr=False)
+    """One row for each draw, and one column for each of the `functions`."""
 
 
 @dataclass(frozen=True)

@@ -13,6 +13,7 @@ from emadjust.analysis.describe import (
 from emadjust.analysis.loading import load_unaligned
 from emadjust.analysis.points import point_rows
 from emadjust.analysis.problem import Problem
+from emadjust.analysis.results.adjustment import MonteCarlo
 from emadjust.analysis.results.common import Rows
 from emadjust.analysis.search import DOUBTFUL, clean
 from emadjust.analysis.surface import describe_surface
@@ -37,7 +38,8 @@ def run(task: Task[OutliersJob]) -> OutliersResult:
     surface = describe_surface(task, problem, fit, cleaned)
     moran = residual_autocorrelation(task, problem, fit.accepted, fit.allows_for_correlation)
     _warn_of_weak_search(task, search)
-    steps = tuple(_step(task, problem, trial, fit, search) for trial in search.trials)
+    simulated = monte_carlo(task, problem, fit, _introduced(task, search.final))
+    steps = tuple(_step(task, problem, trial, search, simulated) for trial in search.trials)
     final = steps[search.trials.index(search.final)] if search.final else None
     last = search.final or (search.trials[-1] if search.trials else None)
     flagged = search.outliers[np.argsort(problem.ids[search.outliers], kind="stable")]
@@ -63,7 +65,7 @@ def run(task: Task[OutliersJob]) -> OutliersResult:
         iterations=last.iterations.count if last else 0,
         converged=not job.introduce or any(step.status != "diverged" for step in steps),
         trace=trace(task, last.iterations) if last else None,
-        monte_carlo=final.monte_carlo if final else monte_carlo(task, problem, fit),
+        monte_carlo=simulated,
         **task.head(),
     )
 
@@ -77,16 +79,29 @@ def _warn_of_weak_search(task: Task[OutliersJob], search: Search) -> None:
         task.warn("There are so few points that only a very large error could be found.")
 
 
+def _introduced(task: Task[OutliersJob], trial: Trial | None) -> IntArray | None:
+    """The suspects, if the user asked for Koch's own search, which has his own draws."""
+    by_koch = task.job.introduce or task.job.search == "stepwise"
+    return trial.introduced if trial and by_koch else None
+
+
 def _step(
-    task: Task[OutliersJob], problem: Problem, trial: Trial, fit: Adjustment, search: Search
+    task: Task[OutliersJob],
+    problem: Problem,
+    trial: Trial,
+    search: Search,
+    final: MonteCarlo | None,
 ) -> Step:
-    simulated = None
-    if task.job.monte_carlo and len(trial.detected):
-        if trial is not search.final:
+    """`final` is the Monte Carlo of the search's verdict."""
+    simulated, same = None, np.array_equal(trial.detected, search.outliers)
+    if final and len(trial.detected):
+        if trial is search.final or (same and _introduced(task, trial) is None):
+            simulated = final
+        else:
             kept = problem.model.observed
             kept[trial.detected] = False
             fit = Adjustment.of(problem.model, kept, task.job.a_priori)
-        simulated = monte_carlo(task, problem, fit, trial)
+            simulated = monte_carlo(task, problem, fit, _introduced(task, trial))
     introduced, detected = problem.ids[trial.introduced], np.sort(problem.ids[trial.detected])
     return Step(
         introduced,

@@ -1,110 +1,83 @@
-"""Draws of the coefficients: from their exact distribution, or through the EM on every draw."""
+"""Draws of the coefficients: from their exact distribution, or through the EM on every draw.
 
-from collections.abc import Callable
-from concurrent.futures import ThreadPoolExecutor
-from dataclasses import dataclass
+Either way a draw is first a deviation in standard deviations. The adjustment turns it into
+coefficients, so that whatever its covariance allows for, the draws do too.
+"""
+
+from dataclasses import dataclass, replace
+from typing import Literal
 
 import numpy as np
 
-from emadjust.arrays import FloatArray, Progress, blocks, cores, silent
-from emadjust.estimation.adjustment import Adjustment
-from emadjust.estimation.least_squares import solve
-from emadjust.estimation.outliers.mixture import PATIENCE, Reduced, Suspects
+from emadjust.arrays import FloatArray, Progress, silent
+from emadjust.estimation.adjustment import KOCH_REPETITIONS, Adjustment
+from emadjust.estimation.monte_carlo.mixture import run_mixture
+from emadjust.estimation.monte_carlo.rerun import Rerun
 
-_BLOCK_VALUES = 1 << 18
+Method = Literal["linear", "em", "em_sample"]
+SAMPLE_DRAWS = 4096
+"""Runs of the EM on the sample of a large scan. They give its standard deviations to 0.5 %."""
+KNOWN_SCALE_DOF = 40
+"""From so many degrees of freedom on, sigma0 counts as known, as in Koch's (45). An interval of
+95 % then covers at least 94.3 %."""
 
 
 @dataclass(frozen=True)
 class Draws:
-    coefficients: FloatArray
-    """(samples, p)"""
+    moves: FloatArray
+    """(samples, p): from the estimate, if sigma0 were known. Stored by columns, which is faster."""
+    dof: float
+    """Of sigma0."""
+    scales: FloatArray | None
+    """(samples,): the true sigma0 over the estimated one; None where that counts as known."""
+    method: Method = "linear"
     diverged: int = 0
-    """Draws in which a component drifted into the good data. They count like all others."""
     not_converged: int = 0
 
 
-def linear_draws(adjustment: Adjustment, samples: int, seed: int) -> Draws:
+def linear_draws(fit: Adjustment, samples: int, seed: int) -> Draws:
     """Least squares is linear: adjusting y + sigma0·σ·z gives exactly this normal distribution."""
-    centre = adjustment.solution.coefficients
-    draws = np.random.default_rng(seed).standard_normal((samples, len(centre)))
-    for rows in blocks(samples):
-        draws[rows] = centre + draws[rows] @ adjustment.root.T
-    return Draws(draws)
-
-
-def noise(seed: int, block: int, shape: tuple[int, int]) -> FloatArray:
-    """Each block of draws has a stream of its own, so no thread depends on another."""
-    return np.random.default_rng([seed, block]).standard_normal(shape)
-
-
-def draw_blocks(samples: int, count: int) -> list[slice]:
-    return list(blocks(samples, max(1, _BLOCK_VALUES // count)))
+    rng = np.random.default_rng(seed)
+    return _scaled(fit, rng.standard_normal((samples, len(fit.solution.coefficients))), rng)
 
 
 def mixture_draws(
-    data: Reduced,
-    suspects: Suspects,
-    scale: float,
+    fit: Adjustment,
+    rerun: Rerun,
     samples: int,
     seed: int,
     threads: int | None = None,
     progress: Progress = silent,
 ) -> Draws:
-    """Add scale·z to the weighted observations (45), and run Koch's EM from (37) on each draw."""
-    from emadjust.estimation.monte_carlo import kernel
+    """With the EM on every draw.
 
-    count, size = data.design.shape
-    root = solve(data.design, data.values).root
-    basis = np.ascontiguousarray(data.design @ root)
-    found, outcomes = np.empty((samples, size)), np.empty(samples, dtype=np.int8)
-    # In units of the noise, the kernel's tolerances hold for data of any size.
-    values, robust = data.values / scale, data.robust_values / scale
-    sigma_floor, separation = data.sigma_floor / scale, data.separation / scale
-    start = _starter(basis, suspects, sigma_floor)
-    parts = draw_blocks(samples, count)
-
-    def work(block: int) -> int:
-        rows = parts[block]
-        drawn = noise(seed, block, (rows.stop - rows.start, count))
-        drawn += values
-        states = start(drawn)
-        kernel.run_draws(
-            basis, drawn, robust, sigma_floor, separation, PATIENCE, states, outcomes[rows]
-        )
-        found[rows] = data.reference + scale * states[:, :size] @ root.T
-        return rows.stop
-
-    kernel.prepare(progress)
-    pool = ThreadPoolExecutor(threads or cores())
-    try:
-        for done in pool.map(work, range(len(parts))):
-            progress("Monte Carlo", done, samples)
-    finally:
-        pool.shutdown(cancel_futures=True)
-    tally = np.bincount(outcomes, minlength=3)
-    return Draws(found, int(tally[kernel.DIVERGED]), int(tally[kernel.NOT_CONVERGED]))
+    On many points the outcome is normal, and its spread over that of least squares depends on the
+    share and the size of the errors, not on their number. So a sample stands for a large scan.
+    """
+    rng = np.random.default_rng(seed)
+    found = run_mixture(rerun, SAMPLE_DRAWS if rerun.sampled else samples, seed, threads, progress)
+    # The linear part's mean and covariance are known, so only the EM's excess is estimated.
+    deviations, shift = found.deviations, found.deviations.mean(axis=0) - found.linear.mean(axis=0)
+    if rerun.sampled:
+        excess = np.cov(found.deviations.T) - np.cov(found.linear.T)
+        variances, axes = np.linalg.eigh(np.eye(len(shift)) + excess)
+        root = axes * np.sqrt(np.maximum(variances, 0)) @ axes.T
+        deviations = shift + rng.standard_normal((samples, len(shift))) @ root
+    if rerun.centred:
+        deviations = deviations - shift
+    method: Method = "em_sample" if rerun.sampled else "em"
+    draws = _scaled(fit, deviations, rng)
+    return replace(draws, method=method, diverged=found.diverged, not_converged=found.not_converged)
 
 
-def _starter(
-    basis: FloatArray, suspects: Suspects, sigma_floor: float
-) -> Callable[[FloatArray], FloatArray]:
-    """The kernel's states after the first M step from (37), which is linear in the draws."""
-    count = len(basis)
-    members = np.zeros((count, suspects.count))
-    members[suspects.rows, suspects.components] = 1
-    good = basis * (1 - members.sum(axis=1, keepdims=True))
-    design = np.column_stack([good, members])
-    root = solve(design, np.zeros(count)).root
-    estimator = design @ root @ root.T
-    shares = members.mean(axis=0)
-
-    def start(drawn: FloatArray) -> FloatArray:
-        fitted = drawn @ estimator
-        residuals = fitted @ design.T - drawn
-        sigmas = np.maximum(
-            sigma_floor, np.sqrt(np.einsum("ij,ij->i", residuals, residuals) / count)
-        )
-        coefficients, means = np.hsplit(fitted, [basis.shape[1]])
-        return np.column_stack([coefficients, sigmas, means, np.broadcast_to(shares, means.shape)])
-
-    return start
+def _scaled(fit: Adjustment, deviations: FloatArray, rng: np.random.Generator) -> Draws:
+    moves = (fit.root @ deviations.T).T
+    estimated = fit.model.estimated
+    if estimated and estimated.repetitions >= KOCH_REPETITIONS and not fit.propagated:
+        moves *= fit.scale_bias  # from so many, the fit's root leaves it to the quantile
+    dof = fit.propagated.dof if fit.propagated else fit.scale_dof
+    if dof >= KNOWN_SCALE_DOF:
+        return Draws(moves, dof, None)
+    # The draws follow Student's t, which fades into the normal without a jump.
+    faded = dof / (1 - (dof / KNOWN_SCALE_DOF) ** 2)
+    return Draws(moves, dof, np.sqrt(faded / rng.chisquare(faded, len(moves))))

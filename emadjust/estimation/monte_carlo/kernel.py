@@ -3,236 +3,233 @@
 `LANES` draws advance together, so that every inner loop is a straight vector loop over the lanes.
 A lane whose draw has converged takes the next one. No lane's arithmetic depends on another's.
 
-The basis (n, p) is orthonormal. A state is a column of p coefficients, σ, m means and m shares.
+Lengths are in units of the noise and count from a `Rerun`'s surface and means, so single precision
+is enough. A state is a column of p coefficients, σ, m means and m shares.
 """
 
 import math
-from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numba
 import numpy as np
-from numba.core import event
 
-from emadjust.arrays import AnyArray, FloatArray, Progress
+from emadjust.arrays import AnyArray, Progress
+from emadjust.estimation.compiled import announcing, cached
 
 CONVERGED, DIVERGED, NOT_CONVERGED = 0, 1, 2
-LANES = 64
-TOLERANCE = 1e-3
-"""For the coefficients, σ and the surface's share, in units of the noise that is drawn.
-
-The means are not watched: two components over one cluster creep together for hundreds of steps,
-and meanwhile nothing else moves.
-"""
-MAX_STEPS = 500
-_REACH = 18.0
-"""A membership below e^-18, or 1e-8, counts as none."""
-_OPTIONS = {"nogil": True, "error_model": "numpy", "fastmath": {"contract", "nnan", "nsz", "arcp"}}
-
-
-def _cached(function: Callable[..., None]) -> Any:
-    try:
-        return numba.njit(cache=True, **_OPTIONS)(function)
-    except RuntimeError:  # there is no folder in which the machine code could be kept
-        return numba.njit(**_OPTIONS)(function)
-
-
-class _Announcer(event.Listener):
-    def __init__(self, progress: Progress) -> None:
-        self._progress = progress
-
-    def on_start(self, started: Any) -> None:
-        if started.data["dispatcher"] is run_draws:
-            self._progress("Compiling the Monte Carlo code; a first run takes some seconds.", 0, 0)
-
-    def on_end(self, ended: Any) -> None:
-        """Nothing is said."""
+LANES = 128
+_ZERO, _ONE, _TINY = np.float32(0), np.float32(1), np.float32(1e-12)
+_REACH = np.float32(12)
+"""A membership below e^-12, or 6e-6, counts as none."""
+_LEAST_SIGMA = np.float32(1e-2)
+"""A draw with one degree of freedom may fit all but exactly."""
+_LEAST_PIVOT = np.float32(1e-4)
+"""A draw may give up all the points that determine a coefficient, which then stays as it is."""
+_SERIES = tuple(np.float32(1 / (16**k * math.factorial(k))) for k in range(1, 5))
+_OPTIONS: dict[str, Any] = {
+    "nogil": True,
+    "error_model": "numpy",
+    "fastmath": {"contract", "nnan", "nsz", "arcp"},
+}
+_inner = numba.njit(no_cpython_wrapper=True, no_cfunc_wrapper=True, **_OPTIONS)
 
 
 def prepare(progress: Progress) -> None:
     """Load the machine code, or compile it and say so."""
-    none, outcomes = np.zeros((0, 4)), np.zeros(0, dtype=np.int8)
-    with event.install_listener("numba:compile", _Announcer(progress)):
-        run_draws(np.ones((4, 1)), none, np.zeros(4), 0.0, 0.0, 0, none, outcomes)
+    matrix, vector = np.zeros((0, 1), np.float32), np.zeros(0, np.float32)
+    notice = "Compiling the Monte Carlo code; a first run takes some seconds."
+    with announcing(run_draws, partial(progress, notice, 0, 0)):
+        run_draws(matrix, vector, matrix, matrix, matrix, 0.0, 0, matrix, np.zeros(0, np.int8))
 
 
-@numba.njit(inline="always")
-def _exp(x: float) -> float:
-    """e^x for x ≤ 0, to 1e-6, in arithmetic that vectorises: a series for e^(x/64), squared."""
-    t = max(x, -_REACH) * (1 / 64)
-    s = 1 + t * (1 + t * (1 / 2 + t * (1 / 6 + t * (1 / 24 + t * (1 / 120 + t * (1 / 720))))))
+@_inner
+def _exp(x: np.float32) -> np.float32:
+    """e^x for x ≤ 0, to 1e-5, in arithmetic that vectorises: a series for e^(x/16), squared."""
+    t = x if x > -_REACH else -_REACH
+    s = _ONE + t * (_SERIES[0] + t * (_SERIES[1] + t * (_SERIES[2] + t * _SERIES[3])))
     s *= s
     s *= s
     s *= s
-    s *= s
-    s *= s
-    return s * s if x > -_REACH else 0.0
+    return s * s if x > -_REACH else _ZERO
 
 
-@numba.njit(**_OPTIONS)
+@_inner
 def _expect(
-    errors: FloatArray,
-    values: FloatArray,
-    robust: FloatArray,
-    state: FloatArray,
-    good: FloatArray,
-    sums: FloatArray,
+    basis: AnyArray,
+    residuals: AnyArray,
+    offsets: AnyArray,
+    noise: AnyArray,
+    state: AnyArray,
+    normal: AnyArray,
+    sums: AnyArray,
 ) -> None:
     """Bayes' rule (29), and the sums that the M step needs.
 
-    `errors` (n, lanes) comes as the surface's values, and leaves as p(1|y) times the distance from
-    it. `good` gets p(1|y). `sums` (4, m + 1, lanes) gets each component's sums of 1, d, d² and the
-    robust fit, d being a point's distance from the component; the surface is component 0.
+    `normal` (p, p + 1, lanes) gets the upper triangle of the normal equations of the coefficients'
+    move. `sums` (3, m + 1, lanes) gets each component's sums of 1, d and d², d being a point's
+    distance from the component. The surface is component 0, and needs only the last.
     """
-    parts, lanes = sums.shape[1:]
-    size = len(state) - 2 * parts + 1
-    away, found = np.empty((parts, lanes)), np.empty((parts, lanes))
-    logs, top = np.empty((parts, lanes)), np.empty((parts, lanes))
-    precision, total, active = np.empty(lanes), np.empty(lanes), np.zeros(parts, np.int64)
-    for lane in range(lanes):
-        precision[lane] = 0.5 / state[size, lane] ** 2
-        rest = 1.0
-        for j in range(1, parts):
-            rest -= state[size + parts - 1 + j, lane]
-        for j in range(1, parts):
-            odds = state[size + parts - 1 + j, lane] / max(rest, 1e-100)
-            logs[j, lane] = math.log(max(odds, 1e-300))
-    sums[:] = 0.0
-    for i in range(len(values)):
-        for lane in range(lanes):
-            away[0, lane] = distance = values[i, lane] - errors[i, lane]
-            top[0, lane] = found[0, lane] = -precision[lane] * distance * distance
+    (count, size), parts = basis.shape, sums.shape[1]
+    away, found = np.empty((parts, LANES), np.float32), np.empty((parts, LANES), np.float32)
+    log_odds, near = np.empty((parts, LANES), np.float32), np.empty(parts, np.int64)
+    precision, top = np.empty(LANES, np.float32), np.empty(LANES, np.float32)
+    total, good = np.empty(LANES, np.float32), np.empty(LANES, np.float32)
+    for lane in range(LANES):
+        precision[lane] = _ONE / ((_ONE + _ONE) * state[size, lane] * state[size, lane])
+        total[lane] = _ONE
+    for j in range(1, parts):
+        for lane in range(LANES):
+            total[lane] -= state[size + parts - 1 + j, lane]
+    for j in range(1, parts):
+        for lane in range(LANES):
+            odds = state[size + parts - 1 + j, lane] / max(total[lane], _TINY)
+            log_odds[j, lane] = math.log(max(odds, _TINY))
+    for i in range(count):
+        residual = residuals[i]
+        for lane in range(LANES):
+            good[lane] = noise[i, lane] + residual
+        for k in range(size):
+            entry = basis[i, k]
+            for lane in range(LANES):
+                good[lane] -= entry * state[k, lane]
+        for lane in range(LANES):
+            away[0, lane] = distance = good[lane]
+            top[lane] = found[0, lane] = -precision[lane] * distance * distance
         # Most points are far from most components in every lane. Those are passed over.
         used = 1
         for j in range(1, parts):
-            near = 0
-            for lane in range(lanes):
-                away[j, lane] = distance = values[i, lane] - state[size + j, lane]
-                found[j, lane] = log = logs[j, lane] - precision[lane] * distance * distance
-                near += log - top[j - 1, lane] > -_REACH
-                top[j, lane] = max(top[j - 1, lane], log)
-            active[used] = j
-            used += near > 0
-        for lane in range(lanes):
-            total[lane] = found[0, lane] = _exp(found[0, lane] - top[parts - 1, lane])
+            offset, matters = offsets[i, j - 1], False
+            for lane in range(LANES):
+                away[used, lane] = distance = noise[i, lane] + offset - state[size + j, lane]
+                found[used, lane] = log = log_odds[j, lane] - precision[lane] * distance * distance
+                matters |= log - top[lane] > -_REACH
+                top[lane] = log if log > top[lane] else top[lane]
+            near[used] = j
+            used += matters
+        for lane in range(LANES):
+            total[lane] = good[lane] = _exp(found[0, lane] - top[lane])
         for place in range(1, used):
-            j = active[place]
-            for lane in range(lanes):
-                found[j, lane] = _exp(found[j, lane] - top[parts - 1, lane])
-                total[lane] += found[j, lane]
-        for lane in range(lanes):
-            total[lane] = 1 / total[lane]
-            good[i, lane] = share = found[0, lane] * total[lane]
-            errors[i, lane] = share * away[0, lane]
-            sums[2, 0, lane] += share * away[0, lane] * away[0, lane]
-        height = robust[i]
+            for lane in range(LANES):
+                found[place, lane] = density = _exp(found[place, lane] - top[lane])
+                total[lane] += density
+        for lane in range(LANES):
+            total[lane] = _ONE / total[lane]
+            good[lane] *= total[lane]
+            top[lane] = good[lane] * away[0, lane]
+            sums[2, 0, lane] += top[lane] * away[0, lane]
         for place in range(1, used):
-            j = active[place]
-            for lane in range(lanes):
-                share, distance = found[j, lane] * total[lane], away[j, lane]
+            j = near[place]
+            for lane in range(LANES):
+                share, distance = found[place, lane] * total[lane], away[place, lane]
                 sums[0, j, lane] += share
                 sums[1, j, lane] += share * distance
                 sums[2, j, lane] += share * distance * distance
-                sums[3, j, lane] += share * height
+        for k in range(size):
+            entry = basis[i, k]
+            for lane in range(LANES):
+                normal[k, size, lane] += entry * top[lane]
+            for column in range(k, size):
+                product = entry * basis[i, column]
+                for lane in range(LANES):
+                    normal[k, column, lane] += product * good[lane]
 
 
-@numba.njit(**_OPTIONS)
+@_inner
 def _maximise(
-    normal: FloatArray,
-    right: FloatArray,
-    sums: FloatArray,
+    normal: AnyArray,
+    sums: AnyArray,
     count: int,
-    sigma_floor: float,
-    state: FloatArray,
-    change: FloatArray,
+    bounds: AnyArray,
+    state: AnyArray,
+    change: AnyArray,
 ) -> None:
-    """(30) and (34) to (36), from the normal equations of the coefficients' move.
+    """(30) and (34) to (36), with each mean held within its `bounds`.
 
-    `change` gets how far each lane has moved.
+    `change` gets the square of the length of each lane's move in the coefficients and σ.
     """
-    size, (parts, lanes) = normal.shape[0], sums.shape[1:]
-    omega = sums[2, 0].copy()
+    size, parts, each = normal.shape[0], sums.shape[1], np.float32(1 / count)
+    omega = np.empty(LANES, np.float32)
+    for lane in range(LANES):
+        omega[lane], change[lane] = sums[2, 0, lane], _ZERO
     for k in range(size):  # Gauss's elimination in the upper triangle
-        for lane in range(lanes):
-            normal[k, k, lane] = max(normal[k, k, lane], 1e-12)
-            omega[lane] -= right[k, lane] ** 2 / normal[k, k, lane]
+        for lane in range(LANES):
+            normal[k, k, lane] = _ONE / max(normal[k, k, lane], _LEAST_PIVOT)
+            omega[lane] -= normal[k, size, lane] * normal[k, size, lane] * normal[k, k, lane]
         for row in range(k + 1, size):
-            for lane in range(lanes):
-                factor = normal[k, row, lane] / normal[k, k, lane]
-                right[row, lane] -= factor * right[k, lane]
-                for column in range(row, size):
+            for column in range(row, size + 1):
+                for lane in range(LANES):
+                    factor = normal[k, row, lane] * normal[k, k, lane]
                     normal[row, column, lane] -= factor * normal[k, column, lane]
-    change[:] = 0.0
     for k in range(size - 1, -1, -1):
-        for lane in range(lanes):
-            move = right[k, lane]
-            for other in range(k + 1, size):
-                move -= normal[k, other, lane] * right[other, lane]
-            right[k, lane] = move / normal[k, k, lane]
-            state[k, lane] += right[k, lane]
-            change[lane] = max(change[lane], abs(right[k, lane]))
-    for lane in range(lanes):
-        shift = 0.0
-        for j in range(1, parts):
-            move = sums[1, j, lane] / max(sums[0, j, lane], 1e-300)
-            omega[lane] += sums[2, j, lane] - move * sums[1, j, lane]
-            state[size + j, lane] += move
-            shift += sums[0, j, lane] - count * state[size + parts - 1 + j, lane]
-            state[size + parts - 1 + j, lane] = sums[0, j, lane] / count
-        sigma = max(sigma_floor, math.sqrt(max(omega[lane], 1e-100) / count))
-        change[lane] = max(change[lane], abs(sigma - state[size, lane]), abs(shift))
+        for other in range(k + 1, size):
+            for lane in range(LANES):
+                normal[k, size, lane] -= normal[k, other, lane] * normal[other, size, lane]
+        for lane in range(LANES):
+            normal[k, size, lane] = move = normal[k, size, lane] * normal[k, k, lane]
+            state[k, lane] += move
+            change[lane] += move * move
+    for j in range(1, parts):
+        lowest, highest = bounds[j - 1, 0], bounds[j - 1, 1]
+        for lane in range(LANES):
+            members, moment, mean = sums[0, j, lane], sums[1, j, lane], state[size + j, lane]
+            move = min(max(mean + moment / max(members, _TINY), lowest), highest) - mean
+            omega[lane] += sums[2, j, lane] - move * (moment + moment - move * members)
+            state[size + j, lane] = mean + move
+            state[size + parts - 1 + j, lane] = members * each
+    for lane in range(LANES):
+        sigma = math.sqrt(max(omega[lane] * each, _LEAST_SIGMA * _LEAST_SIGMA))
+        change[lane] += (sigma - state[size, lane]) * (sigma - state[size, lane])
         state[size, lane] = sigma
 
 
-@_cached
-def run_draws(
-    basis: FloatArray,
-    drawn: FloatArray,
-    robust: FloatArray,
-    sigma_floor: float,
-    separation: float,
-    patience: int,
-    states: FloatArray,
+def _run_draws(
+    basis: AnyArray,
+    residuals: AnyArray,
+    offsets: AnyArray,
+    bounds: AnyArray,
+    drawn: AnyArray,
+    tolerance: float,
+    most_steps: int,
+    states: AnyArray,
     outcomes: AnyArray,
 ) -> None:
-    """Iterate each row of `states` (draws, p + 1 + 2m) in place, on its row of `drawn`."""
-    (count, size), width = basis.shape, states.shape[1]
-    parts = (width - size + 1) // 2
-    values, state = np.zeros((count, LANES)), np.ones((width, LANES))
-    good, sums = np.empty((count, LANES)), np.empty((4, parts, LANES))
-    products = np.empty((size * size, count))
-    for k in range(size * size):
-        for i in range(count):
-            products[k, i] = basis[i, k // size] * basis[i, k % size]
-    change, draws, steps = np.zeros(LANES), np.full(LANES, -1), np.zeros(LANES, np.int64)
+    """Iterate each row of `states` (draws, p + 1 + 2m) in place, on its row of noise in `drawn`."""
+    (count, size), width, parts = basis.shape, states.shape[1], len(bounds) + 1
+    noise, state = np.zeros((count, LANES), np.float32), np.empty((width, LANES), np.float32)
+    change, draws = np.empty(LANES, np.float32), np.empty(LANES, np.int64)
+    steps = np.empty(LANES, np.int64)
+    for lane in range(LANES):
+        draws[lane] = -1
+        for k in range(width):
+            state[k, lane] = _ONE
     following = finished = 0
     while finished < len(drawn):
         for lane in range(LANES):
             if draws[lane] < 0 and following < len(drawn):
                 for i in range(count):
-                    values[i, lane] = drawn[following, i]
+                    noise[i, lane] = drawn[following, i]
                 for k in range(width):
                     state[k, lane] = states[following, k]
                 draws[lane], steps[lane] = following, 0
                 following += 1
-        errors = basis @ state[:size]
-        _expect(errors, values, robust, state, good, sums)
-        normal = (products @ good).reshape(size, size, LANES)
-        _maximise(normal, basis.T @ errors, sums, count, sigma_floor, state, change)
+        normal = np.zeros((size, size + 1, LANES), np.float32)
+        sums = np.zeros((3, parts, LANES), np.float32)
+        _expect(basis, residuals, offsets, noise, state, normal, sums)
+        _maximise(normal, sums, count, bounds, state, change)
         for lane in range(LANES):
             steps[lane] += 1
-            settled = change[lane] <= TOLERANCE
-            if draws[lane] < 0 or not (settled or steps[lane] > patience):
+            settled = change[lane] <= tolerance * tolerance
+            if draws[lane] < 0 or not (settled or steps[lane] >= most_steps):
                 continue
-            outcome = CONVERGED if settled else NOT_CONVERGED
+            left_out = 0.0
             for j in range(1, parts):
-                members = sums[0, j, lane]
-                drift = abs(members * state[size + j, lane] - sums[3, j, lane])
-                if members > 1e-6 and drift < separation * members:
-                    outcome = DIVERGED
-            if outcome == NOT_CONVERGED and steps[lane] < MAX_STEPS:
-                continue
+                left_out += sums[0, j, lane]
+            outcome = DIVERGED if 2 * left_out >= count else CONVERGED
             for k in range(width):
                 states[draws[lane], k] = state[k, lane]
-            outcomes[draws[lane]], draws[lane] = outcome, -1
+            outcomes[draws[lane]], draws[lane] = outcome if settled else NOT_CONVERGED, -1
             finished += 1
+
+
+run_draws = cached(_run_draws, **_OPTIONS)

@@ -8,6 +8,8 @@ import numpy as np
 from emadjust.arrays import FloatArray
 
 _BINS = 60
+_WIDEST = 8
+"""Standard deviations to each side of a histogram. Student's tails would fill it with nothing."""
 
 
 @dataclass(frozen=True)
@@ -29,22 +31,35 @@ class Spread:
     """Counts and edges."""
 
 
-def summarise(draws: FloatArray, level: float, estimate: float, sd_linear: float) -> Spread:
-    ordered, count = np.sort(draws), len(draws)
-    mean = float(ordered.mean())
-    squares = np.square(ordered - mean)
-    sd = math.sqrt(squares.mean())
+def summarise(
+    draws: FloatArray,
+    level: float,
+    estimate: float,
+    sd_linear: float,
+    widened: FloatArray | None = None,
+) -> Spread:
+    """The interval and the histogram are those of the `widened` draws, if there are any."""
+    ordered, count = np.sort(draws if widened is None else widened), len(draws)
+    mean = float(draws.mean())
+    squares = draws - mean
+    squares *= squares
+    variance = float(squares.mean())
+    squares -= variance
+    sd = math.sqrt(variance)
     inside = min(count, max(2, math.ceil(level * count)))
     first = int(np.argmin(ordered[inside - 1 :] - ordered[: count - inside + 1]))
-    edges = np.linspace(ordered[count // 2000], ordered[-1 - count // 2000], _BINS + 1)
+    lower, upper = float(ordered[first]), float(ordered[first + inside - 1])
+    left = max(ordered[count // 2000], min(lower, mean - _WIDEST * sd))
+    right = min(ordered[-1 - count // 2000], max(upper, mean + _WIDEST * sd))
+    edges = np.linspace(left, right, _BINS + 1)
     return Spread(
         mean,
         sd,
-        float(ordered[first]),
-        float(ordered[first + inside - 1]),
+        lower,
+        upper,
         sd / math.sqrt(count),
-        float(squares.std()) / (2 * sd * math.sqrt(count)) if sd else 0.0,
-        estimate,
-        sd_linear,
+        math.sqrt(squares @ squares) / (2 * sd * count) if sd else 0.0,
+        float(estimate),
+        float(sd_linear),
         (np.diff(np.searchsorted(ordered, edges)).astype(float), edges),
     )

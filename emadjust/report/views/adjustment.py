@@ -330,17 +330,29 @@ def monte_carlo_table(result: AdjustmentResult, simulated: MonteCarlo | None) ->
         for name, s in list(simulated.functions.items())[:MOST_ROWS]
         if not (_is_far(result) and name in hidden)
     ]
-    if simulated.method == "em":
-        route = (
-            f"The EM ran again on every draw: {simulated.diverged:,} diverged and "
-            f"{simulated.not_converged:,} did not converge; all are counted."
-        )
-    else:
-        route = "The parameters were drawn from the exact distribution of the final fit."
     own = f"A mean's own simulation error is {100 / math.sqrt(simulated.samples):.2g} % of its sd."
     headers = ["Function", "Mean", "sd", "Linear sd", f"{percent(simulated.level)} from", "to"]
     title = f"Monte Carlo: {simulated.samples:,} draws, seed {simulated.seed}"
-    return [Grid(title, headers, rows, "l", f"{route} {own} The intervals are the shortest.")]
+    intervals = "The intervals are the shortest"
+    if simulated.dof is not None:
+        intervals += f", and allow for a sigma0 with dof = {simulated.dof:.3g}"
+    return [Grid(title, headers, rows, "l", f"{_route(result, simulated)} {own} {intervals}.")]
+
+
+def _route(result: AdjustmentResult, simulated: MonteCarlo) -> str:
+    if simulated.method == "linear":
+        if result.correlation:
+            return "The parameters were drawn with the covariance that the residuals call for."
+        return "The parameters were drawn from the exact distribution of the final fit."
+    route = "The EM ran again on every draw"
+    if simulated.method == "em_sample":
+        route = "The final fit's distribution was widened by the EM on draws of a sample of points"
+    if not (simulated.diverged or simulated.not_converged):
+        return f"{route}, and always converged."
+    return (
+        f"{route}: {simulated.diverged:,} diverged and {simulated.not_converged:,} did not "
+        "converge; all are counted."
+    )
 
 
 def sum_columns(result: AdjustmentResult) -> list[str]:
