@@ -7,7 +7,6 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from emadjust.arrays import AnyArray, BoolArray, FloatArray
-from emadjust.estimation.design.layout import by_appearance
 from emadjust.estimation.model import Basis
 from emadjust.scan import cells
 from emadjust.scan.table import Table
@@ -25,6 +24,8 @@ class Factor:
 
     def levels(self, rows: BoolArray) -> AnyArray:
         """Those of some records, in the order in which they first appear."""
+        from emadjust.estimation.design.layout import by_appearance
+
         labels = self.labels[rows]
         return labels[by_appearance(labels)[0]] if len(labels) else labels
 
