@@ -67,7 +67,6 @@ def judged(
         "confirmed" if len(outliers) else "not_confirmed",
         solution.sigma0_ml,
         tails.iterations,
-        plane.trials[-1].rerun,
         tails.components(scores, suspects, good, float(np.median(estimate.noise))),
     )
     final = trial if len(outliers) else None

@@ -7,11 +7,10 @@ import numpy as np
 from emadjust.arrays import FloatArray, IntArray, Progress, silent
 from emadjust.estimation.model import LinearModel
 from emadjust.estimation.outliers import guards
-from emadjust.estimation.outliers.mixture import Reduced, Suspects
 from emadjust.estimation.outliers.search import Search, Trial
 from emadjust.estimation.outliers.start import RobustFit
-from emadjust.estimation.outliers.stepwise import reduce, search_stepwise
-from emadjust.estimation.outliers.tails import fit_tails, group
+from emadjust.estimation.outliers.stepwise import search_stepwise
+from emadjust.estimation.outliers.tails import fit_tails
 
 _MOST_ROUNDS = 12
 _SETTLED = 5e-5
@@ -74,13 +73,6 @@ def search_auto(
         found = np.minimum(tails.good(residuals[rows]), ceiling[rows])
         return np.where(accepted[rows] & (found < 0.5), 1.0, found)
 
-    def rerun() -> tuple[Reduced, Suspects]:
-        near = abs(residuals) < 2 * tails.reach
-        data = reduce(model.take(near), current.coefficients, current)
-        rows = np.flatnonzero(~accepted[near])
-        # A draw scatters more than the data do, so its components are wider.
-        return data, Suspects(rows, group(data.values[rows], 3 * current.scale))
-
     suspects = np.flatnonzero(observed & ~accepted)
     trial = Trial(
         suspects,
@@ -88,7 +80,6 @@ def search_auto(
         "confirmed" if len(outliers) else "not_confirmed",
         fit.sigma0_ml,
         replace(tails.iterations, count=steps),
-        rerun,
         tails.components(residuals, suspects, good),
     )
     found = Search((trial,), trial if len(outliers) else None, outliers, accepted, fit, good)

@@ -14,11 +14,9 @@ from emadjust.arrays import BoolArray, FloatArray, IntArray
 from emadjust.estimation.distributions import interval_quantile
 from emadjust.estimation.em import Iterations
 from emadjust.estimation.model import LinearModel
-from emadjust.estimation.outliers.mixture import Suspects
 from emadjust.estimation.outliers.search import Search, Trial
 from emadjust.estimation.outliers.snooping import LEVEL, fewest_accepted, koch_probability
 from emadjust.estimation.outliers.start import RobustFit
-from emadjust.estimation.outliers.stepwise import reduce
 
 _SUSPICIOUS = 3.0
 """Robust σ beyond which a row is set aside at first, so that errors cannot mask each other."""
@@ -53,10 +51,6 @@ class _Shifts:
         self.errors = -model.weighted_residuals(robust.coefficients)[observed]
         self.pulls = self.table @ self.errors
         self.out, self.omega, self.dof = np.zeros(len(self.rows), dtype=bool), fit.omega, fit.dof
-        self.rerun = lambda: (
-            reduce(model, fit.coefficients, robust),
-            Suspects.one_each(self.rows[:0]),
-        )
         self.most_out = len(self.rows) - fewest_accepted(len(self.rows), len(fit.coefficients))
 
     def move(self, place: int) -> None:
@@ -123,7 +117,6 @@ class _Shifts:
             "confirmed" if confirmed else "not_confirmed",
             float(np.sqrt(self.omega / np.count_nonzero(~self.out))),
             _NO_ITERATIONS,
-            self.rerun,
         )
 
     def keep_out(self, rows: IntArray) -> None:

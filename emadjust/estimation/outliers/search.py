@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from emadjust.arrays import BoolArray, FloatArray, IntArray
 from emadjust.estimation.em import Iterations
 from emadjust.estimation.least_squares import Solution
-from emadjust.estimation.outliers.mixture import Components, Reduced, Status, Suspects
+from emadjust.estimation.outliers.mixture import Components, Status
 
 
 @dataclass(frozen=True, eq=False)
@@ -18,7 +18,6 @@ class Trial:
     status: Status
     sigma0_ml: float
     iterations: Iterations
-    rerun: Callable[[], tuple[Reduced, Suspects]]
     components: Components | None = None
     """None where the EM diverged."""
 

@@ -17,7 +17,7 @@ _MOST_WORK = 300_000_000
 """Memberships computed: some seconds. The time grows with the square of the steps."""
 
 
-def reduce(model: LinearModel, reference: FloatArray, robust: RobustFit) -> Reduced:
+def _reduce(model: LinearModel, reference: FloatArray, robust: RobustFit) -> Reduced:
     """Of the observed rows."""
     design, values = model.without_missing().whitened()
     robust_values = design @ (robust.coefficients - reference)
@@ -29,7 +29,7 @@ def try_suspects(
     model: LinearModel, robust: RobustFit, groups: Sequence[IntArray], threshold: float
 ) -> Search:
     """One trial for each group. The verdict is the last confirmed, else the last that converged."""
-    data = reduce(model, model.fit().coefficients, robust)
+    data = _reduce(model, model.fit().coefficients, robust)
     runs = [_trial(data, model.observed, rows, threshold) for rows in groups]
     usable = [run for run in runs if run[0].status == "confirmed"]
     usable = usable or [run for run in runs if len(run[0].detected)]
@@ -45,7 +45,7 @@ def search_stepwise(
 ) -> Search:
     """Introduce by falling residual, until a step is not confirmed (40) or (39) is reached."""
     plain = Adjustment.of(model, model.observed)
-    data, order = reduce(model, plain.solution.coefficients, robust), _order(plain)
+    data, order = _reduce(model, plain.solution.coefficients, robust), _order(plain)
     most = min((len(order) - 1) // 2, plain.solution.dof - 1)
     trials: list[Trial] = []
     best, work = None, 0
@@ -82,13 +82,9 @@ def _trial(
     status: Status = "confirmed" if np.all(good[rows] < threshold) else "not_confirmed"
     detected, sigma = np.flatnonzero(good < threshold), fit.sigma0_ml
     if fit.diverged or not (found := fit.components):
-        return Trial(
-            rows, detected[:0], "diverged", np.nan, fit.iterations, lambda: (data, suspects)
-        ), good
+        return Trial(rows, detected[:0], "diverged", np.nan, fit.iterations), good
     components = replace(found, memberships=lambda some: found.memberships(_places(observed, some)))
-    return Trial(
-        rows, detected, status, sigma, fit.iterations, lambda: (data, suspects), components
-    ), good
+    return Trial(rows, detected, status, sigma, fit.iterations, components), good
 
 
 def _places(observed: BoolArray, rows: IntArray) -> IntArray:
