@@ -11,6 +11,7 @@ from emadjust.version import __version__
 if TYPE_CHECKING:
     from emadjust.api import (
         CensoredResult,
+        CompareResult,
         DesignResult,
         FitResult,
         MissingResult,
@@ -20,6 +21,7 @@ if TYPE_CHECKING:
         SpatialResult,
         SurfacesResult,
         censored,
+        compare,
         design,
         fit,
         missing,
@@ -33,6 +35,7 @@ if TYPE_CHECKING:
 __all__ = [
     "AdjustmentError",
     "CensoredResult",
+    "CompareResult",
     "DesignResult",
     "EmadjustError",
     "FitResult",
@@ -45,6 +48,7 @@ __all__ = [
     "SurfacesResult",
     "__version__",
     "censored",
+    "compare",
     "design",
     "fit",
     "missing",

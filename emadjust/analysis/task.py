@@ -1,6 +1,6 @@
 """One job on one input, and the notes that it gathers on the way."""
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from copy import copy
 from dataclasses import dataclass, field, replace
 from pathlib import Path
@@ -38,6 +38,8 @@ class Task(Generic[J_co]):
     progress: Progress = silent
     table: Table | None = None
     """Columns handed over in Python, in place of files."""
+    tables: Mapping[str, Table] = field(default_factory=dict)
+    """The same for some of several sources, by the names that they have there."""
     scan: Scan | None = None
     """The scan, if it has been read already."""
     error_covariance: ArrayLike | None = None
@@ -139,11 +141,18 @@ class Task(Generic[J_co]):
         return table
 
     def part(self, source: str) -> "Task[J_co]":
-        """The task for one of its sources. Its choices and warnings are noted in this one.
+        """The task for one of its sources, with notes of its own.
 
         It has its own copy of the job: this task's lengths wait for `use_unit`.
         """
-        return replace(self, sources=(source,), label=None)
+        return replace(
+            self,
+            sources=(source,),
+            table=self.tables.get(source),
+            label=None,
+            choices={},
+            warnings=[],
+        )
 
     def head(self) -> Head:
         """The fields of a `Result` that say what ran. Call it last: it closes the notes."""
@@ -153,7 +162,9 @@ class Task(Generic[J_co]):
             settings=settings(self.job),
             choices=dict(self.choices),
             warnings=tuple(self.warnings),
-            files=tuple(Path(source) for source in self.sources if source != "-"),
+            files=tuple(
+                Path(source) for source in self.sources if source not in ("-", *self.tables)
+            ),
             provenance=self.provenance,
         )
 

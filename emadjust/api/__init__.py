@@ -8,11 +8,13 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, Unpack, cast
 
 from emadjust.analysis.results.common import Result
-from emadjust.api.calling import call
+from emadjust.api.calling import call, call_jointly
 from emadjust.api.data import Data, File
 from emadjust.api.describing import with_keywords
 from emadjust.commands.censored.command import Censored
 from emadjust.commands.censored.result import CensoredResult
+from emadjust.commands.compare.command import Compare
+from emadjust.commands.compare.result import CompareResult
 from emadjust.commands.design.command import Design
 from emadjust.commands.design.result import DesignResult
 from emadjust.commands.fit.command import Fit
@@ -81,6 +83,22 @@ def surfaces(data: Data, **options: "Unpack[keywords.SurfacesOptions]") -> Surfa
     >>> [(each.kind, each.area) for each in result.surfaces], result.points["surface"]
     """
     return call(Surfaces(), data, options)
+
+
+@with_keywords(Compare.job)
+def compare(
+    before: Data, after: Data, *later: Data, **options: "Unpack[keywords.CompareOptions]"
+) -> CompareResult:
+    """Find what has moved between registered scans of one surface.
+
+    Each epoch is a file, (n, 3) points, or named columns. Each is compared with the first.
+
+    >>> result = emadjust.compare("before.csv", "after.csv", registration="2mm")
+    >>> result.change.status, [(each.centre, each.size) for each in result.change.regions]
+    """
+    epochs = {"before": before, "after": after}
+    epochs |= {f"epoch {number}": data for number, data in enumerate(later, 3)}
+    return call_jointly(Compare(), epochs, options)
 
 
 @with_keywords(Censored.job)

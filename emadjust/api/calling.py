@@ -34,6 +34,22 @@ def call(command: Command[J, R], data: Data, options: Mapping[str, Any]) -> R:
     return run(command, Task(job, (), table=as_table(data, sigma), error_covariance=covariance))
 
 
+def call_jointly(
+    command: Command[J, R], inputs: Mapping[str, Data], options: Mapping[str, Any]
+) -> R:
+    """On several inputs. Those that are not files go by their names here."""
+    sources: list[str] = []
+    tables = {}
+    for name, data in inputs.items():
+        if not (files := file_names(data)):
+            tables[name] = as_table(data, name=name)
+        elif len(files) > 1:
+            raise InputError(f"{name}: give each file as an argument of its own")
+        sources += files or [name]
+    job = job_of(command.job, tuple(sources), options)
+    return run(command, Task(job, tuple(sources), tables=tables))
+
+
 def job_of(kind: type[J], sources: tuple[str, ...], options: Mapping[str, Any]) -> J:
     known = keywords(kind)
     flags = {"input": Entry(sources, "data")}

@@ -195,6 +195,19 @@ class SurfacesOptions(_Input, _HeadOfThePage, _Output, _PartOfAScan, total=False
     """Seed of all random numbers."""
 
 
+class CompareOptions(_Input, _HeadOfThePage, _Output, _PartOfAScan, total=False):
+    registration: float | str | None
+    """The standard deviation of the scans' registration, as in 2mm."""
+    resolution: float | str | None
+    """The form's finest detail. Default: by the density."""
+    correlation: Literal["auto", "none"] | None
+    """Allow for a scan's correlated or uneven errors and duplicates."""
+    seed: int | None
+    """Seed of all random numbers."""
+    level: float | None
+    """The probability of every interval."""
+
+
 class CensoredOptions(_Input, _HeadOfThePage, _Output, _Table, total=False):
     lower: str | int | None
     """Lower bounds; blank means none."""

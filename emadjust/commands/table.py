@@ -4,6 +4,7 @@ from typing import Any
 
 from emadjust.commands.base import Command
 from emadjust.commands.censored.command import Censored
+from emadjust.commands.compare.command import Compare
 from emadjust.commands.design.command import Design
 from emadjust.commands.fit.command import Fit
 from emadjust.commands.missing.command import Missing
@@ -16,6 +17,7 @@ _TABLE: tuple[Command[Any, Any], ...] = (
     Outliers(),
     Missing(),
     Surfaces(),
+    Compare(),
     Censored(),
     Mixture(),
     Design(),

@@ -1,0 +1,46 @@
+"""Two epochs of a wall of 4 × 3 m, with 5,000 points and 2 mm of noise in each."""
+
+from functools import partial
+
+import emadjust
+from calibration_cases import Case, coverage, level
+from emadjust.scan.synthetic_pair import Wall, scan_twice
+
+REGISTRATION = 0.001
+
+
+def unchanged(correlated, rng):
+    pair = scan_twice(Wall(count=5000, correlated=correlated), rng)
+    change = emadjust.compare(pair.before, pair.after, registration=0).change
+    return {
+        level("a region"): bool(change.regions),
+        level("shift"): change.offset_significant,
+        level("tilt"): change.tilt_significant,
+    }
+
+
+def misregistered(rng):
+    pair = scan_twice(Wall(count=5000), rng)
+    shift, along, up = rng.normal(0, REGISTRATION, 3)
+    after = pair.after.copy()
+    after[:, 1] += shift + along * after[:, 0] / 2 + up * after[:, 2] / 1.5
+    change = emadjust.compare(pair.before, after, registration=REGISTRATION).change
+    return {level("shift"): change.offset_significant, level("tilt"): change.tilt_significant}
+
+
+def bulged(rng):
+    wall = Wall(count=5000, bulge=0.004, width=0.3)
+    pair = scan_twice(wall, rng)
+    change = emadjust.compare(pair.before, pair.after).change
+    return {
+        coverage("size"): any(r.lower <= wall.bulge <= r.upper for r in change.regions[:1]),
+        coverage("shift"): abs(change.offset) <= 1.96 * change.offset_sd,
+    }
+
+
+CASES = [
+    Case("compare, unchanged", partial(unchanged, 0.0)),
+    Case("compare, unchanged, correlated 0.5 mm", partial(unchanged, 0.0005)),
+    Case("compare, registration error of 1 mm", misregistered),
+    Case("compare, bulge of 4 mm", bulged),
+]

@@ -1,0 +1,53 @@
+"""`compare`: its help, its sample, and where its parts are."""
+
+from __future__ import annotations
+
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from emadjust.commands.base import Command, Sample
+from emadjust.commands.compare.options import CompareJob
+
+if TYPE_CHECKING:
+    from emadjust.analysis.task import Task
+    from emadjust.commands.compare.result import CompareResult
+    from emadjust.report.document import Document, Plot
+
+
+class Compare(Command[CompareJob, "CompareResult"]):
+    job = CompareJob
+    help = """Find what has moved between registered scans of one surface.
+
+Each later scan is compared with the first.
+
+\b
+Examples:
+  emadjust compare before.e57 after.e57 --surface floor --out change.html
+  emadjust compare may.las june.las july.las --registration 2mm --fail-on change"""
+    heading = "Comparison of epochs"
+    sample = Sample(("before.csv", "after.csv"), generated=True)
+
+    def run(self, task: Task[CompareJob]) -> CompareResult:
+        from emadjust.commands.compare.run import run
+
+        return run(task)
+
+    def view(self, result: CompareResult) -> Document:
+        from emadjust.commands.compare.view import document
+
+        return document(result)
+
+    def plots(self, result: CompareResult) -> list[Plot]:
+        from emadjust.commands.compare.plots import plots
+
+        return plots(result)
+
+    def write_sample(self, folder: Path) -> None:
+        import numpy as np
+
+        from emadjust.scan.synthetic_pair import Wall, scan_twice
+
+        wall = Wall(count=8000, waves=0.002, bulge=0.005, width=0.3, box=True, strays=0.01)
+        pair = scan_twice(wall, np.random.default_rng(0))
+        for name, xyz in zip(self.sample.files, (pair.before, pair.after), strict=True):
+            np.savetxt(folder / name, xyz, "%.4f", ",", header="x,y,z", comments="")

@@ -1,0 +1,19 @@
+"""The options of `compare`."""
+
+from typing import Annotated
+
+from emadjust.job.declare import LengthOrZero
+from emadjust.job.spec import CHECKS, SCAN, Job
+
+
+class CompareJob(Job, frozen=True, kw_only=True):
+    command = "compare"
+    takes = (SCAN, "resolution", "correlation", "level", "fail_on")
+    common = ("surface", "crop", "registration", "fail_on", "out")
+    choices = {"fail_on": ("change",)}
+    joint_inputs = True
+
+    registration: Annotated[
+        LengthOrZero | None,
+        CHECKS("The standard deviation of the scans' registration, as in 2mm.", "LENGTH"),
+    ] = None

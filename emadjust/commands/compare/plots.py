@@ -1,0 +1,122 @@
+"""The maps of `compare`, and the course of a series."""
+
+from functools import partial
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.lines import Line2D
+
+from emadjust.analysis.results.form import HeightMap
+from emadjust.arrays import IntArray
+from emadjust.commands.compare.result import Change, CompareResult, Maps
+from emadjust.report.document import Plot
+from emadjust.report.lengths import Lengths
+from emadjust.report.plots.height_map import (
+    draw_areas,
+    draw_height_map,
+    draw_outline,
+    draw_sizes,
+    label_map,
+)
+from emadjust.report.words import printable
+
+_INK, _BOTH, _BEFORE, _AFTER, _DOUBTFUL = "#1c2430", "#e3e6ea", "#3b8f6f", "#8a63b8", "#f0b429"
+_MOST_MAPS, _MOST_NUMBERS = 6, 12
+
+
+def plots(result: CompareResult) -> list[Plot]:
+    lengths, last, earlier = Lengths(result.unit), result.change, result.series[:-1]
+    shown = [last, *earlier[::-1]][:_MOST_MAPS]
+    span = max(max(each.detectable, float(np.nanmax(abs(each.maps.change)))) for each in shown)
+    changes = [
+        Plot(
+            f"Change in {printable(each.source)}" if earlier else "Change",
+            "After minus before, without the shift and the tilt of the whole surface. Red is "
+            "towards the room. The regions that changed are outlined.",
+            partial(_change, each, lengths, span),
+        )
+        for each in shown
+    ]
+    limits = [
+        Plot(
+            "Detectable change",
+            f"The height from which a bulge {last.detectable_width:.3g} {lengths.unit} wide is "
+            "found 19 times in 20.",
+            partial(_detectable, last.maps, lengths),
+        ),
+        Plot(
+            "What each epoch saw",
+            "Nothing can be said of what only one epoch saw. Outlines mark what the other showed "
+            "in its place.",
+            partial(_seen, last.maps, lengths),
+        ),
+    ]
+    if not earlier:
+        return [*changes, *limits]
+    caption = "Each epoch against the first, with ±2 standard deviations."
+    course = Plot("Series", caption, partial(_series, result.series, lengths))
+    return [changes[0], course, *changes[1:], *limits]
+
+
+def _change(change: Change, lengths: Lengths, span: float, axes: Axes) -> None:
+    maps, nothing = change.maps, np.zeros(change.maps.cells.shape, dtype=bool)
+    heights = HeightMap(maps.cells, maps.change, nothing, nothing)
+    handles = draw_height_map(axes, heights, lengths, maps.names, "Change", span, contours=False)
+    low = [number for number, each in enumerate(change.obstructions, 1) if each.doubtful]
+    doubtful = np.isin(maps.obstructions, low)
+    alone = (maps.seen[0] ^ maps.seen[1]) & ~doubtful
+    areas = [(alone, "#aab0b9", "seen in one epoch"), (doubtful, _DOUBTFUL, "may be change")]
+    handles += draw_areas(axes, maps.cells, areas)
+    if change.regions:
+        _numbered(axes, maps, maps.regions)
+        handles.append(Line2D([], [], color=_INK, label="changed"))
+    _legend(axes, handles)
+
+
+def _numbered(axes: Axes, maps: Maps, numbers: IntArray) -> None:
+    centres = maps.cells.centres()
+    draw_outline(axes, maps.cells, numbers > 0, _INK, 1.1)
+    for number in range(1, min(int(numbers.max()), _MOST_NUMBERS) + 1):
+        if len(own := centres[numbers.ravel() == number]):
+            place = own[np.argmax(own.sum(axis=1))]
+            axes.annotate(str(number), place, (2, 2), textcoords="offset points", weight="bold")
+
+
+def _detectable(maps: Maps, lengths: Lengths, axes: Axes) -> None:
+    draw_sizes(axes, maps.cells, maps.detectable, lengths, "Detectable")
+    label_map(axes, lengths, maps.names)
+
+
+def _seen(maps: Maps, lengths: Lengths, axes: Axes) -> None:
+    before, after = maps.seen
+    areas = [
+        (before & after, _BOTH, "both"),
+        (before & ~after, _BEFORE, "only before"),
+        (after & ~before, _AFTER, "only after"),
+    ]
+    handles = draw_areas(axes, maps.cells, areas)
+    draw_outline(axes, maps.cells, maps.obstructions > 0, _INK, 0.8)
+    label_map(axes, lengths, maps.names)
+    _legend(axes, handles)
+
+
+def _series(series: tuple[Change, ...], lengths: Lengths, axes: Axes) -> None:
+    numbers, scale = np.arange(len(series)) + 2, lengths.factor
+    band = scale * np.array([each.detectable for each in series])
+    axes.fill_between(numbers, -band, band, color=_BOTH, label="below the detectable")
+    largest = [
+        (c.regions[0].size, c.regions[0].size_sd) if c.regions else (np.nan, 0) for c in series
+    ]
+    shifts = [(each.offset, each.offset_sd) for each in series]
+    for pairs, style, name in ((largest, "o-", "largest region"), (shifts, "s--", "shift")):
+        values, sds = scale * np.transpose(pairs)
+        axes.errorbar(numbers, values, 2 * sds, fmt=style, markersize=4, capsize=2, label=name)
+    axes.locator_params(axis="x", integer=True)
+    axes.set(xlabel="Epoch", ylabel="Change" + lengths.label)
+    axes.legend()
+
+
+def _legend(axes: Axes, handles: list[Any]) -> None:
+    if handles:
+        axes.legend(handles=handles, loc="upper center", bbox_to_anchor=(0.5, -0.14), ncols=3)

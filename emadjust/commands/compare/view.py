@@ -1,0 +1,266 @@
+"""The report of `compare`."""
+
+import math
+
+from emadjust.commands.compare.result import Change, CompareResult, Obstruction, Status, Vector
+from emadjust.report.document import Document, Facts, Grid, Tone
+from emadjust.report.lengths import Lengths
+from emadjust.report.words import ABSENT, MOST_ROWS, counted, fixed, listed, percent, significant
+
+_TONES: dict[Status, Tone] = {"changed": "bad", "undecided": "attention", "unchanged": "good"}
+_NOTABLE_SHARE = 0.05
+"""The verdict mentions what only one epoch saw from this share of the compared area on."""
+
+
+def document(result: CompareResult) -> Document:
+    lengths, series = Lengths(result.unit), result.series
+    verdict = _verdict(result.change, lengths)
+    sections: list[Facts | Grid] = []
+    if len(series) > 1:
+        verdict = f"{_course(series)} In {result.change.source}: {verdict[0].lower()}{verdict[1:]}"
+        sections.append(_series(series, lengths))
+    for change in series:
+        of = f" in {change.source}" if len(series) > 1 else ""
+        if change.regions:
+            sections.append(_regions(change, lengths, of, result.settings["level"]))
+        if change.obstructions:
+            sections.append(_obstructions(change, lengths, of))
+    of = f" in {result.change.source}" if len(series) > 1 else ""
+    sections += [_whole(result, lengths, of), _sensitivity(result.change, lengths, of)]
+    sections.append(_epochs(result, lengths))
+    tone = next(tone for status, tone in _TONES.items() if any(c.status == status for c in series))
+    return Document(verdict, tone, sections)
+
+
+def _course(series: tuple[Change, ...]) -> str:
+    parts = [
+        f"{words} in {listed(names)}"
+        for status, words in (("changed", "changed"), ("undecided", "undecided"))
+        if (names := [each.source for each in series if each.status == status])
+    ]
+    if not parts:
+        return f"No change in any of {len(series)} later epochs."
+    return f"Against the first epoch: {'; '.join(parts)}."
+
+
+def _verdict(change: Change, lengths: Lengths) -> str:
+    sentences = [_local(change, lengths), *_doubts(change, lengths)]
+    moved = [
+        *([f"shifted by {_signed(change.offset, lengths)}"] if change.offset_significant else []),
+        *([f"tilted by {fixed(change.tilt, 2)} mm/m"] if change.tilt_significant else []),
+    ]
+    if moved:
+        whole = f"The whole surface has {listed(moved)}, more than the registration explains."
+        sentences.insert(1 if change.regions else 0, whole)
+    elif change.offset_significant is not None:
+        sentences.append("Its shift and tilt are within the registration's error.")
+    else:
+        sentences.append(
+            f"The shift of {_signed(change.offset, lengths)} and the tilt of "
+            f"{fixed(change.tilt, 2)} mm/m cannot be told from a registration error; "
+            "--registration tests them."
+        )
+    unseen = change.area_before_only + change.area_after_only
+    if thing := next((each for each in change.obstructions if not each.doubtful), None):
+        which = "later" if thing.epoch == "after" else "first"
+        sentences.append(
+            f"At {_place(thing.centre, lengths)}, the {which} epoch has "
+            f"{_kind(thing)} of {_area(thing.area, lengths)}, "
+            f"{lengths.phrase(abs(thing.height))} off the surface."
+        )
+    if unseen > _NOTABLE_SHARE * change.area:
+        sentences.append(f"Only one epoch saw {_area(unseen, lengths)}, which was not compared.")
+    return ("Undecided. " if change.status == "undecided" else "") + " ".join(sentences)
+
+
+def _local(change: Change, lengths: Lengths) -> str:
+    if not change.regions:
+        kind = "change" if change.status == "unchanged" else "local deformation"
+        return (
+            f"No {kind} above {lengths.phrase(change.detectable)} "
+            f"(for a width of {_width(change.detectable_width)} {lengths.unit})."
+        )
+    first, count = change.regions[0], len(change.regions)
+    lead = "1 region has changed:" if count == 1 else f"{count} regions have changed, the most by"
+    return (
+        f"{lead} {_signed(first.size, lengths)} (sd {lengths.number(first.size_sd)}) over "
+        f"{_area(first.area, lengths)} at {_place(first.centre, lengths)}."
+    )
+
+
+def _doubts(change: Change, lengths: Lengths) -> list[str]:
+    sentences = []
+    if low := [each for each in change.obstructions if each.doubtful]:
+        others = f", as {'does' if len(low) == 2 else 'do'} {len(low) - 1} more" * (len(low) > 1)
+        sentences.append(
+            f"A sharp-edged patch of {_area(low[0].area, lengths)} at "
+            f"{_place(low[0].centre, lengths)} differs by {_signed(_step(low[0]), lengths)}"
+            f"{others}: it has moved, or something lay on the surface."
+        )
+    field = lengths.phrase(change.correlated_sd)
+    if "correlation" in change.doubts:
+        sentences.append(
+            f"The epochs differ everywhere by {field} rms, which is much for a scanner's error and "
+            "may be change; --correlation none counts it as such."
+        )
+    elif change.correlated_sd:
+        sentences.append(f"Differences of {field} rms all over it count as correlated error.")
+    return sentences
+
+
+def _kind(obstruction: Obstruction) -> str:
+    if obstruction.doubtful:
+        return "may be change"
+    return "an object" if obstruction.height > 0 else "an opening"
+
+
+def _step(obstruction: Obstruction) -> float:
+    """After minus before."""
+    return obstruction.height if obstruction.epoch == "after" else -obstruction.height
+
+
+def _series(series: tuple[Change, ...], lengths: Lengths) -> Grid:
+    rows = [
+        [
+            each.source,
+            each.status,
+            str(len(each.regions)),
+            lengths.number(each.regions[0].size) if each.regions else ABSENT,
+            lengths.number(each.detectable),
+            lengths.number(each.offset),
+            fixed(each.tilt, 2),
+        ]
+        for each in series
+    ]
+    small = f"\n[{lengths.small}]"
+    headers = ["Epoch", "Result", "Regions", f"Largest{small}", f"Detectable{small}"]
+    return Grid("Series", [*headers, f"Shift{small}", "Tilt\n[mm/m]"], rows, "ll")
+
+
+def _regions(change: Change, lengths: Lengths, of: str, level: float) -> Grid:
+    rows = [
+        [
+            str(each.number),
+            *_coordinates(each.centre, lengths),
+            significant(each.centre_sd, 2),
+            significant(each.area, 3),
+            lengths.number(each.size),
+            lengths.number(each.size_sd),
+        ]
+        for each in change.regions[:MOST_ROWS]
+    ]
+    own, small = f"\n[{lengths.unit}", f"\n[{lengths.small}]"
+    headers = ["No.", *(f"{name}{own}]" for name in ("x", "y", "z", "sd")), f"Area{own}²]"]
+    note = (
+        f"Together {100 * change.changed_share:.1f} % of the compared area. A size is the largest "
+        "change beyond the shift and the tilt. Chance alone gives a region in at most "
+        f"{percent(1 - level)} of comparisons.{_rest(len(change.regions))}"
+    )
+    return Grid(f"Changed regions{of}", [*headers, f"Size{small}", f"sd{small}"], rows, note=note)
+
+
+def _obstructions(change: Change, lengths: Lengths, of: str) -> Grid:
+    rows = [
+        [
+            each.epoch,
+            *_coordinates(each.centre, lengths),
+            significant(each.area, 3),
+            lengths.number(each.height),
+            _kind(each),
+        ]
+        for each in change.obstructions[:MOST_ROWS]
+    ]
+    own = f"\n[{lengths.unit}"
+    headers = ["Epoch", *(f"{name}{own}]" for name in "xyz"), f"Area{own}²]"]
+    headers += [f"Height\n[{lengths.small}]", "Taken as"]
+    note = "Heights are above the other epoch's surface." + _rest(len(change.obstructions))
+    return Grid(f"In place of the surface{of}", headers, rows, "lrrrrrl", note)
+
+
+def _whole(result: CompareResult, lengths: Lengths, of: str) -> Facts:
+    change = result.change
+    shift = f"{_signed(change.offset, lengths)}, sd {lengths.number(change.offset_sd)}"
+    tilt = f"{fixed(change.tilt, 3)} mm/m, sd {fixed(change.tilt_sd, 3)}"
+    note = "No registration error was stated, so these are not tested."
+    if change.offset_limit is not None:
+        shift += f"; {_test(change.offset_significant)} {lengths.phrase(change.offset_limit)}"
+        tilt += f"; {_test(change.tilt_significant)} {fixed(change.tilt_limit, 3)} mm/m"
+        note = (
+            f"The limits allow for a registration with a standard deviation of "
+            f"{lengths.phrase(result.settings['registration'])}."
+        )
+    items = [
+        ("Shift", shift),
+        ("At", _place(change.centre, lengths)),
+        ("Tilt", tilt),
+        ("Rising towards", _direction(change.tilt_direction)),
+        ("Positive is towards", _direction(result.normal)),
+    ]
+    return Facts(f"The whole surface{of}", items, note)
+
+
+def _test(significant: bool | None) -> str:
+    return "beyond the limit of" if significant else "within the limit of"
+
+
+def _sensitivity(change: Change, lengths: Lengths, of: str) -> Facts:
+    field = "none shows"
+    if change.correlated_range is not None:
+        field = (
+            f"{lengths.phrase(change.correlated_sd)} in the difference, over about "
+            f"{significant(change.correlated_range, 2)} {lengths.unit}"
+        )
+    items = [
+        (
+            "Compared",
+            f"{_area(change.area, lengths)}, in cells of {_width(change.cell)} {lengths.unit}",
+        ),
+        ("Seen only before", _area(change.area_before_only, lengths)),
+        ("Seen only after", _area(change.area_after_only, lengths)),
+        ("Correlated error", field),
+        *(
+            (f"Detectable, {_width(each.width)} {lengths.unit} wide", lengths.phrase(each.size))
+            for each in change.detectable_by_width
+        ),
+    ]
+    note = (
+        "A bulge of that height, and that width at half its height, is found 19 times in 20 on "
+        "nine tenths of the area. Movement along the surface is not seen."
+    )
+    return Facts(f"What could be seen{of}", items, note)
+
+
+def _epochs(result: CompareResult, lengths: Lengths) -> Grid:
+    rows = [
+        [each.source, f"{each.n_points:,}", f"{each.n_left_out:,}", lengths.number(each.noise)]
+        for each in result.epochs
+    ]
+    return Grid("Epochs", ["Scan", "Points", "Left out", f"Noise{lengths.label}"], rows, "l")
+
+
+def _signed(value: float, lengths: Lengths) -> str:
+    return "+" * (value > 0) + lengths.phrase(value)
+
+
+def _area(value: float, lengths: Lengths) -> str:
+    return f"{significant(value, 3) if value else 0} {lengths.unit}²"
+
+
+def _width(value: float) -> str:
+    return f"{round(value, 2 - math.floor(math.log10(value))):g}"
+
+
+def _coordinates(point: Vector, lengths: Lengths) -> list[str]:
+    return [fixed(value, max(lengths.decimals - 2, 0)) for value in point]
+
+
+def _place(point: Vector, lengths: Lengths) -> str:
+    return f"({', '.join(_coordinates(point, lengths))})"
+
+
+def _direction(unit_vector: Vector) -> str:
+    return f"({', '.join(fixed(value, 2) for value in unit_vector)})"
+
+
+def _rest(total: int) -> str:
+    return f" --format json has {counted(total - MOST_ROWS, 'more', 'more')}." * (total > MOST_ROWS)

@@ -1,0 +1,150 @@
+"""The place and the size of a region's change, with their standard deviations.
+
+An average lowers a peak, and the largest of many averages is too high. So an elliptical bulge,
+anything from pointed to flat-topped, is fitted to the cells. Where none fits, the top of the
+region is measured directly.
+"""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from emadjust.arrays import BoolArray, FloatArray
+from emadjust.estimation.change.differences import Differences
+from emadjust.estimation.change.errors import blurred
+from emadjust.estimation.change.search import Found, Region
+from emadjust.estimation.form.cells import dilated, look_up, nearest
+
+_FEWEST_CELLS = 9
+_SHAPE_SDS = np.array([1.0, 1.0, 1.0, 0.3])
+"""How far the widths, the shear and the exponent, in logarithms, may stray from a round Gaussian
+bulge of the outline's size. They matter only for a change that is barely seen."""
+_CHANCE_MISFIT = 4.0
+"""Standard deviations that a residual may have by chance. What exceeds them adds to the size's."""
+_MOST_MISFIT = 0.1
+"""The share of the size beyond which that excess says that the region is no bulge."""
+_TOP_SDS = 4.0
+"""The top of a region lies within so many standard deviations of its peak."""
+
+
+@dataclass(frozen=True, eq=False)
+class Measure:
+    size: float
+    """The largest change, about the plane of the rest."""
+    place: FloatArray
+    covariance: FloatArray
+    """Of the size and the place."""
+    shape: FloatArray | None = None
+    """The raster of the fitted bulge, if one fits."""
+
+
+def measure(differences: Differences, found: Found, region: Region) -> Measure:
+    if np.count_nonzero(region.core & differences.compared) >= _FEWEST_CELLS and (
+        fitted := _fitted(differences, found, region)
+    ):
+        return fitted
+    return _direct(differences, found, region)
+
+
+def _bulge(parameters: FloatArray, places: FloatArray) -> FloatArray:
+    height, u, v, along, across, shear, exponent = parameters
+    first = (places[:, 0] - u) * math.exp(along)
+    second = (places[:, 1] - v) * math.exp(across) + shear * first
+    distances = np.minimum(first**2 + second**2, 1e6) ** math.exp(exponent)
+    return height * np.exp(-np.minimum(distances, 50))
+
+
+def _fitted(differences: Differences, found: Found, region: Region) -> Measure | None:
+    """The bulge and the plane together, in units of the region's peak and radius."""
+    from scipy.optimize import least_squares
+
+    core = region.core & differences.compared
+    radius = math.sqrt(differences.areas[core].sum() / math.pi)
+    near = nearest(region.zone)[0] * differences.cells.spacing <= radius / 2
+    own = (found.stable & near) | (region.zone & differences.compared)
+    for other in found.regions:
+        own &= ~other.core | region.core
+    far = found.stable & ~own
+    values = found.model.residuals(differences) / region.peak
+    start = np.average(differences.places[core], 0, np.maximum(values[core], 0) ** 2 + 1e-9)
+    places = (differences.places - start) / radius
+    design = np.dstack([np.ones(values.shape), places])
+    # The weights are scaled to the errors, so that the cells and the prior shape can be weighed.
+    field = found.model.errors.of_mean(np.array([core.sum() / 2.0]))[0][0] * core.sum() / 2
+    unit = np.mean((differences.weights * (differences.variances + field))[own]) / region.peak**2
+    roots = np.sqrt(differences.weights / unit)
+    beyond = np.asarray(np.linalg.qr(np.dstack([design, values])[far] * roots[far, None], mode="r"))
+    prior = np.array([0.3, 0.3, 0.0, 0.0])
+    own_places, own_design, own_values, own_roots = (
+        places[own],
+        design[own],
+        values[own],
+        roots[own],
+    )
+
+    def misses(parameters: FloatArray) -> FloatArray:
+        bulge, plane = parameters[:7], parameters[7:]
+        return np.r_[
+            own_roots * (_bulge(bulge, own_places) + own_design @ plane - own_values),
+            beyond[:, :3] @ plane - beyond[:, 3],
+            (bulge[3:] - prior) / _SHAPE_SDS,
+        ]
+
+    lower = np.r_[0, -4, -4, -3, -3, -20, -0.5, np.full(3, -np.inf)]
+    upper = np.r_[4, 4, 4, 3, 3, 20, 2, np.full(3, np.inf)]
+    fit = least_squares(
+        misses, np.r_[1, 0, 0, prior, 0, 0, 0], bounds=(lower, upper), ftol=1e-6, max_nfev=40
+    )
+    shape = _bulge(fit.x[:7], places.reshape(-1, 2)).reshape(values.shape)
+    left = (values - shape - design @ fit.x[7:]) * region.peak
+    excess = _misfit(differences, found, region, left, own)
+    size = float(fit.x[0] * region.peak)
+    if excess > _MOST_MISFIT * abs(size) or shape[core].max() < 0.8 * fit.x[0]:
+        return None
+    place = start + radius * fit.x[1:3]
+    if not look_up(dilated(region.zone), differences.cells.index(place[None]), False)[0]:
+        return None  # its top lies where nothing was seen
+    rows = np.linalg.pinv(fit.jac.T @ fit.jac)[:3]
+    influences = np.zeros((3, *values.shape))
+    influences[:, own] = rows @ fit.jac[: len(own_values)].T * own_roots
+    influences[:, far] = rows[:, 7:] @ design[far].T * roots[far] ** 2
+    covariance = found.model.errors.covariance(influences / region.peak, differences.variances)
+    assumed = rows[:, 3:7] / _SHAPE_SDS
+    covariance += assumed @ assumed.T + np.eye(3) * (excess / region.peak) ** 2
+    units = np.array([region.peak, radius, radius])
+    return Measure(size, place, covariance * np.outer(units, units), shape * region.peak)
+
+
+def _misfit(
+    differences: Differences, found: Found, region: Region, residuals: FloatArray, own: BoolArray
+) -> float:
+    """By how much the residuals, averaged at some scale, exceed what chance explains."""
+    weights, core = differences.weights * own, region.core & own
+    excess = 0.0
+    for scale, sds in zip(found.averages.scales[1:], found.averages.sds[1:], strict=True):
+        totals, sums = blurred(np.array([weights, weights * residuals]), scale)[:, core]
+        excess = max(excess, float((abs(sums / totals) - _CHANCE_MISFIT * sds[core]).max()))
+    return excess
+
+
+def _direct(differences: Differences, found: Found, region: Region) -> Measure:
+    """The mean and the middle of the cells that may be the highest."""
+    core, model = region.core & differences.compared, found.model
+    weights, residuals = differences.weights * core, model.residuals(differences)
+    totals, sums = blurred(np.array([weights, weights * residuals]), region.scale)
+    heights = np.where(core, np.sign(region.peak) * sums / np.where(core, totals, 1), -np.inf)
+    highest = np.unravel_index(np.argmax(heights), core.shape)
+    sd = found.averages.sds[found.averages.scales == region.scale][0][highest]
+    top = heights >= max(heights[highest] - _TOP_SDS * sd, heights[highest] / 2)
+    shares = weights * top / weights[top].sum()
+    size, place = float((shares * residuals).sum()), np.tensordot(shares, differences.places, 2)
+    away = differences.places[top] - place
+    covariance = np.zeros((3, 3))
+    covariance[0, 0] = model.errors.covariance(shares[None], differences.variances)[0, 0]
+    covariance[0, 0] += (shares * model.variances(differences)).sum() + sd**2 / 2 * (top.sum() > 1)
+    covariance[1:, 1:] = (away.T * shares[top]) @ away / 4
+    covariance[1:, 1:] += np.eye(2) * differences.cells.spacing**2 / 12
+    if not region.core.ravel()[differences.cells.index(place[None], clip=True)[0]]:
+        place = differences.places[highest]  # the middle of a ring or of an L is not part of it
+    return Measure(size, place, covariance)

@@ -1,0 +1,63 @@
+"""From the differences to all that is said of them."""
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from emadjust.arrays import BoolArray, FloatArray, IntArray
+from emadjust.estimation.change.averages import Averages, Model
+from emadjust.estimation.change.bulge import Measure, measure
+from emadjust.estimation.change.differences import Differences
+from emadjust.estimation.change.errors import blurred
+from emadjust.estimation.change.search import find_regions
+
+POWER = 0.95
+"""The probability with which a change of the detectable size is found."""
+_HALF_WIDTH = 2 * math.sqrt(2 * math.log(2))
+"""A Gaussian bulge's width at half its height, over its scale."""
+
+
+@dataclass(frozen=True, eq=False)
+class Comparison:
+    differences: Differences
+    model: Model
+    """Of the cells that have not changed."""
+    stable: BoolArray
+    averages: Averages
+    regions: IntArray
+    """Each cell's region, from 1 by falling size; 0 outside them."""
+    measures: tuple[Measure, ...]
+
+    def detectable(self, width: float) -> FloatArray:
+        """For a bulge of this width at half its height; infinite where nothing was compared."""
+        cells = width / _HALF_WIDTH / self.differences.cells.spacing
+        return self.averages.detectable(cells, POWER)
+
+    def smoothed(self) -> FloatArray:
+        """The differences about the plane of the rest, averaged with their nearest neighbours."""
+        differences = self.differences
+        weights, residuals = differences.weights, self.model.residuals(differences)
+        totals, sums = blurred(np.array([weights, weights * residuals]), 1.0)
+        near = totals > 0
+        return np.where(near, sums / np.where(near, totals, 1), residuals.take(differences.owners))
+
+
+def compare_epochs(
+    differences: Differences, chance: float, largest_error: float | None
+) -> Comparison:
+    """The arguments are those of `find_regions`."""
+    found = find_regions(differences, chance, largest_error)
+    measures = [measure(differences, found, region) for region in found.regions]
+    order = sorted(range(len(measures)), key=lambda k: -abs(measures[k].size))
+    regions = np.zeros(differences.cells.shape, dtype=np.int32)
+    for number, k in enumerate(order, 1):
+        regions[found.regions[k].core & (regions == 0)] = number
+    model = found.model
+    if shapes := [each.shape for each in measures if each.shape is not None]:
+        # A bulge's foot, too low to be seen, would still lift the plane. Its shape is a guess.
+        model = Model.of(differences, differences.values - sum(shapes), found.stable, model.errors)
+        lift = found.model.plane - model.plane
+        model = replace(model, covariance=model.covariance + np.outer(lift, lift))
+    ranked = tuple(measures[k] for k in order)
+    return Comparison(differences, model, found.stable, found.averages, regions, ranked)

@@ -1,0 +1,91 @@
+"""How the surface has moved as a whole, and whether the registration explains that."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from emadjust.arrays import FloatArray
+from emadjust.estimation.change.averages import Model
+from emadjust.estimation.change.differences import Differences
+from emadjust.estimation.distributions import chi2_quantile, interval_quantile
+
+_EXPLAINED = 0.6
+"""The share of the forms' difference that a displacement must explain to be suspected."""
+_LEAST_RELIEF = 3.0
+"""Forms that share nothing must differ by so many times a cell's noise: less may be the scanners'
+own errors. Forms that differ by less than its inverse are alike."""
+
+
+@dataclass(frozen=True, eq=False)
+class Movement:
+    plane: FloatArray
+    """The shift at the centre, and the two slopes."""
+    covariance: FloatArray
+    spread: FloatArray
+    """(2, 2): the covariance of the places on the surface."""
+
+    @classmethod
+    def of(cls, differences: Differences, model: Model) -> "Movement":
+        compared = differences.compared
+        spread = np.cov(differences.places[compared].T, aweights=differences.areas[compared])
+        return cls(model.plane, model.covariance, spread)
+
+    @property
+    def offset(self) -> float:
+        return float(self.plane[0])
+
+    @property
+    def offset_sd(self) -> float:
+        return math.sqrt(self.covariance[0, 0])
+
+    @property
+    def tilt(self) -> float:
+        return math.hypot(*self.plane[1:])
+
+    @property
+    def direction(self) -> FloatArray:
+        return self.plane[1:] / self.tilt if self.tilt else np.array([1.0, 0.0])
+
+    @property
+    def tilt_sd(self) -> float:
+        return math.sqrt(self.direction @ self.covariance[1:, 1:] @ self.direction)
+
+    def limits(self, registration: float, level: float) -> tuple[float, float]:
+        """Of the shift, and of a tilt in the direction of this one.
+
+        The registration shifts the surface with that standard deviation, and lifts its edges
+        against its middle with the same. A rectangle's half side is √3 times its spread.
+        """
+        offset = interval_quantile(level) * math.hypot(self.offset_sd, registration)
+        slopes = self.covariance[1:, 1:] + registration**2 * np.linalg.inv(3 * self.spread)
+        precision = self.direction @ np.linalg.solve(slopes, self.direction)
+        return offset, math.sqrt(chi2_quantile(2, 1 - level) / precision)
+
+    def exceeds(self, size: float, sds: float) -> bool:
+        """Whether it moves an edge by more than `size`, beyond so many standard deviations."""
+        reach = math.sqrt(3 * self.direction @ self.spread @ self.direction)
+        offset = max(abs(self.offset) - sds * self.offset_sd, 0)
+        return offset + reach * max(self.tilt - sds * self.tilt_sd, 0) > size
+
+
+def sliding(differences: Differences) -> float | None:
+    """How far the form seems displaced along the surface; infinite if the two share nothing.
+
+    None where their difference is small, or looks like no displacement.
+    """
+    used = differences.compared
+    slopes = np.gradient(differences.reliefs.mean(axis=0), differences.cells.spacing)
+    columns = np.dstack([*differences.reliefs, *slopes])[used]
+    design = differences.design[used]
+    before, after, *slopes = (columns - design @ np.linalg.lstsq(design, columns)[0]).T
+    change, forms = after - before, sorted([before.var(), after.var()])
+    noise = np.median(differences.variances[used])
+    if change.var() < noise / _LEAST_RELIEF**2 or forms[0] < max(forms[1] / 3, noise):
+        return None
+    steps = np.linalg.lstsq(np.transpose(slopes), change)[0]
+    if (change - steps @ slopes).var() < (1 - _EXPLAINED) * change.var():
+        return math.hypot(*steps)
+    return (
+        math.inf if change.var() > max(_EXPLAINED * sum(forms), _LEAST_RELIEF**2 * noise) else None
+    )
