@@ -39,7 +39,12 @@ def spoilt(count: int, errors: int, size: float, rng: np.random.Generator) -> di
     points = noisy(count, rng)
     points[:errors, 2] += size * SIGMA
     found, wrong = set(emadjust.outliers(points, **STATED).outliers - 1), set(range(errors))
-    return {Mark("exactly those found"): found == wrong, Mark("by Baarda"): baarda(points) == wrong}
+    ours, his = found == wrong, baarda(points) == wrong
+    return {
+        Mark("exactly those found"): ours,
+        Mark("by Baarda's test"): his,
+        Mark("by his alone", highest=0.02): his and not ours,
+    }
 
 
 def rounded(rng: np.random.Generator) -> dict:

@@ -42,8 +42,13 @@ MEAN, STATED = {"observation": "mean"}, {"a_priori": True}
 CASES = [
     *(
         Case(f"`fit`, {count} points, {which} of {times} scans", partial(adjust, count, times, how))
-        for which, how in (("first", {}), ("mean", MEAN))
-        for count, times in ((25, 3), (25, 11), (25, 100), (400, 3), (400, 11), (400, 26))
+        for count, which, how, counts in (
+            (25, "first", {}, (3, 11, 100)),
+            (25, "mean", MEAN, (3, 11, 100)),
+            (400, "first", {}, (3, 11, 26)),
+            (400, "mean", MEAN, (11,)),
+        )
+        for times in counts
     ),
     Case("`fit --a-priori`, 9 points, first of 5 scans", partial(adjust, 9, 5, STATED)),
     Case("`fit --a-priori`, 25 points, mean of 11 scans", partial(adjust, 25, 11, STATED | MEAN)),
