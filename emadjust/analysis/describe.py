@@ -18,6 +18,8 @@ from emadjust.job.spec import Job
 from emadjust.scan.repeatability import MeanSigmas
 
 LARGEST = 10
+_EXACT = 1e-4
+"""Steps of rounding. Rounded values that miss a surface at all miss it by more."""
 _TABLE_1 = (
     "id",
     "residual",
@@ -76,6 +78,11 @@ def describe_fit(task: Task[Job], problem: Problem, fit: Adjustment) -> FitField
     if solution.dof == 0:
         task.warn(
             "There are just enough points: nothing checks them, and there are no precision figures."
+        )
+    elif (step := problem.resolution.step) and fit.scale * model.sigmas[0] < _EXACT * step:
+        task.warn(
+            f"The fit is exact, but the observations may be rounded to steps of {step:.3g}. If so, "
+            "the standard deviations are too small; state σ with --sigma and --a-priori."
         )
     quantile = fit.quantile(task.job.level)
     independent = fit.independent_root if problem.scanned else None

@@ -1,5 +1,6 @@
 """What a search for outliers could not settle, and the warnings that say so."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import replace
 
@@ -9,7 +10,8 @@ from emadjust.analysis.problem import Problem
 from emadjust.analysis.relief import Relief
 from emadjust.analysis.task import Task
 from emadjust.arrays import thin_among
-from emadjust.estimation.adjustment import Adjustment
+from emadjust.estimation.adjustment import TEST_LEVEL, Adjustment
+from emadjust.estimation.outliers.guards import log_p_subset
 from emadjust.estimation.outliers.layers import Layers, find_layers
 from emadjust.estimation.outliers.separability import Rivals
 from emadjust.job.spec import Job
@@ -41,9 +43,7 @@ def layers(
     return found
 
 
-def warn_of_search(
-    task: Task[Job], problem: Problem, fit: Adjustment, rivals: Sequence[Rivals]
-) -> None:
+def warn_of_rivals(task: Task[Job], problem: Problem, rivals: Sequence[Rivals]) -> None:
     noun = _noun(problem)
     for group in rivals[:_MOST_NAMED]:
         *names, last = map(str, np.sort(problem.ids[group.rows]).tolist())
@@ -52,13 +52,21 @@ def warn_of_search(
             f"one fits {'exactly' if group.tied else 'nearly'} as well as another. The figures are "
             f"those without {problem.ids[group.rows[0]]}. Measure them again."
         )
-    if fit.a_priori and fit.solution.count < np.count_nonzero(fit.model.observed):
-        test = fit.global_test()
-        if test and test.status == "too_high":
-            task.warn(
-                f"The accepted {noun}s scatter more than their σ say. If the σ are too small, "
-                f"--a-priori leaves out good {noun}s: compare with a run without it."
-            )
+
+
+def warn_of_stated_sigma(
+    task: Task[Job], problem: Problem, fit: Adjustment, relief: Relief | None
+) -> None:
+    """Where σ that are too small would explain the outliers of `--a-priori` as well as errors."""
+    left_out = np.count_nonzero(fit.model.observed) - fit.solution.count
+    if not fit.a_priori or left_out < 2 or (relief and relief.form.spline is not None):
+        return
+    whole = fit.model.fit()
+    if log_p_subset(fit.solution, whole, problem.sigma_floor) > math.log(1 - TEST_LEVEL):
+        task.warn(
+            f"The outliers rest on the stated σ. If that is {whole.sigma0:.1f} times too small, "
+            f"all {_noun(problem)}s may be good; compare with a run without --a-priori."
+        )
 
 
 def _noun(problem: Problem) -> str:

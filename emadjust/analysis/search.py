@@ -81,7 +81,8 @@ def clean(task: Task[Job], problem: Problem, precise: bool = True) -> Cleaned:
     problem, found = _about_shape(task, problem) if problem.round else _about_plane(task, problem)
     _state_choices(task, found)
     cleaned = _cleaned(task, problem, found)
-    doubts.warn_of_search(task, problem, cleaned.fit, cleaned.rivals)
+    doubts.warn_of_rivals(task, problem, cleaned.rivals)
+    doubts.warn_of_stated_sigma(task, problem, cleaned.fit, cleaned.relief)
     if not precise:
         return cleaned
     return replace(cleaned, fit=allowing(task, problem, cleaned.fit, cleaned.relief, found.weights))

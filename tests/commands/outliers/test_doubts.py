@@ -39,6 +39,13 @@ def test_four_of_five_rounded_heights_on_a_plane_by_chance():
     assert result.sigma0 > 0.01
 
 
+def test_a_fit_that_rounding_made_exact_says_so():
+    points = np.array([[0, 0, 1.001], [3, 0, 1.004], [0, 4, 1.002], [3, 4, 1.005]])
+    assert any("rounded" in warning for warning in emadjust.fit(points).warnings)
+    points[0, 2] += 0.002
+    assert not emadjust.fit(points).warnings
+
+
 @pytest.mark.parametrize(
     ("values", "step"),
     [

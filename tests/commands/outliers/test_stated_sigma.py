@@ -69,7 +69,7 @@ def test_a_large_scan():
     assert emadjust.outliers(points, **STATED).outliers.tolist() == list(range(1, 10_001, 10))
 
 
-@pytest.mark.parametrize("count", [60])
+@pytest.mark.parametrize("count", [12, 60])
 def test_a_sigma_that_is_too_small_is_named_as_a_cause(count):
     result = emadjust.outliers(station(count, 1), sigma=0.0004, a_priori=True)
     assert len(result.outliers) > 1
