@@ -142,10 +142,12 @@ def to_dict(result: Result) -> dict[str, Any]:
     return cast(dict[str, Any], json.loads(b"".join(json_line(result))))
 
 
-def save(result: Result, path: File, *, force: bool = False) -> None:
-    """Write what `--out` would: the suffix picks the kind."""
+def save(result: Result, path: File, *, force: bool = False, draws: bool = False) -> None:
+    """Write what `--out` would: the suffix picks the kind. With `draws`, what `--draws` would."""
     target = Path(path)
+    if draws:
+        outputs.check_draws(str(target))
     outputs.check_kind(target, "x" in result.points.names)
     for each in outputs.numbered(target, result.settings.get("imputations", 0)):
         files.check_target(each, files.identities(result.files), force)
-    saving.write(result, target)
+    (saving.write_draws if draws else saving.write)(result, target)

@@ -28,6 +28,7 @@ Without JOB, emadjust.yaml is the job. A flag beats the job's key."""
 _RUN_KEYS = (
     "monte_carlo",
     "samples",
+    "draws",
     "seed",
     "level",
     "format",

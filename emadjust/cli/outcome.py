@@ -4,9 +4,9 @@ from emadjust.analysis.results.common import Result
 from emadjust.analysis.task import Task
 from emadjust.commands.table import COMMANDS
 from emadjust.job.spec import Job
-from emadjust.workflow.outputs import own_outputs
+from emadjust.workflow.outputs import draws_outputs, own_outputs
 from emadjust.workflow.running import carry_out
-from emadjust.workflow.saving import write
+from emadjust.workflow.saving import write, write_draws
 
 CHECK_FAILED = 3
 
@@ -21,5 +21,8 @@ def adjust(task: Task[Job]) -> tuple[Result, list[str]]:
     result: Result = carry_out(COMMANDS[task.job.command], task)
     for path in own_outputs(task):
         write(result, path, task.progress)
+        task.progress(f"Wrote {path}.", 0, 0)
+    for path in draws_outputs(task):
+        write_draws(result, path, task.progress)
         task.progress(f"Wrote {path}.", 0, 0)
     return result, list(dict.fromkeys(filter(None, map(result.failed, task.job.fail_on))))

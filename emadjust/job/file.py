@@ -167,7 +167,7 @@ def _entries(
         if node.tag != _NULL:
             plain = _plain(node, path, place, key in WITH_NONES)
             value = convert(key, plain, f"{place}: {key}", options)
-            if key in PATH_LISTS or declared(options)[key].file:
+            if key in (*PATH_LISTS, "draws") or declared(options)[key].file:
                 value = _located(key, value, Path(path).parent)
             entries[key] = Entry(value, f"{place}: {key}", True)
     return entries

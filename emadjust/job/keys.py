@@ -10,7 +10,17 @@ from emadjust.job.spec import EVERY_COMMAND, Job
 
 Kinds = Sequence[type[Job]]
 """The job classes of all commands."""
-_NOT_KEYWORDS = ("input", "demo", "repetitions", "format", "out", "force", "quiet", "fail_on")
+_NOT_KEYWORDS = (
+    "input",
+    "demo",
+    "repetitions",
+    "format",
+    "out",
+    "draws",
+    "force",
+    "quiet",
+    "fail_on",
+)
 
 
 def keys(kind: type[Job]) -> tuple[str, ...]:

@@ -61,7 +61,7 @@ def _shared(job: Job) -> Iterator[Rule]:
     yield conflict("repetitions", job.input, "needs the files that repeat one scan")
     yield idle("trace", job.format != "csv" or job.out, "has no place in --format csv")
     yield conflict("resolution", job.form != "none", "is the form's; leave out --form none")
-    yield idle("samples", job.monte_carlo, "needs --monte-carlo")
+    yield idle("samples draws", job.monte_carlo, "needs --monte-carlo")
 
 
 def _shape(job: Job) -> Iterator[Rule]:
@@ -102,7 +102,7 @@ def broken(job: Job) -> dict[str, Rule]:
 
 def settings(job: Job) -> dict[str, Any]:
     """The options that shaped a result, with the version and the seed to repeat it."""
-    options, left_out = declared(type(job)), {"input", "demo", *broken(job)}
+    options, left_out = declared(type(job)), {"input", "demo", "draws", *broken(job)}
     values = {
         key: getattr(job, key)
         for key in keys(type(job))

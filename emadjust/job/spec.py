@@ -172,6 +172,9 @@ class Job(Struct, frozen=True, kw_only=True):
     samples: Annotated[int, Meta(ge=2, le=MAX_SAMPLES), UNCERTAINTY("Monte Carlo draws.", "N")] = (
         100_000
     )
+    draws: Annotated[
+        str | None, UNCERTAINTY("Write the Monte Carlo draws to a .csv file, one a row.", "FILE")
+    ] = None
     seed: Annotated[int, Meta(ge=0), UNCERTAINTY("Seed of all random numbers.", "N")] = 0
     level: Annotated[Share, UNCERTAINTY("The probability of every interval.", "P")] = 0.95
 

@@ -22,12 +22,23 @@ _PLACEHOLDERS = ("{stem}", "{command}", IMPUTATION)
 
 def own_outputs(task: Task[Job]) -> list[Path]:
     """The files that one task writes. In a batch, these are the names with {stem}."""
+    names = [name for name in task.job.out if "{stem}" in name or not task.job.is_batch]
+    return [_filled(name, task) for name in names]
+
+
+def draws_outputs(task: Task[Job]) -> list[Path]:
+    """The file of `--draws`, if the job has one."""
+    return [_filled(task.job.draws, task)] if task.job.draws else []
+
+
+def _written(tasks: Sequence[Task[Job]]) -> list[Path]:
+    return [path for task in tasks for path in (*own_outputs(task), *draws_outputs(task))]
+
+
+def _filled(name: str, task: Task[Job]) -> Path:
     first = Path(task.sources[0])
     stem = "stdin" if str(first) == "-" else Path(first.name.removesuffix(".gz")).stem
-    names = [name for name in task.job.out if "{stem}" in name or not task.job.is_batch]
-    return [
-        Path(name.replace("{command}", task.job.command).replace("{stem}", stem)) for name in names
-    ]
+    return Path(name.replace("{command}", task.job.command).replace("{stem}", stem))
 
 
 def writes_points(job: Job) -> bool:
@@ -37,7 +48,7 @@ def writes_points(job: Job) -> bool:
 
 def remove_unfinished(tasks: Sequence[Task[Job]], processes: Sequence[int]) -> None:
     """What processes that were killed had begun to write for these tasks."""
-    remove_drafts((path for task in tasks for path in own_outputs(task)), processes)
+    remove_drafts(_written(tasks), processes)
 
 
 def summary_outputs(job: Job) -> list[Path]:
@@ -67,10 +78,9 @@ def check_outputs(work: Sequence[tuple[Job, Sequence[Task[Job]]]], job_file: str
                 raise InputError(
                     f"--out {name}: {min(unknown)} is none of {', '.join(_PLACEHOLDERS)}"
                 )
-        for path in (
-            *summary_outputs(job),
-            *(path for task in tasks for path in own_outputs(task)),
-        ):
+        if job.draws is not None:
+            check_draws(job.draws, job.is_batch)
+        for path in (*summary_outputs(job), *_written(tasks)):
             check_kind(path, job.response is None and "crop" in keys(type(job)))
             if IMPUTATION in str(path) and not (job.data_sets and path.suffix.lower() == ".csv"):
                 raise InputError(f"--out {path}: {IMPUTATION} needs --imputations and a .csv file")
@@ -82,6 +92,18 @@ def check_outputs(work: Sequence[tuple[Job, Sequence[Task[Job]]]], job_file: str
                         "{stem} and {command} stand for the input's name and the step's command."
                     )
                 seen.add(key)
+
+
+def check_draws(name: str, is_batch: bool = False) -> None:
+    if Path(name).suffix.lower() != ".csv":
+        raise InputError(f"--draws {name}: name a .csv file; the number of draws is --samples")
+    if unknown := set(re.findall(r"\{\w*\}", Path(name).name)) - {"{stem}", "{command}"}:
+        raise InputError(f"--draws {name}: {min(unknown)} is neither {{stem}} nor {{command}}")
+    if is_batch and "{stem}" not in name:
+        raise InputError(
+            f"--draws {name}: several inputs cannot share this file. Put {{stem}} in its name, "
+            "as in {stem}-draws.csv."
+        )
 
 
 def numbered(path: Path, imputations: int) -> list[Path]:

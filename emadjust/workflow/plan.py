@@ -70,7 +70,8 @@ def _stored_jobs(command: str | None, path: str, flags: Entries, notice: Notice)
     if command and not jobs:
         # The files that a job writes are those of its own command.
         foreign = "command" in shared and not stored.steps
-        usable = {key: entry for key, entry in shared.items() if not (foreign and key == "out")}
+        written = ("out", "draws") if foreign else ()
+        usable = {key: entry for key, entry in shared.items() if key not in written}
         jobs.append(merge(COMMANDS[command].job, usable, {}, flags, notice))
     for key, entry in flags.items():
         if not any(key in keys(type(job)) and getattr(job, key) == entry.value for job in jobs):
@@ -91,7 +92,7 @@ def _sample_job(command: Command[Any, Any], flags: Entries, notice: Notice) -> J
     own = {key: entry for key, entry in flags.items() if key != "demo"}
     job: Job = merge(command.job, stored, {}, own, notice)
     asked = "demo" in flags and flags["demo"].value
-    if not asked and (job.format != "table" or job.out or job.fail_on):
+    if not asked and (job.format != "table" or job.out or job.draws or job.fail_on):
         raise InputError("no input file: name one, or add --demo to run on the bundled sample")
     return replace(job, demo=True)
 

@@ -4,9 +4,11 @@ from pathlib import Path
 
 import numpy as np
 
+from emadjust.analysis.results.adjustment import AdjustmentResult
 from emadjust.analysis.results.common import Result
 from emadjust.arrays import Progress, silent
 from emadjust.commands.table import COMMANDS
+from emadjust.errors import InputError
 from emadjust.report.json import json_line
 from emadjust.workflow.files import write_bytes, write_rows
 from emadjust.workflow.outputs import FIGURES, numbered
@@ -29,6 +31,13 @@ def write(result: Result, path: Path, progress: Progress = silent) -> None:
         _write_table(result, path, progress)
     else:
         write_rows(path, result.points, result, progress)
+
+
+def write_draws(result: Result, path: Path, progress: Progress = silent) -> None:
+    simulated = result.monte_carlo if isinstance(result, AdjustmentResult) else None
+    if simulated is None or simulated.draws is None:
+        raise InputError(f"{path}: the result has no draws; it needs --monte-carlo")
+    write_rows(path, simulated.draws, progress=progress)
 
 
 def _write_table(result: Result, path: Path, progress: Progress) -> None:
