@@ -22,6 +22,8 @@ from emadjust.estimation.monte_carlo.mixture import draw_blocks, noise
 
 SHEET = Path(__file__).parent.parent / "sample_data" / "sheet-7x7.csv"
 DRAWS, SUSPECTS = 100_000, [26, 33, 19]
+LOOP_BLOCKS = 4
+"""The plain loop runs on these first blocks, a fifth of the draws, and its time is scaled up."""
 READ = "import sys, pandas; d = pandas.read_csv(sys.argv[1]); X = d[['x', 'z']].to_numpy(); "
 RANSAC = (
     READ + "from sklearn.linear_model import RANSACRegressor as R; "
@@ -84,19 +86,19 @@ def plain_em(
 
 
 def plain_loop(tolerance: float) -> tuple[float, np.ndarray]:
-    """Seconds, and the sum of distances of each draw. The random numbers are emadjust's."""
+    """Seconds for all draws, and the first ones' sums of distances. The noise is emadjust's."""
     plain, cleaned = emadjust.fit(SHEET), emadjust.outliers(SHEET)
     x, z, sigma, adjusted = (plain.points[name] for name in ("x", "z", "sigma", "adjusted"))
     design = np.column_stack([np.ones(len(x)), x, z])
     weighted, values = design / sigma[:, None], -plain.points["residual"] / sigma
     begun, sums = time.perf_counter(), []
-    for block, rows in enumerate(draw_blocks(DRAWS, len(x))):
+    for block, rows in enumerate(draw_blocks(DRAWS, len(x))[:LOOP_BLOCKS]):
         for draw in noise(0, block, (rows.stop - rows.start, len(x))):
             beta = plain_em(
                 weighted, values + cleaned.sigma0 * draw, np.array(SUSPECTS) - 1, tolerance
             )
             sums.append(np.sqrt(x**2 + (adjusted + design @ beta) ** 2 + z**2).sum())
-    return time.perf_counter() - begun, np.array(sums)
+    return (time.perf_counter() - begun) * DRAWS / len(sums), np.array(sums)
 
 
 def monte_carlo() -> None:
@@ -107,10 +109,11 @@ def monte_carlo() -> None:
         begun = time.perf_counter()
         result = emadjust.outliers(SHEET, introduce=SUSPECTS, monte_carlo=True)
         calls.append(time.perf_counter() - begun)
-    call, total = statistics.median(calls[1:]), result.monte_carlo.functions["sum_distances"]
+    call, first = statistics.median(calls[1:]), draw_blocks(DRAWS, result.n_points)[LOOP_BLOCKS]
+    total = result.monte_carlo.draws["sum_distances"][: first.start]
     print(
         f"Monte Carlo: {call:.3f} s as a call, {process:.2f} s as a process; "
-        f"{total.mean:.5f} ± {total.sd:.5f} m"
+        f"{total.mean():.5f} ± {total.std():.5f} m in the first {len(total):,} draws"
     )
     for tolerance in (1e-8, 1e-3):
         seconds, sums = plain_loop(tolerance)
