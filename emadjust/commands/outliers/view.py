@@ -177,12 +177,19 @@ def _components(result: OutliersResult) -> list[Grid]:
             return f"the {'form' if result.form else shared.surface_word(result)}"
         return fixed(mu, 2) if result.weighted else lengths.number(mu)
 
-    rows = [[str(c.number), fixed(c.alpha, 4), mean(c.mu)] for c in mixture.components[:MOST_ROWS]]
+    most = MOST_ROWS if shared.leads_with_tables(result) else 6
+    largest = sorted(mixture.components, key=lambda each: -each.alpha)[:most]
+    decimals = max(4, len(str(result.n_points)))
+    rows = [
+        [str(each.number), fixed(each.alpha, decimals), mean(each.mu)]
+        for each in mixture.components
+        if each in largest
+    ]
     if mixture.clutter:
-        rows.append(["clutter", fixed(mixture.clutter, 4), ABSENT])
+        rows.append(["clutter", fixed(mixture.clutter, decimals), ABSENT])
     reference = "cleaned fit" if mixture.reference == "cleaned" else f"fit to all {noun}s"
     note = f"α: share of the {noun}s. μ: mean of observed − {reference}. "
-    note += rest_note(len(mixture.components), output="json")
+    note += rest_note(len(mixture.components), most, "json")
     headers = ["j", "α", "μ [σ]" if result.weighted else f"μ{lengths.label}"]
     return [Grid("Components of the mixture", headers, rows, "l", note.strip())]
 
