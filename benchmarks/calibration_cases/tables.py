@@ -5,7 +5,7 @@ from functools import partial
 import numpy as np
 
 import emadjust
-from calibration_cases import Case, coverage, covers, level
+from calibration_cases import Case, Mark, coverage, covers, level
 
 
 def censored(family, count, size, share, rng):
@@ -19,18 +19,21 @@ def censored(family, count, size, share, rng):
     return {coverage("parameters"): covers(result.parameters, truth)}
 
 
-def mixture(family, count, means, rng):
-    second = rng.random(count) < 0.4
-    centres = np.where(second, means[1], means[0])
-    values = rng.normal(centres) if family == "normal" else rng.poisson(centres)
+def mixture(count, means, options, holds, rng):
+    centres, normal = np.where(rng.random(count) < 0.4, means[1], means[0]), "family" not in options
+    values = rng.normal(centres) if normal else rng.poisson(centres)
     try:
-        result = emadjust.mixture(values, family=family, components=2)
+        result = emadjust.mixture(values, components=2, **options)
     except emadjust.AdjustmentError:
-        return {}
-    truth = {"weight": (0.6, 0.4), "mean": means} | ({"sd": (1, 1)} if family == "normal" else {})
+        return {Mark("no answer"): True}
+    truth = [0.6, means[0], *[1] * normal, 0.4, means[1], *[1] * normal]
+    covered, warned = np.array(covers(result.parameters, truth)), bool(result.warnings)
+    if holds:
+        return {coverage("parameters"): covered, Mark("warned"): warned, Mark("no answer"): False}
     return {
-        coverage(f"{name}s"): covers((p for p in result.parameters if name in p.name), values)
-        for name, values in truth.items()
+        Mark("parameters"): covered,
+        Mark("covered or warned", 0.93): covered | warned,
+        Mark("no answer"): False,
     }
 
 
@@ -68,15 +71,12 @@ CASES = [
         ]
     ),
     *(
-        Case(
-            f"`mixture`, {family}, {count} values, {words}", partial(mixture, family, count, means)
-        )
-        for family, count, means, words in [
-            ("normal", 30, (0, 6), "6 σ apart"),
-            ("normal", 100, (0, 4), "4 σ apart"),
-            ("normal", 100, (0, 2.5), "2.5 σ apart"),
-            ("normal", 400, (0, 3), "3 σ apart"),
-            ("poisson", 30, (3, 12), "means 3 and 12"),
+        Case(f"`mixture`, {count} values, {words}", partial(mixture, count, means, options, holds))
+        for count, means, words, options, holds in [
+            (30, (0, 5), "5 σ apart", {}, True),
+            (100, (0, 2.5), "2.5 σ apart", {}, False),
+            (100, (0, 2.5), "2.5 σ apart, `--common-variance`", {"common_variance": True}, True),
+            (30, (3, 12), "Poisson means 3 and 12", {"family": "poisson"}, True),
         ]
     ),
     Case("`design`, 3 × 4 cells, 3 empty", partial(design, 3, 4, 3)),

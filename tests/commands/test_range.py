@@ -6,9 +6,8 @@ from pytest import approx
 from scipy import optimize
 
 import emadjust
+from tests.io.files import ptx_text, saved
 from tests.support import degrees_between, values, write_table
-
-NORMAL = (0, 1, 0)
 
 
 def beams(side=7, middle=(4.0, 4.0, 0.5), width=3.0):
@@ -110,6 +109,17 @@ def test_repetitions_give_the_sigma_of_the_range_and_of_each_coordinate():
     wanted = scans[1:].std(axis=0, ddof=1).mean(axis=0)
     assert (found.sigma_x, found.sigma_y, found.sigma_z) == approx(wanted)
     assert found.repetitions == 30
+
+
+def test_each_station_has_its_own_beams(tmp_path):
+    text, truth = "", []
+    for seed, place in enumerate([np.array([-3.0, 0, 0]), np.array([9.0, 1, 0])]):
+        rays, ranges = beams(middle=np.array([4, 4, 0.5]) - place)
+        text += ptx_text(measured(rays, ranges, seed=seed).reshape(7, 7, 3), np.eye(3), place)
+        truth.append(ranges)
+    result = emadjust.fit(saved(tmp_path / "two.ptx", text), scan="all", axis="range")
+    assert result.points["adjusted"] == approx(np.concatenate(truth), abs=0.002)
+    assert result.sigma0 == approx(0.002, rel=0.15)
 
 
 def test_a_dense_floor_keeps_its_form():

@@ -33,6 +33,10 @@ _LARGEST_COUNT = 1e9
 _BINS = 60
 _MOST_LEVELS, _LEAST_REPEATS = 8, 3
 """So few distinct values, each so often on average, may be classes or codes."""
+_OVERLAP_COST = 1.35
+"""A weight's standard error over what it would be if each row's component were known."""
+_VAGUE_WEIGHT, _VAGUE_WEIGHT_AT_ONE_WIDTH = 0.04, 0.15
+"""Standard errors from which such overlap gives the likelihood rival maxima, in simulations."""
 
 
 @dataclass(frozen=True)
@@ -195,8 +199,26 @@ def _warn(task: Task[MixtureJob], mixture: Mixture, blank: int) -> None:
             "The maximum is flat or on a boundary, so standard errors are lacking. "
             "There may be too many components, or one of nothing but zeros."
         )
+    elif _overlap_misleads(task.job, mixture):
+        cure = "More values are needed"
+        if task.job.family == "normal" and not task.job.common_variance:
+            cure = (
+                "If they are equally wide, use --common-variance; otherwise more values are needed"
+            )
+        task.warn(
+            "The components overlap so much that quite another split may fit nearly as well, "
+            f"which the intervals do not show. {cure}."
+        )
     if blank:
         task.warn(f"{blank:,} of the rows have no value and were left out.")
+
+
+def _overlap_misleads(job: MixtureJob, mixture: Mixture) -> bool:
+    weights, errors = mixture.estimates()[0], mixture.errors()[0]
+    if_known = np.sqrt(weights * (1 - weights) / mixture.likelihood.groups.total)
+    widths_free = job.family == "normal" and not job.common_variance
+    vague = errors > (_VAGUE_WEIGHT if widths_free else _VAGUE_WEIGHT_AT_ONE_WIDTH)
+    return bool(np.any(vague & (errors > _OVERLAP_COST * if_known)))
 
 
 def _assigned(mixture: Mixture, groups: Groups) -> tuple[IntArray, float]:

@@ -98,3 +98,10 @@ def test_a_chosen_surface_gives_its_own_intensities(cli, flag, mean):
     result = fit(cli, "room.csv", flag, "--components", 1)
     assert column(result["components"], "mean") == pytest.approx([mean], abs=30)
     assert "is for scans" in cli("mixture", "room.csv", flag, "--response=intensity").message
+
+
+def test_much_overlap_on_few_values_names_the_common_variance(cli):
+    rng = np.random.default_rng(0)
+    np.savetxt("v.csv", rng.normal(2.5 * (np.arange(100) < 40)), header="v", comments="")
+    assert "--common-variance" in fit(cli, "v.csv", "--components", 2)["warnings"][0]
+    assert not fit(cli, "v.csv", "--components", 2, "--common-variance")["warnings"]
