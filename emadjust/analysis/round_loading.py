@@ -134,6 +134,7 @@ def _problem(
         law=sigmas.law,
         testable=sigmas.known,
         copies=copies,
+        repeatability=weights.of_coordinates(task, read),
         round=surface,
     )
 

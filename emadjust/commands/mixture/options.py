@@ -22,3 +22,4 @@ class MixtureJob(Job, frozen=True, kw_only=True):
 
     def rules(self) -> Iterator[Rule]:
         yield idle("common_variance", self.family == "normal", "needs --family normal")
+        yield idle("scanner", self.picks_surface, "needs --surface or --near")

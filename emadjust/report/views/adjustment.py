@@ -270,7 +270,12 @@ def _repeatability(result: AdjustmentResult) -> list[tuple[str, str]]:
         return []
     sigmas = map(Lengths(result.unit).phrase, (found.sigma_x, found.sigma_y, found.sigma_z))
     each = ", ".join(f"σ{axis} {sigma}" for axis, sigma in zip("xyz", sigmas, strict=True))
-    return [("Repeatability", f"{each}, on average, from {found.repetitions} repetitions")]
+    words = f"{each}, on average, from {found.repetitions} repetitions"
+    if result.plane and result.settings.get("axis") not in ("normal", "range"):
+        words += (
+            f"; {listed([axis for axis in 'xyz' if axis != result.response])} are taken as fixed"
+        )
+    return [("Repeatability", words)]
 
 
 def _law(result: AdjustmentResult) -> Grid | None:
