@@ -17,7 +17,7 @@ def _shared(job: Job) -> Iterator[Rule]:
         "needs --response, the observed column",
     )
     yield conflict(
-        "axis crop scan surface near repetitions observation tolerance resolution",
+        "axis crop scan surface near scanner repetitions observation tolerance resolution",
         not table,
         "is for scans, and --response makes the input a table; leave one out",
     )
