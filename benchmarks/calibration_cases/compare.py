@@ -2,17 +2,24 @@
 
 from functools import partial
 
+import numpy as np
+
 import emadjust
-from calibration_cases import Case, coverage, level
+from calibration_cases import Case, Mark, coverage, level
 from emadjust.scan.synthetic_pair import Wall, scan_twice
 
 REGISTRATION = 0.001
+FOUND = Mark("a bulge of the detectable size is found", 0.95)
 
 
 def unchanged(correlated, rng):
     pair = scan_twice(Wall(count=5000, correlated=correlated), rng)
     change = emadjust.compare(pair.before, pair.after, registration=0).change
+    place = rng.uniform((-1.7, -1.2), (1.7, 1.2))
+    away = np.square(pair.after[:, ::2] - place).sum(axis=1) / change.detectable_width**2
+    bulged = pair.after - np.outer(change.detectable * 0.5 ** (4 * away), (0, 1, 0))
     return {
+        FOUND: bool(emadjust.compare(pair.before, bulged).change.regions),
         level("a region"): bool(change.regions),
         level("shift"): change.offset_significant,
         level("tilt"): change.tilt_significant,

@@ -21,6 +21,7 @@ from emadjust.scan.frame import Frame, Spread, dominant_plane, nearest_axis
 
 _SQUARE = math.cos(math.radians(2))
 """A surface so near to two of the file's axes is mapped in them. Heights err by 0.06 % at most."""
+_SAMPLE = 100_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,12 +35,10 @@ class Searched:
 
 
 def main_plane(reading: Reading) -> Spread:
-    xyz = reading.scan.xyz
-    if (
-        count := int(np.count_nonzero(~np.isnan(xyz[:, 0] + xyz[:, 1] + xyz[:, 2])))
-    ) < FEWEST_POINTS:
+    sample = reading.scan.xyz[thin(len(reading.scan), _SAMPLE)]
+    if (count := int(np.count_nonzero(~np.isnan(sample.sum(axis=1))))) < FEWEST_POINTS:
         raise _too_few(count)
-    return dominant_plane(xyz)
+    return dominant_plane(sample)
 
 
 def shared_frame(plane: Spread) -> Frame:

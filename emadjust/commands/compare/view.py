@@ -27,7 +27,7 @@ def document(result: CompareResult) -> Document:
             sections.append(_obstructions(change, lengths, of))
     of = f" in {result.change.source}" if len(series) > 1 else ""
     sections += [_whole(result, lengths, of), _sensitivity(result.change, lengths, of)]
-    sections.append(_epochs(result, lengths))
+    sections += [_detectable(result.change, lengths, of), _epochs(result, lengths)]
     tone = next(tone for status, tone in _TONES.items() if any(c.status == status for c in series))
     return Document(verdict, tone, sections)
 
@@ -53,7 +53,7 @@ def _verdict(change: Change, lengths: Lengths) -> str:
         whole = f"The whole surface has {listed(moved)}, more than the registration explains."
         sentences.insert(1 if change.regions else 0, whole)
     elif change.offset_significant is not None:
-        sentences.append("Its shift and tilt are within the registration's error.")
+        sentences.append("The whole surface's shift and tilt are within the registration's error.")
     else:
         sentences.append(
             f"The shift of {_signed(change.offset, lengths)} and the tilt of "
@@ -218,16 +218,19 @@ def _sensitivity(change: Change, lengths: Lengths, of: str) -> Facts:
         ("Seen only before", _area(change.area_before_only, lengths)),
         ("Seen only after", _area(change.area_after_only, lengths)),
         ("Correlated error", field),
-        *(
-            (f"Detectable, {_width(each.width)} {lengths.unit} wide", lengths.phrase(each.size))
-            for each in change.detectable_by_width
-        ),
     ]
+    return Facts(f"What could be seen{of}", items, "Movement along the surface is not seen.")
+
+
+def _detectable(change: Change, lengths: Lengths, of: str) -> Grid:
+    widths = [_width(each.width) for each in change.detectable_by_width]
+    sizes = [lengths.number(each.size) for each in change.detectable_by_width]
     note = (
         "A bulge of that height, and that width at half its height, is found 19 times in 20 on "
-        "nine tenths of the area. Movement along the surface is not seen."
+        "nine tenths of the area."
     )
-    return Facts(f"What could be seen{of}", items, note)
+    headers, row = [f"Width{lengths.own_label}", *widths], [f"Height{lengths.label}", *sizes]
+    return Grid(f"Detectable change{of}", headers, [row], "l", note)
 
 
 def _epochs(result: CompareResult, lengths: Lengths) -> Grid:

@@ -41,8 +41,7 @@ def find_covers(
     for own, sign in enumerate((-1, 1)):
         epoch, other = epochs[own], epochs[1 - own]
         crowded = _shares(other, differences, cells.sums(indices[1 - own])) > _THINNEST
-        kept = cells.sums(cells.index(epoch.positions[epoch.on_surface]))
-        lacking = ~differences.seen[own] | (cells.sums(indices[own]) > 2 * kept)
+        lacking = ~differences.seen[own] | (cells.sums(indices[own]) > 2 * differences.counts[own])
         hidden = differences.seen[1 - own] & lacking & ~crowded
         rows = left_out[own][look_up(hidden, indices[own], False)]
         places = epoch.positions[rows]

@@ -14,10 +14,11 @@ from numpy.lib.stride_tricks import sliding_window_view
 from emadjust.arrays import BoolArray, FloatArray, IntArray, blocks
 from emadjust.estimation.form.cells import Cells, look_up, nearest
 from emadjust.estimation.form.form import Form
+from emadjust.estimation.form.points import BLOCK
 
 _USUAL_CELLS, _MOST_CELLS, _MOST_CELLS_A_SIDE = 10_000, 250_000, 1500
 """The time grows with the cells, and a change narrower than one is found less well."""
-_POINTS_PER_FURTHER_CELL = 50
+_POINTS_PER_FURTHER_CELL = 100
 """Beyond the usual number, cells are added only as fast as the time for the points grows."""
 _POINT_SPACINGS = 2.0
 """A cell's least width, so that most cells hold points of both epochs."""
@@ -61,7 +62,7 @@ class Epoch:
         A change that is too steep for the form is left out as a patch; here it is taken back.
         """
         residuals, on_surface = np.empty(len(heights)), accepted.copy()
-        for rows in blocks(len(heights), 1 << 16):
+        for rows in blocks(len(heights), BLOCK):
             places = positions[rows]
             residuals[rows] = heights[rows] - plane[0] - places @ plane[1:] - form.at(places)
             on_surface[rows] &= look_up(form.counts > 0, form.cells.index(places), False)
@@ -102,6 +103,8 @@ class Differences:
     """(*shape, 2): where in each cell the difference was taken."""
     reliefs: FloatArray
     """(2, *shape): each epoch's form."""
+    counts: FloatArray
+    """(2, *shape): each epoch's points on the surface."""
     seen: BoolArray
     """(2, *shape): where each epoch saw the surface."""
     beyond: tuple[float, float]
@@ -168,7 +171,8 @@ def subtract(before: Epoch, after: Epoch, cells: Cells) -> Differences:
     epochs, centres = (before, after), cells.centres()
     sums = np.array([_sums(epoch, cells) for epoch in epochs])
     seen = np.array([epoch.sees(centres).reshape(cells.shape) for epoch in epochs])
-    seen |= sums[:, 0] > 0
+    held = sums[:, 0].copy()
+    seen |= held > 0
     for own in (0, 1):
         sums[own] = _carried(cells, sums[own], sums[1 - own, 0] > 0, seen[0] & seen[1])
     compared = (sums[0, 0] > 0) & (sums[1, 0] > 0)
@@ -192,7 +196,16 @@ def subtract(before: Epoch, after: Epoch, cells: Cells) -> Differences:
     count = int(counts.sum(axis=1).min())
     beyond = (before.area_outside(cells), after.area_outside(cells))
     return Differences(
-        cells, compared, values, variances, places, reliefs, _without_fringe(seen), beyond, count
+        cells,
+        compared,
+        values,
+        variances,
+        places,
+        reliefs,
+        held,
+        _without_fringe(seen),
+        beyond,
+        count,
     )
 
 
@@ -221,7 +234,7 @@ def _without_fringe(seen: BoolArray) -> BoolArray:
 def _sums(epoch: Epoch, cells: Cells) -> FloatArray:
     """(5, *shape): the count, and the sums of u, v, the residual and its square."""
     sums = np.zeros((5, *cells.shape))
-    for rows in blocks(len(epoch.residuals), 1 << 17):
+    for rows in blocks(len(epoch.residuals), max(BLOCK, 4 * cells.size)):
         places, residuals = epoch.positions[rows], epoch.residuals[rows]
         index = np.where(epoch.on_surface[rows], cells.index(places), cells.size)
         for total, term in zip(sums, (None, *places.T, residuals, residuals**2), strict=True):

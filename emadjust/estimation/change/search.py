@@ -78,6 +78,8 @@ def find_regions(differences: Differences, chance: float, largest_error: float |
         averages = average(differences, trial, left, chance)
         regions = _sweep(differences, averages, left, [])
         peak = _largest(averages.ratios, left)
+        if not regions and not trial.errors.evident:
+            break
         if not regions:
             # Against the noise alone, since it is this feature that inflates the errors most.
             averages = replace(averages, sds=np.sqrt(averages.noise))
