@@ -14,8 +14,7 @@ LMROB = """
 file <- commandArgs(TRUE)[1]
 p <- matrix(readBin(file, "double", file.size(file) / 8), ncol = 3, byrow = TRUE)
 set.seed(1)
-fit <- suppressWarnings(robustbase::lmrob.fit(
-  cbind(1, p[, 1:2]), p[, 3], robustbase::lmrob.control(cov = "none"), bare.only = TRUE))
+fit <- suppressWarnings(robustbase::lmrob(p[, 3] ~ p[, 1:2]))
 cat(sprintf("%.12g", c(fit$coefficients, fit$scale)))
 """
 

@@ -35,6 +35,7 @@ _RUN_KEYS = (
     "out",
     "force",
     "quiet",
+    "details",
     "trace",
     "jobs",
     "tolerance",

@@ -67,4 +67,4 @@ def _show(job: Job, result: Result, messages: Messages) -> None:
         from emadjust.report import compose, terminal
 
         document = COMMANDS[job.command].document(result)
-        terminal.show(sys.stdout, compose.title(result), document, result.warnings)
+        terminal.show(sys.stdout, compose.title(result), document, result.warnings, job.details)

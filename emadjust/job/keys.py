@@ -19,6 +19,7 @@ _NOT_KEYWORDS = (
     "draws",
     "force",
     "quiet",
+    "details",
     "fail_on",
 )
 

@@ -204,6 +204,7 @@ class Job(Struct, frozen=True, kw_only=True):
     ] = ()
     force: Annotated[bool, OUTPUT("Replace outputs that exist.")] = False
     quiet: Annotated[bool, OUTPUT("No tables, notices or progress.")] = False
+    details: Annotated[bool, OUTPUT("Show every table, also for a large scan.")] = False
     trace: Annotated[bool, OUTPUT("Show the EM's iterations.")] = False
     jobs: Annotated[
         Annotated[int, Meta(ge=1, le=256)] | None,

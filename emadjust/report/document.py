@@ -33,6 +33,8 @@ class Grid:
     align: str = ""
     """"l" or "r" for each column; columns beyond its end are aligned right."""
     note: str = ""
+    detail: bool = False
+    """Whether the terminal shows it only with `--details`."""
 
 
 @dataclass(frozen=True)

@@ -12,7 +12,7 @@ from rich.table import Table
 from rich.text import Text
 
 from emadjust.report.document import Document, Facts, Grid
-from emadjust.report.words import printable
+from emadjust.report.words import counted, printable
 
 _COLOURS = {"good": "bold green", "attention": "bold yellow", "bad": "bold red"}
 _WIDEST = 100
@@ -43,13 +43,20 @@ _SPELLED = {
 }
 
 
-def show(stream: TextIO, title: str, document: Document, warnings: tuple[str, ...] = ()) -> None:
+def show(
+    stream: TextIO,
+    title: str,
+    document: Document,
+    warnings: tuple[str, ...] = (),
+    details: bool = False,
+) -> None:
     page = _Page(stream)
     page.console.print(page.text(printable(title), "dim"), soft_wrap=True)
     page.line(document.verdict, _COLOURS[document.tone])
     for warning in warnings:
         page.line(f"Warning: {warning}", "yellow")
-    for section in document.sections:
+    hidden = [s for s in document.sections if isinstance(s, Grid) and s.detail and not details]
+    for section in (each for each in document.sections if each not in hidden):
         page.line("")
         page.line(section.title, "bold")
         tables = [page.facts(section)] if isinstance(section, Facts) else page.grids(section)
@@ -59,6 +66,9 @@ def show(stream: TextIO, title: str, document: Document, warnings: tuple[str, ..
             page.print(table)
         if section.note:
             page.line(section.note, "dim")
+    if hidden:
+        page.line("")
+        page.line(f"--details shows {counted(len(hidden), 'more table')}.", "dim")
 
 
 class _Console(Console):

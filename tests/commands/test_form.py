@@ -1,5 +1,7 @@
 """The form as users meet it: verdicts, exit codes, corrections, filled shadows and real scans."""
 
+from pathlib import Path
+
 import numpy as np
 import pytest
 from pytest import approx
@@ -135,3 +137,19 @@ def test_noise_that_grows_across_the_scan_is_no_outlier():
     result = emadjust.outliers(fault("range_noise.csv"))
     assert (len(result.outliers), len(result.doubtful)) == (0, 0)
     assert (values(result, "sd") > 0).all()
+
+
+def test_a_large_scan_leads_with_its_form_and_keeps_the_tables_for_details(cli):
+    write_table("floor.csv", floor()[0])
+    brief = cli("outliers", "floor.csv", "--out=page.html").out
+    assert brief.index("\nForm\n") < brief.index("\nPlane\n") < brief.index("\nParameters")
+    assert len(brief.splitlines()) < 50
+    assert brief.endswith("more tables.\n")
+    whole, page = (
+        cli("outliers", "floor.csv", "--details").out,
+        Path("page.html").read_text("utf-8"),
+    )
+    for title in ("Table 1.", "Table 2.", "Covariance of the parameters"):
+        assert (title in brief, title in whole, title in page) == (False, True, True)
+    introduced = cli("outliers", "floor.csv", "--introduce=1").out
+    assert introduced.index("Table 1.") < introduced.index("\nForm\n")

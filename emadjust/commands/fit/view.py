@@ -12,7 +12,7 @@ def document(result: FitResult) -> Document:
     sections = [
         *shared.fitted_sections(result),
         *_estimator(result),
-        shared.residual_table(result),
+        *shared.as_details(result, shared.residual_table(result)),
         *shared.monte_carlo_table(result, result.monte_carlo),
     ]
     if not result.sound:

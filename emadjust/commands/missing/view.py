@@ -13,13 +13,12 @@ from emadjust.report.words import MOST_ROWS, counted, percent, rest_note, to_pre
 
 def document(result: MissingResult) -> Document:
     tables = [prediction_table(result, result.missing)] * bool(len(result.missing))
-    tables += [_starts(result)] if result.starts else []
+    tables += shared.as_details(result, _starts(result) if result.starts else None)
+    title = f"Largest residuals of the observed {shared.row_word(result)}s"
     sections = [
         *tables,
         *shared.fitted_sections(result),
-        shared.residual_table(
-            result, "Largest residuals of the observed " + shared.row_word(result) + "s"
-        ),
+        *shared.as_details(result, shared.residual_table(result, title)),
         *shared.monte_carlo_table(result, result.monte_carlo),
     ]
     if not result.sound:

@@ -21,13 +21,17 @@ from emadjust.report.words import (
 
 
 def document(result: OutliersResult) -> Document:
+    first = shared.residual_table(result, "Table 1. Largest residuals, with all points in the fit")
+    corrections = _corrections(result)
     koch = [
-        shared.residual_table(result, "Table 1. Largest residuals, with all points in the fit"),
-        _steps(result),
-        *_corrections(result),
+        *shared.as_details(result, first, _steps(result)),
+        *(
+            corrections
+            if len(result.outliers) <= MOST_ROWS
+            else shared.as_details(result, *corrections)
+        ),
         *_inseparable(result),
-        *_components(result),
-        *_suspects(result),
+        *shared.as_details(result, *_components(result), *_suspects(result)),
     ]
     title = "Parameters" + " of the cleaned fit" * result.has_outliers()
     fitted = shared.fitted_sections(result, title)

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from dataclasses import replace
 
 from emadjust.analysis.results.adjustment import AdjustmentResult, MonteCarlo
 from emadjust.analysis.results.common import Parameter
@@ -55,8 +56,17 @@ def leads_with_tables(result: AdjustmentResult) -> bool:
     """Whether single points are what the reader came for, as in Koch's papers."""
     if result.shape:
         return False
-    chosen = result.settings.get("introduce") or result.settings.get("search") == "stepwise"
-    return bool(chosen) or result.plane is None or result.n_points <= _SMALL_SCAN
+    return _chose_suspects(result) or result.plane is None or result.n_points <= _SMALL_SCAN
+
+
+def as_details(result: AdjustmentResult, *tables: Grid | None) -> list[Grid]:
+    """Tables of single points and the like, which would bury the answer for a large scan."""
+    brief = result.n_points > _SMALL_SCAN and bool(result.plane or result.shape)
+    return [replace(t, detail=brief and not _chose_suspects(result)) for t in tables if t]
+
+
+def _chose_suspects(result: AdjustmentResult) -> bool:
+    return bool(result.settings.get("introduce") or result.settings.get("search") == "stepwise")
 
 
 def quality(result: AdjustmentResult) -> str:
@@ -116,7 +126,7 @@ def fitted_sections(result: AdjustmentResult, title: str = "Parameters") -> list
     """Parameters, geometry, statistics and what else the result has of a fit."""
     estimates = [
         parameter_table(_shown_parameters(result), result.settings["level"], title),
-        None if _is_far(result) else _correlations(result),
+        *as_details(result, None if _is_far(result) else _correlations(result)),
     ]
     geometry = [shape_section(result), form.form_section(result), _plane(result)]
     sections: list[Facts | Grid | None] = (
