@@ -18,7 +18,7 @@ from emadjust.arrays import AnyArray, Progress
 from emadjust.estimation.compiled import announcing, cached
 
 CONVERGED, DIVERGED, NOT_CONVERGED = 0, 1, 2
-LANES = 128
+LANES = 64
 _ZERO, _ONE, _TINY = np.float32(0), np.float32(1), np.float32(1e-12)
 _REACH = np.float32(12)
 """A membership below e^-12, or 6e-6, counts as none."""
