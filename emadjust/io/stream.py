@@ -10,6 +10,7 @@ import numpy as np
 from emadjust.arrays import BoolArray, FloatArray, IntArray, Progress, silent
 from emadjust.io.intake import Intake
 from emadjust.io.options import ReadOptions
+from emadjust.io.read import read_scan
 from emadjust.io.scans import ask_for_scan, open_clouds
 from emadjust.scan.assemble import Selection, further_fields, positions
 from emadjust.scan.cloud import Cloud, Notes
@@ -38,6 +39,10 @@ def stream_points(
     Of scans that repeat one grid, only the first is given. `notes` is complete at the end.
     """
     for part in _parts(source, options, progress, notes or Notes(), ()):
+        if "repetition" in part.intake.roles:
+            scan = _first_repetition(source, options)
+            yield Points(np.asfortranarray(scan.xyz), np.arange(len(scan)) + 1, scan.unit, None)
+            return
         xyz, numbers = part.xyz, positions(part.table, part.before)
         if not part.kept.all():
             xyz, numbers = np.compress(part.kept, xyz.T, axis=1).T, numbers[part.kept]
@@ -55,6 +60,9 @@ def stream_scans(
     """
     for part in _parts(source, options, progress, notes or Notes(), ("intensity",)):
         table, roles = part.table, part.intake.roles
+        if "repetition" in roles:
+            yield _first_repetition(source, options)
+            return
         ids = positions(table, part.before)[part.kept]
         table = table if part.kept.all() else table.take(part.kept)
         # Only the whole file could show that a doubtful column's ids are distinct.
@@ -68,6 +76,12 @@ def stream_scans(
         provenance = Provenance((), further=further)
         scan = Scan(table.source, roles.xyz(table), ids, intensity=intensity, provenance=provenance)
         yield part.intake.described(scan)
+
+
+def _first_repetition(source: str, options: ReadOptions) -> Scan:
+    """Only the whole table shows which of its rows these are, so it is not streamed."""
+    scan = read_scan([source], options)
+    return scan.take(~np.isnan(scan.xyz.sum(axis=1)))
 
 
 class _Part(NamedTuple):

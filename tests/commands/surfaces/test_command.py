@@ -17,7 +17,7 @@ from emadjust.commands.surfaces.options import SurfacesJob
 from emadjust.estimation.segmentation.sample import Pool
 from tests import rooms
 from tests.io import files
-from tests.support import degrees_between, reference, write_table
+from tests.support import SHEET_7X7, degrees_between, reference, write_table
 
 
 @pytest.fixture
@@ -101,6 +101,12 @@ def test_a_single_exact_plane(cli, side):
     (found,) = cli("surfaces", path, "--format=json", "--out=a.html").json["surfaces"]
     assert (found["kind"], found["n_points"], found["normal"]) == ("floor", side**2, [0, 0, 1])
     assert cli("fit", path, "--surface=1", "--format=json").json["n_points"] == side**2
+
+
+def test_of_repeated_scans_the_first_is_used():
+    result = emadjust.surfaces(SHEET_7X7)
+    assert (result.n_points, len(result.points["surface"]), len(result.surfaces)) == (49, 49, 1)
+    assert emadjust.outliers(SHEET_7X7, surface=1).outliers.tolist() == [19, 26, 33]
 
 
 def test_an_empty_crop(cli, rng):
