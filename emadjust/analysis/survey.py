@@ -98,8 +98,8 @@ class Chosen:
         if beside := self.left_out:
             verb, state = ("continue", "are") if beside[1:] else ("continues", "is")
             yield (
-                f"{_numbers(beside).capitalize()} {verb} the chosen one at another height or "
-                f"slope, and {state} left out."
+                f"{_numbers(beside).capitalize()} {verb} the chosen one in nearly its plane, but "
+                f"{state} left out."
             )
         if others := self.passed_over:
             kind = f"are {self.surface.kind}s" if others[1:] else f"is a {self.surface.kind}"

@@ -78,7 +78,7 @@ class Scene:
             towards = float((scanner - region.centre) @ normal)
         elif not (towards := self._away_from_slab(region)):
             if level and share < _MAIN_FLOOR:
-                towards = normal[2] * (1 if self._height(region.centre[2]) < 0.6 else -1)
+                towards = normal[2] * (-1 if self._is_overhead(region) else 1)
             else:
                 over, under = self._sides(region, over_it=True)
                 towards = over - under if level else before - behind
@@ -92,6 +92,7 @@ class Scene:
         outermost = behind <= _OUTERMOST * before
         if level and normal[2] > 0 and outermost and self._is_lowest(region):
             return "floor", normal
+        outermost &= all((b.centre - region.centre) @ normal > 0 for b in self._backdrops(region))
         wall = abs(normal[2]) < np.sin(SQUARE) and self._is_wall(region, outermost)
         return "wall" if wall else "other", normal
 
@@ -110,7 +111,7 @@ class Scene:
         apart = np.linalg.norm(front[:, :2] - np.median(middles, axis=0), axis=1)
         within = (abs(front[:, :2]) < 0.45 * union.sizes).all(axis=1)
         shaded = np.any(within & (apart < bridge.gap + region.sizes[1] / 2))
-        if not shaded or self._has_backdrop(union):
+        if not shaded or self._backdrops(union):
             return None
         return None if self._divided(union, bridge, np.quantile(front[:, 2], 0.9)) else union
 
@@ -164,9 +165,9 @@ class Scene:
         cosines = abs(np.array([other.normal for other in self.regions]) @ region.normal)
         return [self.regions[row] for row in np.flatnonzero(cosines > np.cos(SQUARE))]
 
-    def _has_backdrop(self, region: Region) -> bool:
+    def _backdrops(self, region: Region) -> list[Region]:
         largest = _BACKDROP * region.sizes.prod()
-        return any(other.sizes.prod() > largest for other in self._parallel(region))
+        return [other for other in self._parallel(region) if other.sizes.prod() > largest]
 
     def _divided(self, union: Region, bridge: _Bridge, depth: float) -> bool:
         """Whether a partition stands in the gap, across the whole depth of the room."""
@@ -193,7 +194,12 @@ class Scene:
         """A cupboard neither reaches the ceiling nor has nothing behind it."""
         heights = self._facets.centre[region.rows, 2]
         bottom, top = self._height(heights.min()), self._height(heights.max())
-        return top - bottom > 0.25 and (top > 0.8 or (outermost and not self._has_backdrop(region)))
+        return top - bottom > 0.25 and (top > 0.8 or outermost)
+
+    def _is_overhead(self, region: Region) -> bool:
+        """High in a scene that has walls. On a bare floor, a table is the highest thing."""
+        walls = (each for each in self.regions if abs(each.normal[2]) < np.sin(SQUARE))
+        return self._height(region.centre[2]) > 0.6 and any(w.area > region.area for w in walls)
 
     def _is_lowest(self, region: Region) -> bool:
         """Whether it is the largest at the scene's bottom: a floor that furniture mostly hides."""

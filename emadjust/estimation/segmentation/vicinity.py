@@ -26,6 +26,8 @@ _RIM_CELLS = 4
 """About one radius. A pit at the edge that is smaller has no facet of its own."""
 _LARGEST_PART = 0.5
 """Of the chosen area. A larger surface beside it would outvote it in the adjustment."""
+_NEAR_PLANE = 5
+"""In reaches: a wall whose foot is hidden may have been found only down to here."""
 _LINKS = 12
 
 
@@ -61,8 +63,9 @@ class Vicinity:
         self._near = Labeller([deep, shallow])
 
         touched = np.setdiff1d(owners[along][self._near(facets.centre[along]) > 0], [0, number])
-        self.included: list[int] = touched[~self._apart[touched]].tolist()
-        self.left_out: list[int] = touched[self._apart[touched]].tolist()
+        beside = [n for n in touched.tolist() if _is_along(found.surfaces[n - 1], chosen)]
+        self.included: list[int] = [n for n in beside if not self._apart[n]]
+        self.left_out: list[int] = [n for n in beside if self._apart[n]]
         """Both are the numbers of surfaces that continue it, in nearly its direction."""
         self._corners = Labeller(
             [
@@ -97,7 +100,11 @@ def _bounds(other: Found, chosen: Found, reach: float) -> bool:
     """Whether it is steep, and comes near the chosen one's plane."""
     heights = chosen.footprint.above(other.corners)
     gap = max(heights.min(), -heights.max())
-    return bool(abs(other.normal @ chosen.normal) < np.cos(_STEEPEST) and gap < 5 * reach)
+    return not _is_along(other, chosen) and bool(gap < _NEAR_PLANE * reach)
+
+
+def _is_along(other: Found, chosen: Found) -> bool:
+    return bool(abs(other.normal @ chosen.normal) > np.cos(_STEEPEST))
 
 
 def _reached(facets: Facets, own: BoolArray, within_reach: BoolArray) -> BoolArray:

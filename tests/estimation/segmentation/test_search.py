@@ -76,6 +76,7 @@ def test_a_dished_floor_with_an_opening_is_one_surface(rng):
 def test_coplanar_surfaces_that_do_not_touch_are_apart(rng):
     tables = [rooms.floor(x, 1, 1.5, 1, rng, z=0.75) for x in (1, 3.2)]
     assert len(kinds(np.vstack(tables))) == 2
+    assert kinds(np.vstack([rooms.floor(0, 0, 3, 3, rng), tables[0]])) == ["floor", "other"]
     assert kinds(np.vstack([*rooms.bare_room(rng), *tables]))[6:] == ["other", "other"]
 
 
@@ -90,6 +91,11 @@ def test_a_floor_that_is_mostly_hidden_is_still_the_floor(rng):
     bottom, rest = rooms.bare_room(rng)
     seen = bottom[(abs(bottom[:, :2] - [3, 2]) < 0.7).all(axis=1)]
     assert kinds(np.vstack([seen, rest])) == ["ceiling", *["wall"] * 4, "floor"]
+
+
+def test_a_cupboard_is_no_wall_though_it_hides_what_is_behind_it(rng):
+    xyz = rooms.swept((9, 6, 3), (3, 2.5, 1.2), rng, [((6, 1, 0), (7, 2, 1))], (1.2, 1.2))
+    assert kinds(xyz)[6:] == ["other"]
 
 
 def test_a_ramp_is_not_part_of_the_floor(rng):
