@@ -120,7 +120,7 @@ class Problem:
         if self.surface.along_beams or self.model.correlations:
             return self._by_gauss_newton(rows)
         spread = principal_axes(self.surface.scan.xyz, rows / np.square(self.model.sigmas))
-        return self._turned(Frame.normal_to(spread.axes[2], spread.centre))
+        return self.in_frame(Frame.normal_to(spread.axes[2], spread.centre))
 
     def _by_gauss_newton(self, rows: BoolArray | FloatArray) -> "Problem":
         """Turn to the fitted plane until the fit no longer leaves the frame."""
@@ -133,13 +133,14 @@ class Problem:
             else:
                 fit = solve(model.design, model.observations, rows / np.square(model.sigmas))
             plane = Geometry(surface, model, used, fit.coefficients)
-            problem = problem._turned(Frame.normal_to(plane.normal, plane.centroid))
+            problem = problem.in_frame(Frame.normal_to(plane.normal, plane.centroid))
             step = np.linalg.norm(np.linalg.solve(fit.root, fit.coefficients))
             if surface.degree > 1 or step <= _SETTLED * max(fit.sigma0_ml, self.sigma_floor):
                 break
         return problem
 
-    def _turned(self, frame: Frame) -> "Problem":
+    def in_frame(self, frame: Frame) -> "Problem":
+        """A scan's problem, seen in another frame."""
         assert self.surface is not None
         surface, sigmas = replace(self.surface, frame=frame), self.model.sigmas
         if surface.along_beams:

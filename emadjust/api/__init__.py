@@ -19,6 +19,8 @@ from emadjust.commands.design.command import Design
 from emadjust.commands.design.result import DesignResult
 from emadjust.commands.fit.command import Fit
 from emadjust.commands.fit.result import FitResult
+from emadjust.commands.flatness.command import Flatness
+from emadjust.commands.flatness.result import FlatnessResult
 from emadjust.commands.missing.command import Missing
 from emadjust.commands.missing.result import MissingResult
 from emadjust.commands.missing.spatial.result import SpatialResult
@@ -83,6 +85,18 @@ def surfaces(data: Data, **options: "Unpack[keywords.SurfacesOptions]") -> Surfa
     >>> [(each.kind, each.area) for each in result.surfaces], result.points["surface"]
     """
     return call(Surfaces(), data, options)
+
+
+@with_keywords(Flatness.job)
+def flatness(data: Data, **options: "Unpack[keywords.FlatnessOptions]") -> FlatnessResult:
+    """Judge a floor, wall or ceiling by a straightedge, DIN 18202, F-numbers, range or tilt.
+
+    `data` is a file, (n, 3) points, or named columns: a scan, or a levelled grid.
+
+    >>> result = emadjust.flatness("scan.csv", straightedge="0.5m", tolerance="4mm")
+    >>> result.tolerance.status, result.straightedge.gap, result.defects
+    """
+    return call(Flatness(), data, options)
 
 
 @with_keywords(Compare.job)

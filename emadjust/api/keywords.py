@@ -195,6 +195,27 @@ class SurfacesOptions(_Input, _HeadOfThePage, _Output, _PartOfAScan, total=False
     """Seed of all random numbers."""
 
 
+class FlatnessOptions(_Input, _HeadOfThePage, _Output, _PartOfAScan, _Checks, total=False):
+    straightedge: float | str | None
+    """Its length, as in 2m. --tolerance is then the largest gap under it."""
+    standard: Literal["astm-e1155", "din18202:1", "din18202:2", "din18202:3", "din18202:4", "din18202:5", "din18202:6", "din18202:7"] | None
+    """A row of DIN 18202's Table 3, or the F-numbers."""
+    ff: float | None
+    """The least flatness number FF allowed."""
+    fl: float | None
+    """The least levelness number FL allowed."""
+    max_tilt: float | None
+    """The largest slope, or a wall's lean, in mm/m."""
+    resolution: float | str | None
+    """The form's finest detail. Default: by the density."""
+    sigma: float | str | int | Sequence[float] | NDArray[Any] | None
+    """Standard deviations: a column, or one for all, as in 2mm."""
+    seed: int | None
+    """Seed of all random numbers."""
+    level: float | None
+    """The probability of every interval."""
+
+
 class CompareOptions(_Input, _HeadOfThePage, _Output, _PartOfAScan, total=False):
     registration: float | str | None
     """The standard deviation of the scans' registration, as in 2mm."""

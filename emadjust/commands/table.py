@@ -7,6 +7,7 @@ from emadjust.commands.censored.command import Censored
 from emadjust.commands.compare.command import Compare
 from emadjust.commands.design.command import Design
 from emadjust.commands.fit.command import Fit
+from emadjust.commands.flatness.command import Flatness
 from emadjust.commands.missing.command import Missing
 from emadjust.commands.mixture.command import Mixture
 from emadjust.commands.outliers.command import Outliers
@@ -17,6 +18,7 @@ _TABLE: tuple[Command[Any, Any], ...] = (
     Outliers(),
     Missing(),
     Surfaces(),
+    Flatness(),
     Compare(),
     Censored(),
     Mixture(),

@@ -149,3 +149,17 @@ def _entry(starts: FloatArray, rays: FloatArray, radius: float) -> FloatArray:
     squares, along = (rays**2).sum(axis=1), (starts * rays).sum(axis=1)
     root = along**2 - squares * ((starts**2).sum(axis=1) - radius**2)
     return np.where(root > 0, (-along - np.sqrt(abs(root))) / squares, -1)
+
+
+def uneven_hall(rng: np.random.Generator) -> FloatArray:
+    """The lower part of a furnished hall. Its floor slopes and has waves, a hollow and a hump."""
+    scanned = room(400_000, Layout((9.0, 6.0, 3.2), 4, (0.001, 0.002), 0.005), rng)
+    floor = scanned.xyz[scanned.face == 0]
+    x, y = floor[:, 0], floor[:, 1]
+    floor[:, 2] += 0.001 * np.sin(1.3 * x + 0.6 * y) + 0.0007 * np.sin(1.9 * y - 0.5 * x)
+    for height, u, v, width in ((-0.009, 6.3, 3.4, 0.3), (0.0075, 2.4, 2.4, 0.25)):
+        floor[:, 2] += height * np.exp(-((x - u) ** 2 + (y - v) ** 2) / (2 * width**2))
+    scanned.xyz[scanned.face == 0] = floor
+    xyz = scanned.xyz[scanned.xyz[:, 2] < 0.6]
+    xyz[:, 2] -= 0.0012 * xyz[:, 0]
+    return xyz

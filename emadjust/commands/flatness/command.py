@@ -1,0 +1,69 @@
+"""`flatness`: its help, its sample, and where its parts are."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from emadjust.commands.base import Command, Sample
+from emadjust.commands.flatness.options import FlatnessJob
+
+if TYPE_CHECKING:
+    from emadjust.analysis.task import Task
+    from emadjust.commands.flatness.result import FlatnessResult
+    from emadjust.report.document import Document, Plot
+    from emadjust.report.summary import Column
+
+
+class Flatness(Command[FlatnessJob, "FlatnessResult"]):
+    job = FlatnessJob
+    help = """Accept a floor, wall or ceiling: straightedge, DIN 18202, F-numbers.
+
+\b
+Examples:
+  emadjust flatness hall.e57 --surface floor --standard din18202:3 --out f.html
+  emadjust flatness wall.csv --straightedge 2m --tolerance 4mm --max-tilt 2
+  emadjust flatness *.las --standard astm-e1155 --ff 35 --fail-on flatness"""
+    heading = "Flatness report"
+    sample = Sample(("hall.csv",), {"surface": "floor"}, ("surface", "near"), generated=True)
+
+    def run(self, task: Task[FlatnessJob]) -> FlatnessResult:
+        from emadjust.commands.flatness.run import run
+
+        return run(task)
+
+    def view(self, result: FlatnessResult) -> Document:
+        from emadjust.commands.flatness.view import document
+
+        return document(result)
+
+    def plots(self, result: FlatnessResult) -> list[Plot]:
+        from emadjust.commands.flatness.plots import plots
+
+        return plots(result)
+
+    def page(self, result: FlatnessResult, checksums: Sequence[tuple[str, str]]) -> str:
+        from emadjust.commands.flatness.page import page
+
+        return page(result, self.heading, self.public(result), checksums)
+
+    def batch_columns(self) -> Sequence[Column]:
+        from emadjust.report.summary import Column
+
+        return (
+            Column("flatness", "Range", length=True, even_if_zero=True),
+            Column("gap", "Gap", length=True, even_if_zero=True),
+            Column("ff", "FF"),
+            Column("fl", "FL"),
+            Column("n_defects", "Defects", even_if_zero=True),
+            Column("tolerance", "Verdict"),
+        )
+
+    def write_sample(self, folder: Path) -> None:
+        import numpy as np
+
+        from emadjust.scan.synthetic_room import uneven_hall
+
+        xyz = uneven_hall(np.random.default_rng(0))
+        np.savetxt(folder / self.sample.files[0], xyz, "%.4f", ",", header="x,y,z", comments="")

@@ -1,0 +1,160 @@
+"""From the measures to the fields of the result, in the file's coordinates."""
+
+import math
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from emadjust.analysis.results.form import Status
+from emadjust.arrays import FloatArray
+from emadjust.commands.flatness.checks import Measures
+from emadjust.commands.flatness.heights import Heights
+from emadjust.commands.flatness.result import (
+    Check,
+    Defect,
+    Extent,
+    FNumberFigures,
+    FormSummary,
+    Slope,
+    Span,
+    Straightedge,
+)
+from emadjust.estimation.flatness import placements
+from emadjust.estimation.flatness.defects import Fault, beyond_band, extent, under_straightedge
+from emadjust.estimation.flatness.straightedge import Gaps, Worst
+from emadjust.estimation.flatness.zone import minimum_zone
+from emadjust.scan.geometry import Vector
+
+
+def surface(measures: Measures, heights: Heights, n_left_out: int) -> Extent:
+    sheet, found = measures.sheet, measures.surface
+    x, y, z = sheet.normal.tolist()
+    return Extent(
+        sheet.kind,
+        (x, y, z),
+        sheet.point(sheet.centre),
+        found.area,
+        found.seen_share,
+        heights.spacing,
+        found.levelled,
+        n_left_out,
+    )
+
+
+def form(measures: Measures, noise: float) -> FormSummary:
+    found = measures.surface
+    heights = found.departures
+    return FormSummary(
+        measures.range.value,
+        minimum_zone(found.places, heights),
+        float(heights.max()),
+        float(heights.min()),
+        math.sqrt(np.average(heights**2, weights=found.areas)),
+        noise,
+        found.resolution,
+    )
+
+
+def slope(measures: Measures) -> Slope:
+    found = measures.slope
+    return Slope(found.value, found.lower, found.upper, measures.sheet.fall)
+
+
+def leading_gaps(measures: Measures) -> Gaps:
+    """Those that the report shows: a straightedge that was asked for goes before the standard."""
+    job = measures.job
+    return measures.din if job.din_row and not job.straightedge else measures.straightedge
+
+
+def straightedge(measures: Measures) -> Straightedge:
+    gaps = leading_gaps(measures)
+    worst = gaps.decisive
+    first, middle, second = placements.points(worst.placement)
+    return Straightedge(
+        worst.gap.value,
+        worst.gap.lower,
+        worst.gap.upper,
+        float(placements.spans(worst.placement)),
+        worst.limit.gap if math.isfinite(worst.limit.gap) else math.nan,
+        _on_surface(measures, middle),
+        measures.sheet.place(middle),
+        (_on_surface(measures, first), _on_surface(measures, second)),
+        None if measures.job.din_row and gaps is measures.din else measures.length,
+        shortest_span(gaps),
+    )
+
+
+def shortest_span(gaps: Gaps) -> float:
+    return math.nan if gaps.shortest_judged is None else float(gaps.shortest_judged)
+
+
+def spans(gaps: Gaps) -> tuple[Span, ...]:
+    def span(worst: Worst) -> Span:
+        gap, limit = worst.gap, worst.limit
+        status = gap.at_most(limit.gap)
+        coarse = status == "met" and worst.shortest_judged is None
+        upper = math.nan if coarse else gap.upper
+        return Span(
+            limit.span, limit.gap, gap.value, gap.lower, upper, "too_coarse" if coarse else status
+        )
+
+    return tuple(map(span, gaps.worst))
+
+
+def f_numbers(measures: Measures) -> FNumberFigures:
+    found = measures.f_numbers
+    ff, fl = (each.value if each else math.nan for each in (found.ff, found.fl))
+    return FNumberFigures(ff, fl, found.share)
+
+
+def defects(measures: Measures, checks: Sequence[Check]) -> tuple[Defect, ...]:
+    """Worst first. A place that fails several checks is listed once, for its largest excess."""
+    faults = [(check, fault) for check in checks for fault in _faults(measures, check)]
+    faults.sort(key=lambda pair: -pair[1].excess)
+    cells, listed = measures.surface.cells, list[tuple[Check, Fault]]()
+    for check, fault in faults:
+        cell = cells.index(fault.position[None], clip=True)[0]
+        if not any(c is not check and f.high == fault.high and cell in f.cells for c, f in listed):
+            listed.append((check, fault))
+    centres = cells.centres()
+    return tuple(
+        _defect(measures, number, check, fault, centres[fault.cells])
+        for number, (check, fault) in enumerate(listed, 1)
+    )
+
+
+def _faults(measures: Measures, check: Check) -> Iterator[Fault]:
+    if check.status == "met" or check.doubt == "unsound":
+        return
+    if check.kind == "range":
+        yield from beyond_band(measures.surface, check.limit, measures.job.level)
+    elif check.kind in ("din18202", "straightedge"):
+        gaps = measures.din if check.kind == "din18202" else measures.straightedge
+        yield from under_straightedge(measures.surface, gaps)
+
+
+def _defect(
+    measures: Measures, number: int, check: Check, fault: Fault, centres: FloatArray
+) -> Defect:
+    sheet, spacing, placed = measures.sheet, measures.surface.cells.spacing, fault.placement
+    status: Status = check.status if fault.certain else "undecided"
+    return Defect(
+        number,
+        "high_spot" if fault.high else "hollow",
+        check.kind,
+        status,
+        sheet.point(fault.position, fault.height),
+        sheet.place(fault.position),
+        extent(centres, spacing),
+        len(centres) * spacing**2,
+        fault.height,
+        fault.excess,
+        fault.limit,
+        None if placed is None else fault.limit + fault.excess,
+        None if placed is None else float(placements.spans(placed)),
+    )
+
+
+def _on_surface(measures: Measures, position: FloatArray) -> Vector:
+    height = float(np.nan_to_num(measures.surface.at(position[None])[0]))
+    return measures.sheet.point(position, height)

@@ -1,0 +1,122 @@
+"""From the search to the heights that are judged: a scan's form, or a levelled grid's readings."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from emadjust.analysis.search import Cleaned
+from emadjust.analysis.task import Task
+from emadjust.arrays import BoolArray, blocks
+from emadjust.commands.flatness.options import FlatnessJob
+from emadjust.commands.flatness.sheet import outward
+from emadjust.errors import AdjustmentError
+from emadjust.estimation.flatness.readings import Mesh, merged, of_readings
+from emadjust.estimation.flatness.topography import Topography, of_form, outermost, with_patches
+from emadjust.estimation.flatness.unresolved import unresolved
+from emadjust.estimation.form.cells import look_up
+from emadjust.estimation.form.search import FEWEST_POINTS
+from emadjust.report.lengths import Lengths
+from emadjust.scan.units import factor
+
+_GRID_SPACING = 0.2
+"""In metres. Points that lie further apart are readings: each may show what no other does."""
+_MOST_READINGS = 50_000
+_READING_SIGMA = 0.0003
+"""In metres, where none is stated: a levelled height that is booked to the millimetre."""
+_SPIKE, _OFF = 0.02, 0.05
+"""In metres, from its neighbours and from the fit: beyond either, an outlier may be a blunder."""
+
+
+@dataclass(frozen=True, eq=False)
+class Heights:
+    surface: Topography
+    doubted: Callable[[], Topography] | None
+    """The surface with what was left out and may belong to it, if there is any such."""
+    kept: BoolArray
+    """The rows of the model that the surface rests on."""
+    noise: float
+    spacing: float
+
+
+def heights_of(task: Task[FlatnessJob], cleaned: Cleaned) -> Heights:
+    metre = factor("m", cleaned.problem.unit or "m")
+    if _are_readings(cleaned, metre):
+        return _read(task, cleaned, metre)
+    if cleaned.relief is None:
+        raise AdjustmentError(
+            f"fewer than {FEWEST_POINTS} of the points lie on one surface; pick one with "
+            "--surface or --crop."
+        )
+    return _scanned(cleaned, metre)
+
+
+def _are_readings(cleaned: Cleaned, metre: float) -> bool:
+    from scipy.spatial import KDTree
+
+    observed, surface = cleaned.problem.model.observed, cleaned.problem.surface
+    assert surface is not None
+    if (count := np.count_nonzero(observed)) > _MOST_READINGS:
+        return False
+    if cleaned.relief is None and count < 2 * FEWEST_POINTS:
+        return True
+    positions = np.unique(surface.positions(np.flatnonzero(observed)), axis=0)
+    distances = KDTree(positions).query(positions[:: len(positions) // 1000 + 1], [2])[0]
+    return bool(np.median(distances) > _GRID_SPACING * metre * (1 + 1e-6))
+
+
+def _scanned(cleaned: Cleaned, metre: float) -> Heights:
+    problem, relief = cleaned.problem, cleaned.relief
+    assert relief is not None and problem.surface is not None
+    form, side = relief.form, outward(problem)
+    residuals, accepted = np.empty(len(problem.ids)), cleaned.fit.accepted
+    edge, rim = (form.counts > 0) & outermost(form.counts > 0), []
+    for rows in blocks(len(residuals)):
+        positions = problem.surface.positions(rows)
+        rim.append(positions[accepted[rows] & look_up(edge, form.cells.index(positions), False)])
+        residuals[rows] = side * (problem.model.observations[rows] - relief.surface(rows))
+    if problem.copies is not None:
+        residuals[problem.copies == 0] = np.nan
+    left = unresolved(form, problem.surface.positions, residuals, accepted, _OFF * metre)
+    found = of_form(form, left, np.vstack([*rim, form.places]), metre)
+
+    def facing(surface: Topography) -> Topography:
+        return surface if side > 0 else surface.turned_over()
+
+    def doubted() -> Topography:
+        return facing(with_patches(found, form))
+
+    return Heights(
+        facing(found),
+        doubted if form.patches else None,
+        accepted,
+        form.usual_noise,
+        form.point_spacing,
+    )
+
+
+def _read(task: Task[FlatnessJob], cleaned: Cleaned, metre: float) -> Heights:
+    """A reading was taken on the surface on purpose, so only a gross outlier is left out."""
+    problem, model = cleaned.problem, cleaned.problem.model
+    assert problem.surface is not None
+    positions, observed = problem.surface.positions(), model.observed
+    heights = -outward(problem) * model.residuals(cleaned.fit.solution.coefficients)
+    sigmas = model.sigmas if problem.weighted else np.full(len(heights), _READING_SIGMA * metre)
+    spikes = np.zeros(len(heights))
+    spikes[observed] = Mesh(positions[observed]).above_neighbours(heights[observed])
+    off = abs(heights - (cleaned.relief.heights(slice(None)) if cleaned.relief else 0.0))
+    gross = (abs(spikes) > _SPIKE * metre) | (off > _OFF * metre)
+    kept = observed & (cleaned.fit.accepted | ~gross)
+
+    def through(rows: BoolArray) -> Topography:
+        return of_readings(*merged(positions[rows], heights[rows], sigmas[rows]), metre)
+
+    surface, noise = through(kept), math.sqrt(np.mean(sigmas[kept] ** 2))
+    choice = "the readings themselves, joined by flat triangles"
+    if not problem.weighted:
+        choice += f", each taken as good to {Lengths(problem.unit).phrase(noise)}"
+        choice += "; --sigma states another figure"
+    task.choose("Heights", choice)
+    doubted = None if np.array_equal(kept, observed) else lambda: through(observed)
+    return Heights(surface, doubted, kept, noise, surface.resolution)

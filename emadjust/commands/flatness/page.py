@@ -1,0 +1,108 @@
+"""The page for the client: verdict, map, defects and profile, and the statistics in an appendix."""
+
+import json
+from base64 import b64encode
+from collections.abc import Sequence
+from pathlib import Path
+
+import numpy as np
+
+from emadjust.commands.flatness import plots
+from emadjust.commands.flatness.result import FlatnessResult
+from emadjust.commands.flatness.view import tables, verdict
+from emadjust.commands.flatness.view.numbers import Numbers
+from emadjust.report import markup
+from emadjust.report.document import Facts, Grid
+from emadjust.report.figure import picture, placed_picture
+from emadjust.report.markup import text
+from emadjust.report.public import Public
+
+_HERE = Path(__file__).parent
+_WIDTH, _PROFILE_HEIGHT, _MAP_HEIGHTS = 7.0, 2.7, (2.4, 5.3)
+"""In inches. The map's greatest height leaves room for the verdict on the first sheet of A4."""
+_BESIDE_MAP, _BELOW_MAP = 1.45, 0.75
+"""In inches: what the labels, the colour bar and the legend take."""
+_MOST_DEFECTS = 200
+_LEVELS = 2**15 - 1
+"""The script gets each height as one of so many levels to either side."""
+
+
+def page(
+    result: FlatnessResult, heading: str, public: Public, checksums: Sequence[tuple[str, str]]
+) -> str:
+    def section(part: Facts | Grid | None, kind: str = "") -> str:
+        return markup.section(public.section(part), kind) if part else ""
+
+    numbers, surface = Numbers(result), result.surface
+    subject = (
+        f"{surface.kind.capitalize()}, {numbers.area(surface.area)} measured · {public.source}"
+    )
+    profile = plots.profile(result)
+    body = [
+        markup.header(heading, subject),
+        _verdict(result, public),
+        *markup.warnings(public),
+        markup.particulars(public, blanks=True),
+        section(tables.checks(result), "checks"),
+        _map(result),
+        section(tables.defects(result, _MOST_DEFECTS), "defects"),
+        markup.figure(profile, picture(profile, (_WIDTH, _PROFILE_HEIGHT))),
+        section(tables.measures(result)),
+        f'<div class="closing"><p class="note">{text(_basis(result))}</p>{markup.SIGNATURE}</div>',
+        '<div class="appendix"><h1>Appendix</h1>',
+        section(tables.spans(result)),
+        section(tables.scan(result)),
+        section(Facts("Read and chosen", list(result.choices.items()))),
+        *markup.record(public, checksums),
+        f"<footer>emadjust {text(result.settings['version'])}</footer></div>",
+    ]
+    style, script = ((_HERE / name).read_text(encoding="utf-8") for name in ("page.css", "page.js"))
+    return markup.whole(f"{heading}: {public.source}", body, style, script)
+
+
+def _verdict(result: FlatnessResult, public: Public) -> str:
+    tone = verdict.tone(result) if result.tolerance or not result.sound else "neutral"
+    lines = "".join(f"<p>{text(public.words(each))}</p>" for each in verdict.sentences(result))
+    headline = text(verdict.headline(result))
+    return f'<div class="verdict {tone}"><strong>{headline}</strong><div>{lines}</div></div>'
+
+
+def _map(result: FlatnessResult) -> str:
+    """The picture is whole in itself. The script reads the heights from an attribute."""
+    plot, (across, up) = plots.height_map(result), plots.map_limits(result)
+    ratio = (up[1] - up[0]) / (across[1] - across[0])
+    height = float(np.clip((_WIDTH - _BESIDE_MAP) * ratio + _BELOW_MAP, *_MAP_HEIGHTS))
+    svg, box = placed_picture(plot, (_WIDTH, height))
+    numbers, found = Numbers(result), result.drawing.heights
+    heights = found.heights * numbers.lengths.factor
+    step = float(np.nanmax(abs(heights))) / _LEVELS or 1.0
+    levels = np.nan_to_num(np.round(heights / step), nan=-_LEVELS - 1).astype("<i2")
+    data = {
+        "box": box,
+        "limits": [*across, *up],
+        "origin": found.cells.origin,
+        "spacing": found.cells.spacing,
+        "shape": found.cells.shape,
+        "names": result.drawing.names,
+        "units": [numbers.unit, numbers.small],
+        "decimals": [numbers.place_decimals, numbers.decimals],
+        "step": step,
+    }
+    attributes = f' id="map" data-frame="{text(json.dumps(data))}"'
+    attributes += f' data-heights="{b64encode(levels.tobytes()).decode()}"'
+    return markup.figure(plot, svg, attributes)
+
+
+def _basis(result: FlatnessResult) -> str:
+    """What a signature stands for, and what it does not."""
+    kinds = {check.kind for check in result.checks}
+    standards = ["DIN 18202"] * ("din18202" in kinds) + ["ASTM E1155"] * bool(result.f_numbers)
+    after = f", after public accounts of {' and '.join(standards)}" * bool(standards)
+    if result.surface.levelled:
+        source = f"The figures are computed from readings{after}. What lies between is not judged."
+    else:
+        source = (
+            f"The figures are computed from a scan{after}. A scan does not replace a certified "
+            "instrument, and what it did not see is not judged."
+        )
+    return f"{source} The bounds allow for the points' scatter, not for an instrument's own errors."

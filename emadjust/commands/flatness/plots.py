@@ -1,0 +1,175 @@
+"""The height map with its defects, and the worst profile with its straightedge."""
+
+import math
+from functools import partial
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.lines import Line2D
+from matplotlib.patheffects import withStroke
+from mpl_toolkits.axes_grid1.anchored_artists import AnchoredSizeBar
+
+from emadjust.commands.flatness.result import FlatnessResult
+from emadjust.commands.flatness.view.numbers import Numbers
+from emadjust.report.document import Plot
+from emadjust.report.plots.height_map import draw_height_map
+
+MOST_NUMBERED = 40
+_INK, _RED, _BLUE, _GREY, _STEEL = "#1c2430", "#b3261e", "#2b5d94", "#8a93a0", "#e3b23c"
+_HALO = [withStroke(linewidth=3, foreground="white")]
+_MARGIN = 0.045
+"""Around the map, as a share of its longer side."""
+
+
+def plots(result: FlatnessResult) -> list[Plot]:
+    return [height_map(result), profile(result)]
+
+
+def height_map(result: FlatnessResult) -> Plot:
+    caption = {
+        "floor": "The floor from above. Red is higher than the mean plane, and blue is lower.",
+        "ceiling": "The ceiling in plan. Red hangs below the mean plane, and blue lies above it.",
+        "wall": "The wall from the room. Red is in front of the mean plane, and blue behind it.",
+    }[result.surface.kind]
+    if not result.form.flatness:
+        caption = f"The {result.surface.kind} shows no departure from its mean plane."
+    if len(result.defects) > MOST_NUMBERED:
+        caption += f" The {MOST_NUMBERED} worst defects are numbered."
+    return Plot("Height map", caption, partial(_map, result))
+
+
+def map_limits(result: FlatnessResult) -> tuple[tuple[float, float], tuple[float, float]]:
+    """Around what the map shows, with room below for the scale."""
+    found = result.drawing.heights
+    shown = np.argwhere(np.isfinite(found.heights) | found.patches)
+    low, high = (
+        found.cells.origin + found.cells.spacing * ends
+        for ends in (shown.min(axis=0), shown.max(axis=0) + 1)
+    )
+    margin = _MARGIN * float((high - low).max())
+    return (low[0] - margin, high[0] + margin), (low[1] - 2 * margin, high[1] + margin)
+
+
+def _map(result: FlatnessResult, axes: Axes) -> None:
+    numbers, drawing = Numbers(result), result.drawing
+    handles = draw_height_map(
+        axes, drawing.heights, numbers.lengths, drawing.names, "Height", result.form.noise, True
+    )
+    across, up = map_limits(result)
+    axes.set_aspect("equal", adjustable="box")
+    axes.set(xlim=across, ylim=up)
+    if len(drawing.readings):
+        size = float(np.clip(2000 / len(drawing.readings), 0.2, 4))
+        handles.append(axes.scatter(*drawing.readings.T, size, _INK, linewidths=0, label="reading"))
+    _section_line(result, axes)
+    handles += _marks(result, axes)
+    _scale(axes, numbers, across[1] - across[0])
+    axes.legend(
+        handles=handles, loc="lower left", bbox_to_anchor=(0, 1), ncols=4, borderaxespad=0.2
+    )
+
+
+def _section_line(result: FlatnessResult, axes: Axes) -> None:
+    rests = result.drawing.rests
+    axes.plot(*rests.T, color=_INK, linewidth=1.5, marker="o", markersize=3, path_effects=_HALO)
+    along = (rests[1] - rests[0]) / (np.linalg.norm(rests[1] - rests[0]) or 1.0)
+    for name, rest, way in zip("AB", rests, (-9 * along, 9 * along), strict=True):
+        style: dict[str, Any] = {"ha": "center", "va": "center", "weight": "bold"}
+        axes.annotate(name, rest, way, textcoords="offset points", path_effects=_HALO, **style)
+
+
+def _marks(result: FlatnessResult, axes: Axes) -> list[Any]:
+    """The defects' numbers, the worst on top, and where a doubt is to be settled."""
+    marks = [(str(d.number), d.place, d.status) for d in result.defects[:MOST_NUMBERED]]
+    listed = [d.place for d in result.defects]
+    doubts = {c.place for c in result.checks if c.place and c.place not in listed}
+    marks += [("?", place, "doubt") for place in sorted(doubts)]
+    for label, place, status in reversed(marks):
+        face, ink = (_INK, "white") if status == "not_met" else ("white", _INK)
+        edge = "white" if status == "not_met" else _INK
+        axes.plot(*place, "o", markersize=13, color=face, markeredgecolor=edge, zorder=5)
+        style: dict[str, Any] = {"ha": "center", "va": "center_baseline", "weight": "bold"}
+        axes.text(*place, label, color=ink, fontsize=7, zorder=5, **style)
+    keys = (("defect", _INK, ("not_met",)), ("to be checked", "white", ("undecided", "doubt")))
+    return [
+        Line2D([], [], linestyle="", marker="o", color=_INK, markerfacecolor=face, label=name)
+        for name, face, statuses in keys
+        if any(status in statuses for _, _, status in marks)
+    ]
+
+
+def _scale(axes: Axes, numbers: Numbers, width: float) -> None:
+    wanted = width * numbers.to_large / 4
+    power = 10 ** math.floor(math.log10(wanted))
+    length = max(step * power for step in (1, 2, 5) if step * power <= wanted * (1 + 1e-9))
+    size, label = length / numbers.to_large, f"{length:g} {numbers.large}"
+    bar = AnchoredSizeBar(
+        axes.transData, size, label, "lower right", 0.1, 0.3, 1, False, width / 250, _INK, True
+    )
+    axes.add_artist(bar)
+
+
+def profile(result: FlatnessResult) -> Plot:
+    numbers, edge = Numbers(result), result.straightedge
+    if not edge.gap:
+        caption = "From A to B on the map. No gap shows here or anywhere else."
+        return Plot("Profile", caption, partial(_profile, result))
+    caption = (
+        f"The straightedge rests on A and B, {numbers.span(edge.span)} apart, and leaves a gap of "
+        f"{numbers.height(edge.gap)} at {numbers.place(edge.place)}. Heights are exaggerated."
+    )
+    return Plot("Worst profile", caption, partial(_profile, result))
+
+
+def _profile(result: FlatnessResult, axes: Axes) -> None:
+    numbers, edge, found = Numbers(result), result.straightedge, result.drawing.profile
+    scale = np.array([numbers.to_large, numbers.lengths.factor])
+    along, heights = found.distances * scale[0], found.heights * scale[1]
+    span, (near, far) = found.span * scale[0], np.array(found.rests) * scale[1]
+    points, limit = result.drawing.points * scale, edge.limit * scale[1]
+
+    def chord(distance: Any) -> Any:
+        return near + (far - near) * distance / (span or 1.0)
+
+    shown = np.r_[heights[np.isfinite(heights)], near, far, points[:, 1]]
+    shown = np.r_[shown, min(near, far) - np.nan_to_num(limit)]
+    size = max(float(np.ptp(shown)), result.form.noise * scale[1], 10**-numbers.decimals)
+    low, high = shown.min() - 0.12 * size, shown.max() + 0.25 * size
+    between = (along >= 0) & (along <= span)
+    axes.fill_between(along, low, heights, color="#e4e8ed", linewidth=0)
+    exceeded = _RED if edge.gap > edge.limit else _BLUE
+    axes.fill_between(
+        along, heights, chord(along), between, color=exceeded, alpha=0.16, linewidth=0
+    )
+    if len(points):
+        label, area = ("reading", 14) if result.surface.levelled else ("scanned point", 3)
+        axes.scatter(*points.T, area, _GREY, linewidths=0, label=label)
+    axes.plot(along, heights, color=_INK, linewidth=1.4, label=result.surface.kind)
+    ends = np.array([0, span])
+    axes.fill_between(
+        ends,
+        chord(ends),
+        chord(ends) + 0.06 * size,
+        facecolor=_STEEL,
+        edgecolor=_INK,
+        linewidth=0.6,
+        label="straightedge",
+    )
+    if not math.isnan(limit):
+        label = f"limit, {numbers.limit(edge.limit)}"
+        axes.plot(ends, chord(ends) - limit, "--", color=_RED, linewidth=0.9, label=label)
+    for name, end in zip("AB", ends, strict=True):
+        axes.text(end, chord(end) + 0.085 * size, name, ha="center", weight="bold")
+    if edge.gap:
+        at = found.gap_at * scale[0]
+        top, bottom = chord(at), chord(at) - edge.gap * scale[1]
+        arrow = {"arrowstyle": "<->", "color": exceeded, "shrinkA": 0, "shrinkB": 0}
+        axes.annotate("", (at, bottom), (at, top), arrowprops=arrow)
+        style: dict[str, Any] = {"ha": "center", "weight": "bold", "path_effects": _HALO}
+        axes.text(at, top + 0.085 * size, numbers.height(edge.gap), color=exceeded, **style)
+    axes.set(xlabel=f"Distance from A [{numbers.large}]", ylabel=f"Height [{numbers.small}]")
+    axes.set(xlim=(along[0], along[-1]), ylim=(low, high))
+    axes.legend(
+        loc="lower left", bbox_to_anchor=(0, 1), ncols=4, borderaxespad=0.2, columnspacing=1
+    )

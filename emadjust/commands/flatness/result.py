@@ -1,0 +1,230 @@
+"""The result of `flatness`.
+
+Heights count from the mean plane, and are positive towards the room. A `position` is x, y, z in
+the file's coordinates, and a `place` is the same point on the map.
+"""
+
+from dataclasses import dataclass, field
+from typing import Literal
+
+import numpy as np
+
+from emadjust.analysis.results.common import INTERNAL, Figures, Result, Rows
+from emadjust.analysis.results.form import HeightMap, Status
+from emadjust.arrays import FloatArray
+from emadjust.estimation.flatness.placements import Profile
+from emadjust.scan.geometry import Vector
+
+Place = tuple[float, float]
+Kind = Literal["floor", "ceiling", "wall"]
+Measure = Literal["range", "straightedge", "din18202", "ff", "fl", "tilt"]
+Doubt = Literal[
+    "uncertainty", "unresolved", "coarse", "small", "unseen", "patches", "side", "unsound"
+]
+
+
+@dataclass(frozen=True)
+class Check:
+    kind: Measure
+    status: Status
+    limit: float
+    measured: float
+    """NaN where the surface has no room for the measure."""
+    lower: float
+    upper: float
+    span: float | None = None
+    """Between a straightedge's rests."""
+    doubt: Doubt | None = None
+    """Why it is undecided."""
+    otherwise: float | None = None
+    """What is measured with the patches that were left out, or from the other side."""
+    position: Vector | None = None
+    place: Place | None = None
+    """Where a measurement on site would settle the doubt."""
+
+
+@dataclass(frozen=True)
+class Verdict:
+    """Of all checks together, with the figures of the one that settles it."""
+
+    status: Status
+    passed: bool
+    check: Measure
+    limit: float
+    measured: float
+
+
+@dataclass(frozen=True)
+class Extent:
+    kind: Kind
+    normal: Vector
+    """Of the mean plane, towards the room."""
+    centroid: Vector
+    area: float
+    """Of what was seen."""
+    seen_share: float
+    """Of the area within the outline."""
+    spacing: float
+    """Between the points, as most of the area has it."""
+    levelled: bool
+    """Whether the points are taken as readings, and not smoothed."""
+    n_left_out: int
+
+
+@dataclass(frozen=True)
+class FormSummary:
+    flatness: float
+    """The range about the mean plane."""
+    minimum_zone: float
+    highest: float
+    lowest: float
+    rms: float
+    noise: float
+    resolution: float
+
+
+@dataclass(frozen=True)
+class Slope:
+    """Of the mean plane: against the level or, for a wall, against the plumb line."""
+
+    mm_per_m: float
+    lower: float
+    upper: float
+    direction: tuple[float, float]
+    """x and y of the unit vector along which it falls, or along which a wall's top leans."""
+
+
+@dataclass(frozen=True)
+class Straightedge:
+    """Its worst placement."""
+
+    gap: float
+    lower: float
+    upper: float
+    span: float
+    """Between the rests."""
+    limit: float
+    """NaN where none was set."""
+    position: Vector
+    place: Place
+    rests: tuple[Vector, Vector]
+    length: float | None
+    """None under DIN 18202, which takes every length."""
+    shortest_span: float
+    """The shortest that the scan can judge; NaN if it can judge none."""
+
+
+@dataclass(frozen=True)
+class Span:
+    """The spans that share one limit of DIN 18202, and their largest gap."""
+
+    longest: float
+    limit: float
+    gap: float
+    lower: float
+    upper: float
+    status: Status | Literal["too_coarse"]
+
+
+@dataclass(frozen=True)
+class FNumberFigures:
+    """NaN where no line fits on the surface."""
+
+    ff: float
+    fl: float
+    share: float
+    """Of the surface within its edge strip, that the lines cover."""
+
+
+@dataclass(frozen=True)
+class Defect:
+    number: int
+    kind: Literal["hollow", "high_spot"]
+    check: Measure
+    status: Status
+    """Undecided where the excess is within the uncertainty."""
+    position: Vector
+    place: Place
+    extent: tuple[float, float]
+    """Length and width."""
+    area: float
+    height: float
+    excess: float
+    limit: float
+    gap: float | None = None
+    span: float | None = None
+    """Both only under a straightedge."""
+
+
+@dataclass(frozen=True, eq=False)
+class Drawing:
+    """What the plots show, in the map's coordinates."""
+
+    heights: HeightMap
+    names: tuple[str, str]
+    readings: FloatArray
+    """(n, 2): the places of a levelled grid."""
+    rests: FloatArray
+    """(2, 2): those of the worst placement."""
+    profile: Profile
+    points: FloatArray
+    """(n, 2): the distances and heights of the points along the profile."""
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class FlatnessResult(Result):
+    tolerance: Verdict | None
+    """None where no limit was set."""
+    checks: tuple[Check, ...]
+    surface: Extent
+    form: FormSummary
+    slope: Slope
+    straightedge: Straightedge
+    spans: tuple[Span, ...] | None
+    shortest_span: float | None
+    """Under DIN 18202: the shortest span that the scan can judge; NaN if it can judge none."""
+    f_numbers: FNumberFigures | None
+    defects: tuple[Defect, ...]
+    """Worst first."""
+    sound: bool
+    """False where the points are not one surface. The figures then describe none."""
+    drawing: Drawing = field(metadata=INTERNAL, repr=False)
+
+    def failed(self, check: str) -> str | None:
+        if self.tolerance is None or self.tolerance.passed:
+            return None
+        undecided = self.tolerance.status == "undecided"
+        return "the flatness is undecided" if undecided else "the flatness is not met"
+
+    def is_sound(self) -> bool:
+        return self.sound
+
+    def csv_rows(self) -> Rows:
+        """The defects."""
+
+        def column(name: str, kind: type = float, *parts: int) -> FloatArray:
+            values = np.array([getattr(each, name) for each in self.defects], dtype=kind)
+            return values.reshape(-1, *parts).T
+
+        return Rows.of(
+            {"number": column("number", int)}
+            | {name: column(name, str) for name in ("kind", "check", "status")}
+            | dict(zip("xyz", column("position", float, 3), strict=True))
+            | dict(zip(("length", "width"), column("extent", float, 2), strict=True))
+            | {name: column(name) for name in ("area", "height", "gap", "span", "limit", "excess")}
+        )
+
+    def figures(self) -> Figures:
+        figures = super().figures() | {
+            "flatness": self.form.flatness,
+            "minimum_zone": self.form.minimum_zone,
+            "gap": self.straightedge.gap,
+            "span": self.straightedge.span,
+            "slope": self.slope.mm_per_m,
+            "seen_share": self.surface.seen_share,
+        }
+        if self.f_numbers:
+            figures |= {"ff": self.f_numbers.ff, "fl": self.f_numbers.fl}
+        if self.tolerance:
+            figures |= {"n_defects": len(self.defects), "tolerance": self.tolerance.status}
+        return figures

@@ -1,0 +1,102 @@
+"""`flatness`: find the surface's heights, measure them as the job asks, and judge them."""
+
+import numpy as np
+
+from emadjust.analysis.loading import load_unaligned
+from emadjust.analysis.points import point_rows
+from emadjust.analysis.results.common import Rows
+from emadjust.analysis.search import Cleaned, clean
+from emadjust.analysis.surface import describe_surface
+from emadjust.analysis.task import Task
+from emadjust.arrays import Columns, IntArray
+from emadjust.commands.flatness import describe
+from emadjust.commands.flatness.checks import Measures, judge, verdict
+from emadjust.commands.flatness.drawing import drawing
+from emadjust.commands.flatness.heights import Heights, heights_of
+from emadjust.commands.flatness.options import FlatnessJob
+from emadjust.commands.flatness.result import FlatnessResult
+from emadjust.commands.flatness.sheet import Sheet, laid_out
+from emadjust.errors import InputError
+from emadjust.estimation.flatness.din18202 import FIRST_WALL_ROW
+from emadjust.scan.units import factor
+
+_LARGEST_TOLERANCE, _STRAIGHTEDGES, _LARGEST_SURFACE = 0.2, (0.02, 50.0), 1e6
+"""In metres and square metres. Beyond them, a number is most likely in another unit."""
+
+
+def run(task: Task[FlatnessJob]) -> FlatnessResult:
+    job = task.job
+    problem, side_known = laid_out(task, load_unaligned(task))
+    _check_units(task, problem.unit or "m")
+    cleaned = clean(task, problem, precise=False)
+    fitted = describe_surface(task, problem, cleaned.fit, cleaned)
+    assert fitted["plane"] is not None
+    heights = heights_of(task, cleaned)
+    task.progress("Laying the straightedge", 0, 1)
+    measures = Measures(job, heights.surface, Sheet.of(problem, fitted["plane"], heights.surface))
+    checks = judge(measures, heights.doubted, side_known, fitted["sound"])
+    shown = drawing(measures, heights, cleaned)
+    task.progress("Laying the straightedge", 1, 1)
+    _state_choices(task, measures, side_known)
+    count, observed = len(problem.records.ids), int(np.count_nonzero(problem.model.observed))
+    return FlatnessResult(
+        unit=problem.unit,
+        n_points=count,
+        n_missing=count - observed,
+        points=_points(cleaned, heights),
+        tolerance=verdict(checks),
+        checks=checks,
+        surface=describe.surface(measures, heights, observed - int(heights.kept.sum())),
+        form=describe.form(measures, heights.noise),
+        slope=describe.slope(measures),
+        straightedge=describe.straightedge(measures),
+        spans=describe.spans(measures.din) if job.din_row else None,
+        shortest_span=describe.shortest_span(measures.din) if job.din_row else None,
+        f_numbers=describe.f_numbers(measures) if job.wants_f_numbers else None,
+        defects=describe.defects(measures, checks),
+        sound=fitted["sound"],
+        drawing=shown,
+        **task.head(),
+    )
+
+
+def _check_units(task: Task[FlatnessJob], unit: str) -> None:
+    """A bare number is in the file's unit, and 4 m of tolerance would pass any floor."""
+    metre, tolerance, length = factor("m", unit), task.job.tolerance, task.job.straightedge
+    if length and not _STRAIGHTEDGES[0] <= length / metre <= _STRAIGHTEDGES[1]:
+        raise InputError(
+            f"--straightedge is {length:g} {unit} long; give it with its unit, as in 2m or 10ft"
+        )
+    if tolerance and tolerance > _LARGEST_TOLERANCE * metre:
+        task.warn(
+            f"The tolerance is {tolerance:g} {unit}, which almost any surface meets. "
+            "Give --tolerance with its unit, as in 4mm."
+        )
+
+
+def _state_choices(task: Task[FlatnessJob], measures: Measures, side_known: bool) -> None:
+    kind, row, surface = measures.sheet.kind, task.job.din_row, measures.surface
+    for subject in ("Axis", "Model", "Plane"):  # of the search's own plane, which is not reported
+        task.choices.pop(subject, None)
+    x, y = measures.sheet.normal[:2]
+    side = {"floor": "above", "ceiling": "below"}.get(kind, f"the side of ({x:z.2f}, {y:z.2f})")
+    unknown = "" if side_known else ", but judged from both sides; --scanner says which it is"
+    task.choose("Taken as", f"a {kind}, seen from {side}{unknown}")
+    if row and (row < FIRST_WALL_ROW) != (kind == "floor"):
+        meant = "floors" if row < FIRST_WALL_ROW else "walls and ceilings"
+        task.warn(f"Row {row} of DIN 18202 is for {meant}, and this is taken as a {kind}.")
+    if surface.area > _LARGEST_SURFACE * surface.metre**2:
+        task.warn("The surface is kilometres wide. Give --unit if the file is in another.")
+
+
+def _points(cleaned: Cleaned, heights: Heights) -> Rows:
+    """As those of `outliers`, with the heights of the map as `form`."""
+    problem = cleaned.problem
+
+    def columns(rows: slice | IntArray) -> Columns:
+        assert problem.surface is not None
+        found = cleaned.columns(rows)
+        found["status"] = np.where(heights.kept[rows], "accepted", found["status"])
+        return found | {"form": heights.surface.at(problem.surface.positions(rows))}
+
+    return point_rows(problem, cleaned.fit, columns)

@@ -1,0 +1,134 @@
+"""The surface as a sheet: true lengths along it, heights towards the room, and its map."""
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from emadjust.analysis.problem import Problem
+from emadjust.analysis.relief import room_side, states_scanner
+from emadjust.analysis.task import Task
+from emadjust.arrays import FloatArray, thin
+from emadjust.commands.flatness.options import FlatnessJob
+from emadjust.commands.flatness.result import Kind, Place
+from emadjust.estimation.flatness.din18202 import FIRST_WALL_ROW
+from emadjust.estimation.flatness.topography import Topography
+from emadjust.scan.frame import Frame
+from emadjust.scan.geometry import Plane, Vector
+from emadjust.scan.surface import Surface
+from emadjust.scan.units import factor
+
+_UP = np.array([0.0, 0.0, 1.0])
+_LEVEL = math.cos(math.radians(3))
+"""Up to this tilt, x and y serve as lengths along the surface: they are 0.14 % short."""
+_WALL = math.cos(math.radians(45))
+_OVERHEAD = (0.3, 20.0)
+"""Metres above the origin of the coordinates, between which a level surface may be a ceiling."""
+
+
+def laid_out(task: Task[FlatnessJob], problem: Problem) -> tuple[Problem, bool]:
+    """The problem in a frame along its surface, and whether the room's side is known.
+
+    A wall's u runs to the right as the room sees it, and its v upwards.
+    """
+    surface = problem.surface
+    assert surface is not None
+    room, certain = _room(task, surface)
+    surface = replace(surface, room=room)
+    problem = replace(problem, surface=surface)
+    if abs(room[2]) < _LEVEL:
+        right = np.cross(_UP, room) / math.hypot(*room[:2])
+        directions = np.array([right, np.cross(room, right), room])
+        frame = Frame(surface.bulk.centre, directions, surface.frame.axis, True)
+        problem = problem.in_frame(frame)
+    return problem, certain
+
+
+def _room(task: Task[FlatnessJob], surface: Surface) -> tuple[FloatArray, bool]:
+    normal, centre = surface.bulk.axes[2], surface.bulk.centre
+    room, certain = room_side(task, surface, normal, centre)
+    if task.chosen is None and not states_scanner(task, surface) and _overhead(surface):
+        row = task.job.din_row
+        if row and row >= FIRST_WALL_ROW:
+            room = -_UP
+        certain = bool(row) or task.job.wants_f_numbers
+    return normal * (1 if normal @ room >= 0 else -1), certain
+
+
+def _overhead(surface: Surface) -> bool:
+    """Whether it is a ceiling if the scanner stood at the origin, and else an upper floor."""
+    xyz, height = surface.scan.xyz, surface.bulk.centre[2] * factor(surface.scan.unit, "m")
+    low, high = np.nanquantile(xyz[thin(len(xyz), 2000), :2], [0.1, 0.9], axis=0)
+    level = abs(surface.bulk.axes[2, 2]) > _WALL
+    return bool(level and _OVERHEAD[0] < height < _OVERHEAD[1] and ((low < 0) & (high > 0)).all())
+
+
+@dataclass(frozen=True, eq=False)
+class Sheet:
+    """From positions on a topography to the file's coordinates, and to the map's."""
+
+    corner: FloatArray
+    """The point of the mean plane at the position `centre`."""
+    centre: FloatArray
+    steps: FloatArray
+    """(2, 3): along the mean plane, for a unit of u and of v."""
+    normal: FloatArray
+    """Towards the room."""
+    shift: FloatArray
+    """From a position to its place on the map."""
+    names: tuple[str, str]
+
+    @classmethod
+    def of(cls, problem: Problem, fitted: Plane, surface: Topography) -> "Sheet":
+        """The topography's heights stand on the `fitted` plane."""
+        assert problem.surface is not None
+        frame, mean = problem.surface.frame, surface.plane
+        along, w = frame.directions[:2], frame.directions[2] * outward(problem)
+        tilted = np.array(fitted.normal)
+        steps = along - np.outer(along @ tilted / (w @ tilted), w)
+        start = [frame.coordinate(np.array([fitted.centroid]), k)[0] for k in (0, 1)]
+        corner = fitted.centroid + (mean.centre - start) @ steps + mean.height * w
+        steps += np.outer(mean.slopes, w)
+        normal = np.cross(*steps)
+        normal *= np.sign(normal @ w) / np.linalg.norm(normal)
+        if not frame.turned:
+            return cls(corner, mean.centre, steps, normal, np.zeros(2), ("x", "y"))
+        names = ("From the left edge", "Above the lower edge")
+        return cls(corner, mean.centre, steps, normal, -surface.places.min(axis=0), names)
+
+    @property
+    def kind(self) -> Kind:
+        return (
+            "floor" if self.normal[2] > _WALL else "ceiling" if self.normal[2] < -_WALL else "wall"
+        )
+
+    @property
+    def gradient(self) -> FloatArray:
+        """The mean plane's rise along u and v, against the level or the plumb line."""
+        if self.kind == "wall":
+            return np.array([0.0, -self.normal[2] / math.hypot(*self.normal[:2])])
+        return (
+            np.sign(self.normal[2]) * self.steps[:, 2] / np.linalg.norm(self.steps[:, :2], axis=1)
+        )
+
+    @property
+    def fall(self) -> tuple[float, float]:
+        """The direction in x and y along which it falls, or along which its top leans."""
+        way = self.normal[:2] * np.sign(self.normal[2]) * (-1 if self.kind == "wall" else 1)
+        x, y = (way / (np.linalg.norm(way) or 1.0) + 0.0).tolist()
+        return x, y
+
+    def point(self, position: FloatArray, height: float = 0.0) -> Vector:
+        found = self.corner + (position - self.centre) @ self.steps + height * self.normal
+        x, y, z = found.tolist()
+        return x, y, z
+
+    def place(self, position: FloatArray) -> Place:
+        u, v = (position + self.shift).tolist()
+        return u, v
+
+
+def outward(problem: Problem) -> int:
+    """The sign of the observed direction on the side of the room."""
+    assert problem.surface is not None and problem.surface.room is not None
+    return 1 if problem.surface.frame.directions[2] @ problem.surface.room > 0 else -1

@@ -1,0 +1,82 @@
+"""Figures as a client reads them: heights to a tenth of a millimetre, spans in metres or feet."""
+
+import math
+
+from emadjust.commands.flatness.result import FlatnessResult, Measure, Place
+from emadjust.report.lengths import Lengths
+from emadjust.report.words import ABSENT, fixed
+from emadjust.scan.units import factor
+
+_MOST_DECIMALS = 4
+
+
+class Numbers:
+    def __init__(self, result: FlatnessResult) -> None:
+        self.unit = result.unit or "m"
+        self.lengths = Lengths(self.unit)
+        self.small = self.lengths.small
+        self.large = "ft" if self.unit in ("in", "ft", "ftUS") else "m"
+        self.to_large = factor(self.unit, self.large)
+        third_of_noise = max(result.form.noise * self.lengths.factor / 3, 10**-_MOST_DECIMALS)
+        finest = min(
+            (c.limit for c in result.checks if c.kind in ("range", "straightedge")),
+            default=math.inf,
+        )
+        step = max(third_of_noise, min(finest * self.lengths.factor / 20, 0.1))
+        self.decimals = max(math.ceil(-math.log10(step) - 1e-9), 3 if self.small == "in" else 1)
+        """Of a height."""
+        self.place_decimals = max(self.lengths.decimals - 2, 0)
+        self._names = ("x ", "y ") if result.drawing.names == ("x", "y") else None
+
+    def number(self, height: float | None) -> str:
+        return ABSENT if height is None else fixed(height * self.lengths.factor, self.decimals)
+
+    def signed(self, height: float) -> str:
+        return f"{height * self.lengths.factor:+z.{self.decimals}f}"
+
+    def height(self, height: float) -> str:
+        return f"{self.number(height)} {self.small}"
+
+    def limit(self, height: float) -> str:
+        """As it was set, without trailing zeros."""
+        return f"{height * self.lengths.factor:.4g} {self.small}"
+
+    def long(self, length: float) -> str:
+        value = length * self.to_large
+        return fixed(value, 3 if value < 0.0995 else 2 if value < 9.995 else 1)
+
+    def span(self, length: float) -> str:
+        return f"{float(self.long(length)):g} {self.large}"
+
+    def area(self, area: float) -> str:
+        value = area * self.to_large**2
+        return f"{value:.3g} {self.large}²" if value < 100 else f"{value:,.0f} {self.large}²"
+
+    def coordinate(self, value: float) -> str:
+        return fixed(value, self.place_decimals)
+
+    def place(self, place: Place) -> str:
+        u, v = (f"{self.coordinate(value)} {self.unit}" for value in place)
+        return f"x {u}, y {v}" if self._names else f"{u} from the left and {v} up"
+
+    def figure(self, kind: Measure, value: float) -> str:
+        """What a check measures, without its unit."""
+        if kind in ("ff", "fl"):
+            return fixed(value, 1 if value < 100 else 0)
+        return fixed(value, 2) if kind == "tilt" else self.number(value)
+
+    def unit_of(self, kind: Measure) -> str:
+        return {"ff": "", "fl": "", "tilt": " mm/m"}.get(kind, f" {self.small}")
+
+    def measured(self, kind: Measure, value: float) -> str:
+        return ABSENT if math.isnan(value) else self.figure(kind, value) + self.unit_of(kind)
+
+    def allowed(self, kind: Measure, limit: float) -> str:
+        return (
+            f"{limit:g}{self.unit_of(kind)}" if kind in ("ff", "fl", "tilt") else self.limit(limit)
+        )
+
+
+def share(value: float) -> str:
+    """Rounded down, so that 100 % is all of it."""
+    return f"{math.floor(100 * value + 1e-9)} %"

@@ -1,0 +1,131 @@
+"""The tables that the terminal and the page share."""
+
+import math
+
+from emadjust.commands.flatness.result import Check, Defect, FlatnessResult
+from emadjust.commands.flatness.view.numbers import Numbers, share
+from emadjust.commands.flatness.view.verdict import STATUS, requirement, tilt, tilt_name
+from emadjust.report.document import Facts, Grid
+from emadjust.report.words import ABSENT, MOST_ROWS, percent, rest_note
+
+
+def checks(result: FlatnessResult) -> Grid | None:
+    if not result.checks:
+        return None
+    numbers = Numbers(result)
+
+    def row(check: Check) -> list[str]:
+        kind, sign = check.kind, "≥" if check.kind in ("ff", "fl") else "≤"
+        over = f" over {numbers.span(check.span)}" if check.span and check.measured else ""
+        bounds = f"{numbers.figure(kind, check.lower)} to {numbers.figure(kind, check.upper)}"
+        return [
+            requirement(result, check),
+            f"{sign} {numbers.allowed(kind, check.limit)}",
+            numbers.measured(kind, check.measured) + over,
+            ABSENT if math.isnan(check.measured) or check.doubt == "coarse" else bounds,
+            STATUS[check.status],
+        ]
+
+    headers = [
+        "Check",
+        "Limit",
+        "Measured",
+        f"{percent(result.settings['level'])} bounds",
+        "Verdict",
+    ]
+    return Grid("Checks", headers, [row(check) for check in result.checks], "lrrrl")
+
+
+def defects(result: FlatnessResult, most: int = MOST_ROWS) -> Grid | None:
+    if not result.defects:
+        return None
+    numbers, shown = Numbers(result), result.defects[:most]
+    gaps = any(each.gap is not None for each in shown)
+
+    def row(defect: Defect) -> list[str]:
+        under = [numbers.number(defect.gap), numbers.long(defect.span) if defect.span else ABSENT]
+        return [
+            str(defect.number),
+            defect.kind.replace("_", " ") + "?" * (defect.status == "undecided"),
+            *map(numbers.coordinate, defect.place),
+            " × ".join(map(numbers.long, defect.extent)),
+            numbers.signed(defect.height),
+            *under * gaps,
+            numbers.number(defect.excess),
+        ]
+
+    small, large = f"\n[{numbers.small}]", f"\n[{numbers.large}]"
+    names = ("x", "y") if result.drawing.names == ("x", "y") else ("From left", "Up")
+    headers = ["No.", "Kind", *(f"{name}\n[{numbers.unit}]" for name in names), "Extent" + large]
+    headers += ["Height" + small, *["Gap" + small, "Span" + large] * gaps, "Excess" + small]
+    notes = ["Height counts from the mean plane, and excess from the limit."]
+    if any(each.check == "range" for each in shown):
+        notes = [
+            "Height counts from the mean plane. For the range, excess counts from the band, as "
+            "wide as the tolerance, that holds the most of the surface."
+        ]
+    if any(each.status == "undecided" for each in shown):
+        notes.append("? marks an excess that the measurement does not prove.")
+    notes.append(rest_note(len(result.defects), most))
+    return Grid(
+        "Defects, worst first", headers, list(map(row, shown)), "rl", " ".join(notes).strip()
+    )
+
+
+def measures(result: FlatnessResult) -> Facts:
+    numbers, form, edge = Numbers(result), result.form, result.straightedge
+    extremes = f"from {numbers.signed(form.lowest)} to {numbers.signed(form.highest)}"
+    gap = (
+        f"{numbers.height(edge.gap)} over {numbers.span(edge.span)}, at {numbers.place(edge.place)}"
+    )
+    under = f"Gap under {numbers.span(edge.length)}" if edge.length else "Decisive gap"
+    items = [
+        ("Range", f"{numbers.height(form.flatness)}, {extremes} about the mean plane"),
+        ("Minimum zone", numbers.height(form.minimum_zone)),
+        (under, gap if edge.gap else f"none shows; at most {numbers.height(edge.upper)}"),
+        (tilt_name(result), tilt(result)),
+    ]
+    if math.isnan(edge.shortest_span) and not edge.gap:
+        items[2] = (under, "the points are too coarse to show one")
+    if found := result.f_numbers:
+        ff, fl = numbers.figure("ff", found.ff), numbers.figure("fl", found.fl)
+        items.append(("F-numbers", f"FF {ff}, FL {fl}, after ASTM E1155 with all lines pooled"))
+    return Facts("Measures", items)
+
+
+def spans(result: FlatnessResult) -> Grid | None:
+    if result.spans is None:
+        return None
+    numbers = Numbers(result)
+    rows = [
+        [
+            numbers.long(each.longest),
+            f"{each.limit * numbers.lengths.factor:.3g}",
+            *map(numbers.number, (each.gap, each.lower, each.upper)),
+            STATUS[each.status],
+        ]
+        for each in result.spans
+    ]
+    headers = [
+        f"{name}\n[{numbers.small}]" for name in ("Limit", "Worst gap", "At least", "At most")
+    ]
+    headers = [f"Spans up to\n[{numbers.large}]", *headers, "Verdict"]
+    return Grid("Gaps by span, after DIN 18202", headers, rows, "rrrrrl")
+
+
+def scan(result: FlatnessResult) -> Facts:
+    numbers, surface, form = Numbers(result), result.surface, result.form
+    seen = f"{numbers.area(surface.area)}, {share(surface.seen_share)} of what the outline holds"
+    used = result.n_points - result.n_missing - surface.n_left_out
+    items = [
+        ("Seen", seen),
+        ("Points", f"{used:,} used, {surface.n_left_out:,} left out"),
+        ("Point spacing", numbers.span(surface.spacing)),
+        ("rms of the heights", numbers.height(form.rms)),
+    ]
+    if not surface.levelled:
+        items += [
+            ("Noise", numbers.height(form.noise)),
+            ("Resolution", numbers.span(form.resolution)),
+        ]
+    return Facts("Grid" if surface.levelled else "Scan", items)

@@ -1,0 +1,135 @@
+"""The verdict in words."""
+
+import math
+
+from emadjust.commands.flatness.result import Check, FlatnessResult
+from emadjust.commands.flatness.view.numbers import Numbers, share
+from emadjust.report.document import Tone
+from emadjust.report.words import counted
+
+STATUS = {"met": "met", "not_met": "not met", "undecided": "undecided", "too_coarse": "too coarse"}
+_TONES: dict[str, Tone] = {"met": "good", "not_met": "bad", "undecided": "attention"}
+
+
+def tone(result: FlatnessResult) -> Tone:
+    if result.tolerance:
+        return _TONES[result.tolerance.status]
+    return "good" if result.sound else "bad"
+
+
+def headline(result: FlatnessResult) -> str:
+    if result.tolerance:
+        return STATUS[result.tolerance.status].capitalize()
+    return "No limit was set" if result.sound else "The points are not one surface"
+
+
+def sentences(result: FlatnessResult) -> list[str]:
+    """What follows the headline."""
+    numbers, verdict = Numbers(result), result.tolerance
+    if verdict is None:
+        found = [_unjudged(result, numbers)]
+    else:
+        deciding = [check for check in result.checks if check.status == verdict.status]
+        found = list(dict.fromkeys(_finding(result, numbers, check) for check in deciding))
+    if result.defects:
+        count = len(result.defects)
+        found.append(f"{counted(count, 'defect')} {'is' if count == 1 else 'are'} listed.")
+    return [*found, _scope(result, numbers)] if result.sound else found
+
+
+def requirement(result: FlatnessResult, check: Check) -> str:
+    if check.kind == "din18202":
+        return f"DIN 18202, row {result.settings['standard'].partition(':')[2]}"
+    if check.kind == "straightedge":
+        return f"{Numbers(result).span(result.settings['straightedge'])} straightedge"
+    return {"range": "Range", "tilt": tilt_name(result)}.get(check.kind, check.kind.upper())
+
+
+def tilt_name(result: FlatnessResult) -> str:
+    return "Lean" if result.surface.kind == "wall" else "Slope"
+
+
+def tilt(result: FlatnessResult) -> str:
+    """With its direction, if it surely has one."""
+    slope, size = result.slope, f"{result.slope.mm_per_m:.2f} mm/m"
+    if slope.lower <= 0 or slope.mm_per_m < 0.005:
+        return size
+    (x, y), normal = slope.direction, result.surface.normal
+    if result.surface.kind == "wall":
+        towards = x * normal[0] + y * normal[1] > 0
+        return f"{size}, the top {'towards' if towards else 'away from'} the room"
+    angle = round(math.degrees(math.atan2(y, x))) % 360
+    axes = ("+x", "+x +y", "+y", "−x +y", "−x", "−x −y", "−y", "+x −y")
+    return f"{size}, falling towards {axes[round(angle / 45) % 8]} ({angle}° from +x to +y)"
+
+
+def _unjudged(result: FlatnessResult, numbers: Numbers) -> str:
+    form, edge = result.form, result.straightedge
+    return (
+        f"The {result.surface.kind}'s range is {numbers.height(form.flatness)}, and its minimum "
+        f"zone {numbers.height(form.minimum_zone)}. The worst gap under a "
+        f"{numbers.span(edge.length or edge.span)} straightedge is {numbers.height(edge.gap)}. "
+        f"The {tilt_name(result).lower()} is {tilt(result)}."
+    )
+
+
+def _finding(result: FlatnessResult, numbers: Numbers, check: Check) -> str:
+    if check.doubt == "unsound":
+        return "The points are not one surface."
+    name = requirement(result, check)
+    if math.isnan(check.measured):
+        return f"{name}: the surface has no room for a line of 12 heights, a foot apart."
+    value, limit = (
+        numbers.measured(check.kind, check.measured),
+        numbers.allowed(check.kind, check.limit),
+    )
+    if check.span is not None:
+        value = (
+            f"a gap of {value} over {numbers.span(check.span)}"
+            if check.measured
+            else "no gap shows"
+        )
+    if check.kind == "din18202" and check.status == "met":
+        return f"{name}: every gap is within the limit for its span."
+    if check.kind == "din18202" and not check.measured:
+        limit += f" over {numbers.span(check.span or 0.0)}"
+    rule = (
+        f"at least {limit} is required" if check.kind in ("ff", "fl") else f"the limit is {limit}"
+    )
+    return f"{name}: {value}, and {rule}. {_doubt(result, numbers, check)}".strip()
+
+
+def _doubt(result: FlatnessResult, numbers: Numbers, check: Check) -> str:
+    if check.doubt is None:
+        return ""
+    lower, upper = (
+        numbers.figure(check.kind, check.lower),
+        numbers.measured(check.kind, check.upper),
+    )
+    otherwise = numbers.measured(check.kind, check.otherwise or 0.0)
+    where = f" at {numbers.place(check.place)}" if check.place else ""
+    left_out = "A reading that may be a blunder" if result.surface.levelled else "Something"
+    return {
+        "uncertainty": f"Within the measurement's uncertainty it lies between {lower} and {upper}.",
+        "unresolved": f"The points show detail{where} that is too fine to be measured; with it, "
+        f"the figure may be as much as {upper}.",
+        "coarse": "The points lie too far apart, or scatter too much, to judge this.",
+        "small": "The surface has no room for the whole straightedge.",
+        "unseen": "Less than half of the surface could be measured.",
+        "patches": f"{left_out} was left out{where}. If it belongs to the surface, the figure is "
+        f"{otherwise}.",
+        "side": f"The side of the room is not known, and from the other the figure is {otherwise}.",
+        "unsound": "",
+    }[check.doubt]
+
+
+def _scope(result: FlatnessResult, numbers: Numbers) -> str:
+    surface, shortest = result.surface, result.shortest_span
+    seen = f"{share(surface.seen_share)} of the {surface.kind} was seen"
+    if shortest is None:
+        shortest = result.straightedge.shortest_span
+    if math.isnan(shortest):
+        spans = "any span" if result.spans else "a straightedge of this length"
+        return f"{seen}; the points are too coarse to judge {spans}."
+    source = "grid" if surface.levelled else "scan"
+    return f"{seen}; the {source} is too coarse to judge spans under {numbers.span(shortest)}."

@@ -1,0 +1,122 @@
+"""Single placements of a straightedge: their gaps, their profiles, and moving them to the worst.
+
+A placement is a row of five: u and v of both rests, and the gap's share of the way between them.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from emadjust.arrays import BoolArray, FloatArray
+from emadjust.estimation.flatness.topography import Topography
+from emadjust.estimation.flatness.zone import main_direction
+from emadjust.estimation.form.cells import nearest
+
+_ROUNDS, _MOVES, _SHRINK = 10, 24, 0.65
+"""Of the search for the worst placement. Its last moves are 2 % of a cell."""
+_PROFILE_POINTS = 240
+
+
+@dataclass(frozen=True, eq=False)
+class Profile:
+    """The surface along a placement and somewhat beyond. Distances count from the first rest."""
+
+    distances: FloatArray
+    heights: FloatArray
+    """NaN where the surface was not seen."""
+    rests: tuple[float, float]
+    """Their heights."""
+    span: float
+    gap_at: float
+
+
+def points(placements: FloatArray) -> tuple[FloatArray, FloatArray, FloatArray]:
+    """The positions of the first rest, the gap and the second rest."""
+    first, second = placements[..., :2], placements[..., 2:4]
+    return first, first + placements[..., 4:] * (second - first), second
+
+
+def spans(placements: FloatArray) -> FloatArray:
+    return np.linalg.norm(placements[..., 2:4] - placements[..., :2], axis=-1)
+
+
+def gaps(surface: Topography, placements: FloatArray) -> FloatArray:
+    """NaN where a rest or the gap lies off the surface."""
+    first, middle, second = surface.at(np.vstack(points(placements))).reshape(3, -1)
+    return first + placements[:, 4] * (second - first) - middle
+
+
+def worsened(
+    surface: Topography, placements: FloatArray, longest: FloatArray
+) -> tuple[FloatArray, FloatArray]:
+    """Each placement moved to the largest gap near it, within its `longest` span; and that gap.
+
+    The sweep's lines pass beside the very top of a hump, and beside a grid's readings.
+    """
+    best, random = placements.astype(float), np.random.default_rng(0)
+    found, rows = np.nan_to_num(gaps(surface, best)), np.arange(len(best))
+    for turn in range(_ROUNDS):
+        moves = random.standard_normal((len(best), _MOVES, 5)) * _SHRINK**turn
+        moves *= random.random(moves.shape) < 0.6
+        moves *= surface.cells.spacing
+        moves[..., 4] /= np.maximum(spans(best), surface.cells.spacing)[:, None]
+        tried = best[:, None] + moves
+        if surface.levelled and turn < 2:
+            tried = _on_readings(surface, tried)
+        tried = _shortened(tried, longest[:, None])
+        values = np.nan_to_num(gaps(surface, tried.reshape(-1, 5))).reshape(len(best), -1)
+        choice = values.argmax(axis=1)
+        tried, values = tried[rows, choice], values[rows, choice]
+        better = np.flatnonzero(values > found)
+        better = better[_unbroken(surface, tried[better])]
+        best[better], found[better] = tried[better], values[better]
+    return best, found
+
+
+def central(surface: Topography, length: float) -> FloatArray:
+    """A placement across the widest part of the surface, for one that shows no gap anywhere."""
+    inside = nearest(~np.pad(surface.seen, 1))[0][1:-1, 1:-1]
+    middle, angle = surface.cells.centres()[inside.argmax()], main_direction(surface)
+    half = min(length / 2, max(inside.max() - 1.5, 0) * surface.cells.spacing)
+    along = half * np.array([np.cos(angle), np.sin(angle)])
+    return np.r_[middle - along, middle + along, 0.5]
+
+
+def profile(surface: Topography, placement: FloatArray, length: float) -> Profile:
+    """With room for a straightedge of this length."""
+    first, span = placement[:2], float(spans(placement))
+    along = (placement[2:4] - first) / span if span else np.array([1.0, 0.0])
+    gap_at, beyond = float(placement[4]) * span, max(length - span, 0) / 2 + 0.2 * length
+    distances = np.linspace(-beyond, span + beyond, _PROFILE_POINTS)
+    distances = np.union1d(distances, [0, gap_at, span])
+    heights = surface.at(first + distances[:, None] * along)
+    near, far = np.nan_to_num(surface.at(placement[:4].reshape(2, 2))).tolist()
+    return Profile(distances, heights, (near, far), span, gap_at)
+
+
+def _shortened(placements: FloatArray, longest: FloatArray) -> FloatArray:
+    """Shrunk about the gap where the rests lie too far apart."""
+    placements[..., 4] = placements[..., 4].clip(0, 1)
+    middle = np.tile(points(placements)[1], 2)
+    share = longest / np.maximum(spans(placements), longest)
+    placements[..., :4] = middle + (placements[..., :4] - middle) * share[..., None]
+    return placements
+
+
+def _on_readings(surface: Topography, placements: FloatArray) -> FloatArray:
+    from scipy.spatial import KDTree
+
+    tree = KDTree(surface.places)
+    first, middle, second = (surface.places[tree.query(each)[1]] for each in points(placements))
+    along = second - first
+    squares = np.maximum((along**2).sum(axis=-1, keepdims=True), 1e-300)
+    share = ((middle - first) * along).sum(axis=-1, keepdims=True) / squares
+    return np.concatenate([first, second, share], axis=-1)
+
+
+def _unbroken(surface: Topography, placements: FloatArray) -> BoolArray:
+    """Whether the surface was seen all the way between the rests."""
+    count = int(spans(placements).max(initial=0) / surface.cells.spacing) + 2
+    first, _, second = points(placements)
+    line = first[:, None] + np.linspace(0, 1, count)[:, None] * (second - first)[:, None]
+    return ~np.isnan(surface.at(line.reshape(-1, 2)).reshape(-1, count)).any(axis=1)

@@ -1,0 +1,125 @@
+"""A levelled grid: the readings themselves are the heights, joined by flat triangles.
+
+Nothing is smoothed, since what differs from one reading to the next may be the surface.
+"""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from emadjust.arrays import FloatArray, IntArray
+from emadjust.errors import AdjustmentError
+from emadjust.estimation.flatness.topography import MeanPlane, Topography
+from emadjust.estimation.flatness.unresolved import Unresolved
+from emadjust.estimation.form.cells import Cells, dilated, look_up
+
+_LONGEST_SIDE = 1.3
+"""Times the usual one. A grid's triangles across a missing reading have 1.41."""
+_SLACK = 0.02
+"""The share of the spacing by which an edge's readings may lie off their line."""
+_CELLS_PER_SPACING, _MOST_CELLS = 6, 60_000
+_SPACINGS_PER_SPAN = 1.9
+"""A reading must lie between the rests; a little under 2 allows for the setting out."""
+
+
+class Mesh:
+    """The triangles between neighbouring readings. Those that bridge a gap are left out."""
+
+    def __init__(self, positions: FloatArray) -> None:
+        from scipy.spatial import Delaunay, QhullError
+
+        self._centre = positions.mean(axis=0)
+        try:
+            self._mesh: Any = Delaunay(positions - self._centre)
+        except QhullError:
+            raise AdjustmentError(
+                "the points on the surface lie on one line; measure beside it too."
+            ) from None
+        corners = positions[self._mesh.simplices]
+        sides = corners - np.roll(corners, 1, axis=1)
+        longest = np.linalg.norm(sides, axis=2).max(axis=1)
+        areas = abs(sides[:, 0, 0] * sides[:, 1, 1] - sides[:, 0, 1] * sides[:, 1, 0]) / 2
+        solid = areas > _SLACK * longest**2
+        if not solid.any():
+            raise AdjustmentError("the points lie almost on one line; measure beside it too.")
+        usual, most = np.quantile(longest[solid], [0.5, 0.8])
+        # Scattered points have triangles of all sizes.
+        limit = _LONGEST_SIDE * (most if most < 1.35 * usual else usual)
+        self._kept = np.append(solid & (longest <= limit), False)
+        self.spacing = float(usual) / math.sqrt(2)
+        self.triangles: IntArray = self._mesh.simplices[self._kept[:-1]]
+        shares = np.repeat(areas[self._kept[:-1]] / 3, 3)
+        self.areas = np.bincount(self.triangles.ravel(), shares, len(positions))
+        """What each reading stands for; 0 for one that is in no triangle."""
+
+    def interpolate(self, values: FloatArray, positions: FloatArray) -> FloatArray:
+        """NaN beyond the triangles."""
+        positions = positions - self._centre
+        found = self._mesh.find_simplex(positions)
+        for shift in np.array([[1, 0.3], [-0.3, 1], [-1, -0.3], [0.3, -1]]) * _SLACK * self.spacing:
+            lost = np.flatnonzero(~self._kept[found])
+            found[lost] = self._mesh.find_simplex(positions[lost] + shift)
+        maps, corners = self._mesh.transform[found], values[self._mesh.simplices[found]]
+        shares = np.einsum("nij,nj->ni", maps[:, :2], positions - maps[:, 2])
+        heights = corners[:, 2] + (shares * (corners[:, :2] - corners[:, 2:])).sum(axis=1)
+        return np.where(self._kept[found], heights, np.nan)
+
+    def above_neighbours(self, values: FloatArray) -> FloatArray:
+        """How far each reading lies from the mean of those around it."""
+        ends, others = self.triangles.ravel(), values[self.triangles].sum(axis=1).repeat(3)
+        sums = np.bincount(ends, others - values[ends], len(values))
+        counts = 2 * np.bincount(ends, minlength=len(values))
+        return np.where(counts > 0, values - sums / np.maximum(counts, 1), 0.0)
+
+
+def of_readings(
+    positions: FloatArray, heights: FloatArray, sigmas: FloatArray, metre: float
+) -> Topography:
+    """From distinct positions. Readings that stand alone, far from all others, are passed over."""
+    from scipy.spatial import KDTree
+
+    mesh = Mesh(positions)
+    used = mesh.areas > 0
+    places, variances = positions[used], sigmas[used] ** 2
+    plane = MeanPlane.of(places, heights[used], mesh.areas[used], variances)
+    departures = heights - plane.at(positions)
+    low, high = places.min(axis=0), places.max(axis=0)
+    step = max(mesh.spacing / _CELLS_PER_SPACING, math.sqrt(np.prod(high - low) / _MOST_CELLS))
+    cells = Cells.covering(low, high, step)
+    near = ~np.isnan(mesh.interpolate(departures, cells.centres())).reshape(cells.shape)
+    near = dilated(near | (cells.sums(cells.index(places)) > 0), 2)
+
+    def at(wanted: FloatArray) -> FloatArray:
+        found, inside = np.full(len(wanted), np.nan), look_up(near, cells.index(wanted), False)
+        found[inside] = mesh.interpolate(departures, wanted[inside])
+        return found
+
+    owners = KDTree(places).query(cells.centres())[1].reshape(cells.shape)
+    nothing = np.zeros(cells.shape)
+    return Topography(
+        cells,
+        at,
+        plane,
+        places,
+        mesh.areas[used],
+        nothing > 0,
+        variances[owners],
+        nothing,
+        nothing + _SPACINGS_PER_SPAN * mesh.spacing,
+        Unresolved(nothing, nothing),
+        mesh.spacing,
+        metre,
+        levelled=True,
+    )
+
+
+def merged(
+    positions: FloatArray, heights: FloatArray, sigmas: FloatArray
+) -> tuple[FloatArray, FloatArray, FloatArray]:
+    """With the mean of the readings that were taken at one place."""
+    keys = np.round(positions / (1e-4 * np.ptp(positions, axis=0).max()))
+    _, first, which, counts = np.unique(
+        keys, axis=0, return_index=True, return_inverse=True, return_counts=True
+    )
+    return positions[first], np.bincount(which.ravel(), heights) / counts, sigmas[first]
