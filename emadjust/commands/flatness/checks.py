@@ -19,8 +19,10 @@ from emadjust.estimation.flatness.topography import Topography
 
 _USUAL_STRAIGHTEDGE = 2.0
 """In metres."""
-_LEAST_SHARE = 0.5
-"""Of the surface, that a measure must cover for it to be met."""
+_LEAST_SEEN = 0.5
+"""The share of the surface that must have been seen for any check to be met."""
+_LEAST_LINED = 0.2
+"""The share that the F-numbers' lines must cover. They are a sample on site too."""
 _FITS = 0.95
 """The share of a straightedge's length for which the surface must have room."""
 _UNKNOWN = Bounded(math.nan, math.nan, math.nan)
@@ -110,7 +112,7 @@ class Measures:
     def _f_check(self, kind: Measure, limit: float, found: Bounded | None, fine: bool) -> Check:
         if found is None:
             return _check(kind, _UNKNOWN, limit, "small")
-        unseen: Doubt | None = "unseen" if self.f_numbers.share < _LEAST_SHARE else None
+        unseen: Doubt | None = "unseen" if self.f_numbers.share < _LEAST_LINED else None
         return _check(kind, found, limit, unseen if fine else "coarse")
 
     def _at(self, check: Check, doubt: Doubt, position: FloatArray) -> Check:
@@ -151,7 +153,7 @@ def judge(
             _with_patches(check, other, wider)
             for check, other in zip(checks, wider.checks(), strict=True)
         ]
-    if surface.seen_share < _LEAST_SHARE:
+    if surface.seen_share < _LEAST_SEEN:
         return tuple(_undecided(c, "unseen") if c.status == "met" else c for c in checks)
     return tuple(checks)
 

@@ -24,8 +24,8 @@ _MOST_POINTS = 800
 
 def drawing(measures: Measures, heights: Heights, cleaned: Cleaned) -> Drawing:
     surface, sheet, gaps = measures.surface, measures.sheet, leading_gaps(measures)
-    placement = gaps.decisive.placement
-    profile = placements.profile(surface, placement, gaps.decisive.limit.span)
+    worst, placement = gaps.decisive, gaps.decisive.placement
+    profile = placements.profile(surface, placement, worst.limit.span, worst.gap.value)
     return Drawing(
         _map(measures, heights, cleaned),
         sheet.names,

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -79,6 +79,8 @@ def _scanned(cleaned: Cleaned, metre: float) -> Heights:
     if problem.copies is not None:
         residuals[problem.copies == 0] = np.nan
     left = unresolved(form, problem.surface.positions, residuals, accepted, _OFF * metre)
+    if cleaned.layers:  # the form runs between them, and either may be the surface
+        left = replace(left, spots=np.maximum(left.spots, abs(cleaned.layers.distance) / 2))
     found = of_form(form, left, np.vstack([*rim, form.places]), metre)
 
     def facing(surface: Topography) -> Topography:

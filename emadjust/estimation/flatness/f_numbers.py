@@ -146,8 +146,9 @@ def _height_variances(surface: Topography, used: FloatArray, squares: float) -> 
         for raster in (surface.variance, surface.unresolved.ripple**2, surface.graininess**2)
     )
     unnoticed = _UNNOTICED**2 * grain / (_FOOT * surface.metre) ** 2 * math.sqrt(2 / squares)
+    spots = float(np.mean(surface.unresolved.spots[surface.seen] ** 2))
     # Smoothing takes as much variance out of a form as it leaves in its error.
-    return error, 2 * ripple + max(unnoticed, error * (not surface.levelled))
+    return error, 2 * ripple + spots + max(unnoticed, error * (not surface.levelled))
 
 
 def _number(

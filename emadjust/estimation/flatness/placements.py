@@ -82,8 +82,11 @@ def central(surface: Topography, length: float) -> FloatArray:
     return np.r_[middle - along, middle + along, 0.5]
 
 
-def profile(surface: Topography, placement: FloatArray, length: float) -> Profile:
-    """With room for a straightedge of this length."""
+def profile(surface: Topography, placement: FloatArray, length: float, gap: float) -> Profile:
+    """With room for a straightedge of this length.
+
+    Where the `gap` was freed of the noise's share in it, so is the hollow under the straightedge.
+    """
     first, span = placement[:2], float(spans(placement))
     along = (placement[2:4] - first) / span if span else np.array([1.0, 0.0])
     gap_at, beyond = float(placement[4]) * span, max(length - span, 0) / 2 + 0.2 * length
@@ -91,6 +94,9 @@ def profile(surface: Topography, placement: FloatArray, length: float) -> Profil
     distances = np.union1d(distances, [0, gap_at, span])
     heights = surface.at(first + distances[:, None] * along)
     near, far = np.nan_to_num(surface.at(placement[:4].reshape(2, 2))).tolist()
+    if (raw := float(gaps(surface, placement[None])[0])) > gap:
+        below = np.interp(distances, [0, span], [near, far], np.nan, np.nan) - heights
+        heights += np.nan_to_num(below).clip(0) * (1 - gap / raw)
     return Profile(distances, heights, (near, far), span, gap_at)
 
 

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from emadjust.arrays import BoolArray, FloatArray, IntArray
+from emadjust.estimation.distributions import normal_quantile
 from emadjust.estimation.flatness import placements
 from emadjust.estimation.flatness.bounds import Bounded, coverage_factor
 from emadjust.estimation.flatness.topography import Topography
@@ -18,6 +19,9 @@ _USEFUL = 0.5
 """The share of a short span's limit that the uncertainty may take, for the span to be judged."""
 _MOST_OF_IT = 0.8
 """The share of the surface on which a span must be judged, to count as judged."""
+_CLOSE, _NOISE_SHARE = 2.5, 0.7
+"""Gaps within so many standard deviations rival the largest; and the share of a standard
+deviation that is noise, the rest being what smoothing takes."""
 _POLISHED, _POLISHED_READINGS = 4, 30
 """For each span, the worst places at which the straightedge is moved further."""
 
@@ -91,11 +95,17 @@ def measure_gaps(surface: Topography, limits: Sequence[Limit], level: float) -> 
     chosen, worst = np.zeros(surface.cells.size, dtype=int), []
     for number, limit in enumerate(limits[: int(np.searchsorted(spans, swept.room)) + 1]):
         gaps, placed = swept.gaps[number, seen], swept.placements[number, seen]
-        lower, upper, shown, judged = _bounds(surface, limit, seen, gaps, placed, level)
+        sds = np.sqrt(_at_three(surface, surface.variance, seen, placed, 2))
+        # What the residuals show counts at every span.
+        shown = _at_three(surface, surface.unresolved.height, seen, placed, 1)
+        margins, judged = _margins(surface, limit, seen, sds, level)
+        upper = gaps + shown + margins
+        lower = gaps - coverage_factor(level, _rivals(surface, seen, gaps, 4 * sds)) * sds
+        gaps = _without_luck(surface, seen, gaps, sds)
         shortest = None
         if judged.mean() >= _MOST_OF_IT:
             shortest = max(spans[number - 1] if number else 0.0, _shortest(surface, limit))
-        bounded = Bounded(float(gaps.max()), max(float(lower.max()), 0.0), float(upper.max()))
+        bounded = Bounded(*(max(float(each.max()), 0.0) for each in (gaps, lower, upper)))
         doubtful = upper.argmax()
         placement = placed[gaps.argmax()] if gaps.any() else placements.central(surface, limit.span)
         place = placements.points(placed[doubtful])[1]
@@ -140,37 +150,50 @@ def _polish(surface: Topography, spans: FloatArray, gaps: FloatArray, placed: Fl
             placed[better, cell], gaps[better, cell] = placement, gap
 
 
-def _bounds(
-    surface: Topography,
-    limit: Limit,
-    seen: IntArray,
-    gaps: FloatArray,
-    placed: FloatArray,
-    level: float,
-) -> tuple[FloatArray, FloatArray, FloatArray, BoolArray]:
-    """Of the gaps in the `seen` cells; what the residuals add to the upper one; and where the scan
-    is fine enough to judge them.
+def _at_three(
+    surface: Topography, raster: FloatArray, seen: IntArray, placed: FloatArray, power: int
+) -> FloatArray:
+    """A raster's values at the gap and at both rests, as errors or their variances add up.
 
-    The errors of the three heights are taken as independent, which errs on the safe side.
+    The three are taken as independent, which errs on the safe side.
     """
-    first, second = (surface.cells.index(placed[:, k : k + 2], clip=True) for k in (0, 2))
-    share, variance, hidden = (
-        placed[:, 4],
-        surface.variance.ravel(),
-        surface.unresolved.height.ravel(),
-    )
-    sds = np.sqrt(variance[seen] + (1 - share) ** 2 * variance[first] + share**2 * variance[second])
-    close = np.count_nonzero(gaps + 4 * sds >= gaps.max())
-    rivals = close * (surface.cells.spacing / surface.resolution) ** 2
-    lower = gaps - coverage_factor(level, rivals) * sds
+    first, second = (surface.look_up(raster, placed[:, k : k + 2]) for k in (0, 2))
+    share = placed[:, 4]
+    return raster.take(seen) + (1 - share) ** power * first + share**power * second
+
+
+def _margins(
+    surface: Topography, limit: Limit, seen: IntArray, sds: FloatArray, level: float
+) -> tuple[FloatArray, BoolArray]:
+    """By how much the noise may understate each gap, and where the scan is fine enough to judge."""
     margins = np.hypot(coverage_factor(level) * sds, surface.unnoticed(limit.span).take(seen))
     judged = limit.span >= surface.shortest_span.take(seen)
-    if limit.span < SHORT * surface.metre:
-        judged &= margins <= _USEFUL * limit.gap
-        margins *= judged
-    # What the residuals show counts in any case.
-    shown = hidden[seen] + (1 - share) * hidden[first] + share * hidden[second]
-    return lower, gaps + shown + margins, shown, judged
+    if limit.span >= SHORT * surface.metre:
+        return margins, judged
+    judged &= margins <= _USEFUL * limit.gap
+    return margins * judged, judged
+
+
+def _rivals(surface: Topography, seen: IntArray, gaps: FloatArray, reach: FloatArray) -> float:
+    """How many places, with errors of their own, come within this reach of the largest gap."""
+    close = seen[gaps + reach >= gaps.max()]
+    variances, grains = surface.variance.take(close), surface.graininess.take(close) ** 2
+    averaged = np.divide(grains, variances, out=np.zeros(len(close)), where=variances > 0)
+    return float(np.sum(surface.cells.spacing**2 / np.maximum(averaged, surface.resolution**2)))
+
+
+def _without_luck(
+    surface: Topography, seen: IntArray, gaps: FloatArray, sds: FloatArray
+) -> FloatArray:
+    """The worst of many equal gaps is the one with the largest error; take off what that adds.
+
+    A single deep hollow has no rivals, and stays as it is. So do a grid's readings.
+    """
+    if surface.levelled:
+        return gaps
+    rivals = _rivals(surface, seen, gaps, _CLOSE * sds)
+    luck = max(normal_quantile(1 / (1 + max(rivals, 1.0))), 0.0)
+    return np.maximum(gaps - _NOISE_SHARE * luck * sds, 0)
 
 
 def _shortest(surface: Topography, limit: Limit) -> float:

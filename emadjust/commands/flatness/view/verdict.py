@@ -115,7 +115,7 @@ def _doubt(result: FlatnessResult, numbers: Numbers, check: Check) -> str:
         f"the figure may be as much as {upper}.",
         "coarse": "The points lie too far apart, or scatter too much, to judge this.",
         "small": "The surface has no room for the whole straightedge.",
-        "unseen": "Less than half of the surface could be measured.",
+        "unseen": "Too little of the surface could be measured.",
         "patches": f"{left_out} was left out{where}. If it belongs to the surface, the figure is "
         f"{otherwise}.",
         "side": f"The side of the room is not known, and from the other the figure is {otherwise}.",
