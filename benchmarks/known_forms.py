@@ -61,6 +61,8 @@ def true_ff(shape: Shape, half=HALF) -> float:
     for step in foot * np.eye(2):
         reach = half - 0.6 - step
         places = np.stack(np.meshgrid(*(np.linspace(-r, r, 150) for r in reach))).reshape(2, -1).T
-        curvatures.append(sum(k * shape(*(places + n * step).T) for n, k in enumerate((1, -2, 1), -1)))
+        curvatures.append(
+            sum(k * shape(*(places + n * step).T) for n, k in enumerate((1, -2, 1), -1))
+        )
     inches = np.concatenate(curvatures) / 0.0254
     return float(4.57 / max(3 * inches.std() + abs(inches.mean()), 1e-9))

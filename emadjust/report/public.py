@@ -13,7 +13,7 @@ from emadjust.analysis.results.common import Result
 from emadjust.report.document import Document, Facts, Grid
 
 _FLAG = r"(?<![\w'\"-])--([a-z]{2,}(?:-[a-z]+)*)\b"
-_ADVICE = re.compile(rf"{_FLAG}|\b[Rr]un emadjust\b|^Crop ")
+_ADVICE = re.compile(rf"{_FLAG}|\b[Rr]un emadjust\b|^(Crop|Choose one)\b")
 _SENTENCES = re.compile(r"(?<=[.!?]) +(?=[A-Z0-9?-])")
 _CLAUSES = re.compile(r"(; |: |, so |, or )")
 

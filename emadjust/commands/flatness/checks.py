@@ -134,13 +134,11 @@ def _undecided(check: Check, doubt: Doubt, otherwise: float | None = None) -> Ch
 
 
 def judge(
-    measures: Measures, doubted: Callable[[], Topography] | None, side_known: bool, sound: bool
+    measures: Measures, doubted: Callable[[], Topography] | None, side_known: bool
 ) -> tuple[Check, ...]:
     """A check is met only if it also is with what may belong to the surface, and from either side
     where the room's is not known."""
     checks, surface = list(measures.checks()), measures.surface
-    if not sound:
-        return tuple(_undecided(check, "unsound") for check in checks)
     if not side_known and any(check.kind in ("din18202", "straightedge") for check in checks):
         others = replace(measures, surface=surface.turned_over()).checks()
         checks = [

@@ -46,6 +46,8 @@ def form(measures: Measures, noise: float) -> FormSummary:
     heights = found.departures
     return FormSummary(
         measures.range.value,
+        measures.range.lower,
+        measures.range.upper,
         minimum_zone(found.places, heights),
         float(heights.max()),
         float(heights.min()),
@@ -124,7 +126,7 @@ def defects(measures: Measures, checks: Sequence[Check]) -> tuple[Defect, ...]:
 
 
 def _faults(measures: Measures, check: Check) -> Iterator[Fault]:
-    if check.status == "met" or check.doubt == "unsound":
+    if check.status == "met":
         return
     if check.kind == "range":
         yield from beyond_band(measures.surface, check.limit, measures.job.level)

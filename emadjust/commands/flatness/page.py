@@ -22,7 +22,7 @@ _WIDTH, _PROFILE_HEIGHT, _MAP_HEIGHTS = 7.0, 2.7, (2.4, 5.3)
 """In inches. The map's greatest height leaves room for the verdict on the first sheet of A4."""
 _BESIDE_MAP, _BELOW_MAP = 1.45, 0.75
 """In inches: what the labels, the colour bar and the legend take."""
-_MOST_DEFECTS = 200
+_MOST_DEFECTS, _DEFECTS_ON_A_SHEET = 200, 12
 _LEVELS = 2**15 - 1
 """The script gets each height as one of so many levels to either side."""
 
@@ -37,7 +37,7 @@ def page(
     subject = (
         f"{surface.kind.capitalize()}, {numbers.area(surface.area)} measured · {public.source}"
     )
-    profile = plots.profile(result)
+    profile, many = plots.profile(result), len(result.defects) > _DEFECTS_ON_A_SHEET
     body = [
         markup.header(heading, subject),
         _verdict(result, public),
@@ -45,7 +45,7 @@ def page(
         markup.particulars(public, blanks=True),
         section(tables.checks(result), "checks"),
         _map(result),
-        section(tables.defects(result, _MOST_DEFECTS), "defects"),
+        section(tables.defects(result, _MOST_DEFECTS), "defects" + " many" * many),
         markup.figure(profile, picture(profile, (_WIDTH, _PROFILE_HEIGHT))),
         section(tables.measures(result)),
         f'<div class="closing"><p class="note">{text(_basis(result))}</p>{markup.SIGNATURE}</div>',
@@ -61,7 +61,7 @@ def page(
 
 
 def _verdict(result: FlatnessResult, public: Public) -> str:
-    tone = verdict.tone(result) if result.tolerance or not result.sound else "neutral"
+    tone = verdict.tone(result) if result.tolerance else "neutral"
     lines = "".join(f"<p>{text(public.words(each))}</p>" for each in verdict.sentences(result))
     headline = text(verdict.headline(result))
     return f'<div class="verdict {tone}"><strong>{headline}</strong><div>{lines}</div></div>'

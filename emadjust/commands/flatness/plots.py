@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
+from matplotlib.patches import Patch
 from matplotlib.patheffects import withStroke
 from mpl_toolkits.axes_grid1.anchored_artists import AnchoredSizeBar
 
@@ -54,11 +55,14 @@ def map_limits(result: FlatnessResult) -> tuple[tuple[float, float], tuple[float
 def _map(result: FlatnessResult, axes: Axes) -> None:
     numbers, drawing = Numbers(result), result.drawing
     handles = draw_height_map(
-        axes, drawing.heights, numbers.lengths, drawing.names, "Height", result.form.noise, True
+        axes, drawing.heights, numbers.lengths, drawing.names, "Height", _least_span(result), True
     )
     across, up = map_limits(result)
     axes.set_aspect("equal", adjustable="box")
     axes.set(xlim=across, ylim=up)
+    axes.locator_params(steps=[1, 2, 5, 10], nbins=10 if max(map(abs, across)) < 1000 else 4)
+    if result.surface.seen_share < 1:
+        handles.append(Patch(facecolor="white", edgecolor=_GREY, linewidth=0.5, label="not seen"))
     if len(drawing.readings):
         size = float(np.clip(2000 / len(drawing.readings), 0.2, 4))
         handles.append(axes.scatter(*drawing.readings.T, size, _INK, linewidths=0, label="reading"))
@@ -66,8 +70,15 @@ def _map(result: FlatnessResult, axes: Axes) -> None:
     handles += _marks(result, axes)
     _scale(axes, numbers, across[1] - across[0])
     axes.legend(
-        handles=handles, loc="lower left", bbox_to_anchor=(0, 1), ncols=4, borderaxespad=0.2
+        handles=handles, loc="lower left", bbox_to_anchor=(0, 1), ncols=3, borderaxespad=0.2
     )
+
+
+def _least_span(result: FlatnessResult) -> float:
+    """The strongest colours are kept for heights that matter beside the limits."""
+    limits = [each.limit for each in result.checks if each.kind in ("straightedge", "din18202")]
+    limits += [each.limit / 2 for each in result.checks if each.kind == "range"]
+    return max(result.form.noise, min(*limits, 4 * result.form.flatness) if limits else 0.0)
 
 
 def _section_line(result: FlatnessResult, axes: Axes) -> None:
@@ -143,8 +154,9 @@ def _profile(result: FlatnessResult, axes: Axes) -> None:
         along, heights, chord(along), between, color=exceeded, alpha=0.16, linewidth=0
     )
     if len(points):
-        label, area = ("reading", 14) if result.surface.levelled else ("scanned point", 3)
-        axes.scatter(*points.T, area, _GREY, linewidths=0, label=label)
+        read = result.surface.levelled
+        label, area, colour = ("reading", 24, _INK) if read else ("scanned point", 3, _GREY)
+        axes.scatter(*points.T, area, colour, linewidths=0, label=label, zorder=3 if read else 1)
     axes.plot(along, heights, color=_INK, linewidth=1.4, label=result.surface.kind)
     ends = np.array([0, span])
     axes.fill_between(

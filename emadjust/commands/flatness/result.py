@@ -18,9 +18,7 @@ from emadjust.scan.geometry import Vector
 Place = tuple[float, float]
 Kind = Literal["floor", "ceiling", "wall"]
 Measure = Literal["range", "straightedge", "din18202", "ff", "fl", "tilt"]
-Doubt = Literal[
-    "uncertainty", "unresolved", "coarse", "small", "unseen", "patches", "side", "unsound"
-]
+Doubt = Literal["uncertainty", "unresolved", "coarse", "small", "unseen", "patches", "side"]
 
 
 @dataclass(frozen=True)
@@ -75,6 +73,8 @@ class Extent:
 class FormSummary:
     flatness: float
     """The range about the mean plane."""
+    lower: float
+    upper: float
     minimum_zone: float
     highest: float
     lowest: float
@@ -186,8 +186,6 @@ class FlatnessResult(Result):
     f_numbers: FNumberFigures | None
     defects: tuple[Defect, ...]
     """Worst first."""
-    sound: bool
-    """False where the points are not one surface. The figures then describe none."""
     drawing: Drawing = field(metadata=INTERNAL, repr=False)
 
     def failed(self, check: str) -> str | None:
@@ -195,9 +193,6 @@ class FlatnessResult(Result):
             return None
         undecided = self.tolerance.status == "undecided"
         return "the flatness is undecided" if undecided else "the flatness is not met"
-
-    def is_sound(self) -> bool:
-        return self.sound
 
     def csv_rows(self) -> Rows:
         """The defects."""

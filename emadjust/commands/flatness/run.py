@@ -16,8 +16,9 @@ from emadjust.commands.flatness.heights import Heights, heights_of
 from emadjust.commands.flatness.options import FlatnessJob
 from emadjust.commands.flatness.result import FlatnessResult
 from emadjust.commands.flatness.sheet import Sheet, laid_out
-from emadjust.errors import InputError
+from emadjust.errors import AdjustmentError, InputError
 from emadjust.estimation.flatness.din18202 import FIRST_WALL_ROW
+from emadjust.scan.geometry import Plane
 from emadjust.scan.units import factor
 
 _LARGEST_TOLERANCE, _STRAIGHTEDGES, _LARGEST_SURFACE = 0.2, (0.02, 50.0), 1e6
@@ -29,12 +30,11 @@ def run(task: Task[FlatnessJob]) -> FlatnessResult:
     problem, side_known = laid_out(task, load_unaligned(task))
     _check_units(task, problem.unit or "m")
     cleaned = clean(task, problem, precise=False)
-    fitted = describe_surface(task, problem, cleaned.fit, cleaned)
-    assert fitted["plane"] is not None
+    fitted = _plane(task, cleaned)
     heights = heights_of(task, cleaned)
     task.progress("Laying the straightedge", 0, 1)
-    measures = Measures(job, heights.surface, Sheet.of(problem, fitted["plane"], heights.surface))
-    checks = judge(measures, heights.doubted, side_known, fitted["sound"])
+    measures = Measures(job, heights.surface, Sheet.of(problem, fitted, heights.surface))
+    checks = judge(measures, heights.doubted, side_known)
     shown = drawing(measures, heights, cleaned)
     task.progress("Laying the straightedge", 1, 1)
     _state_choices(task, measures, side_known)
@@ -54,10 +54,20 @@ def run(task: Task[FlatnessJob]) -> FlatnessResult:
         shortest_span=describe.shortest_span(measures.din) if job.din_row else None,
         f_numbers=describe.f_numbers(measures) if job.wants_f_numbers else None,
         defects=describe.defects(measures, checks),
-        sound=fitted["sound"],
         drawing=shown,
         **task.head(),
     )
+
+
+def _plane(task: Task[FlatnessJob], cleaned: Cleaned) -> Plane:
+    """The search's. Points that are not one surface get no figures, lest someone sign them."""
+    fitted = describe_surface(task, cleaned.problem, cleaned.fit, cleaned)
+    if not fitted["sound"]:
+        listings = [each for each in task.warnings if "Choose one" in each]
+        cure = listings[0] if listings else "Pick one with --surface, --near or --crop."
+        raise AdjustmentError(f"the points are not one surface. {cure}")
+    assert fitted["plane"] is not None
+    return fitted["plane"]
 
 
 def _check_units(task: Task[FlatnessJob], unit: str) -> None:

@@ -24,6 +24,8 @@ _LEVEL = math.cos(math.radians(3))
 _WALL = math.cos(math.radians(45))
 _OVERHEAD = (0.3, 20.0)
 """Metres above the origin of the coordinates, between which a level surface may be a ceiling."""
+_CROWDED = 0.6
+"""The points' usual distance from a scanner, as a share of that of the area they cover."""
 
 
 def laid_out(task: Task[FlatnessJob], problem: Problem) -> tuple[Problem, bool]:
@@ -45,22 +47,26 @@ def laid_out(task: Task[FlatnessJob], problem: Problem) -> tuple[Problem, bool]:
 
 
 def _room(task: Task[FlatnessJob], surface: Surface) -> tuple[FloatArray, bool]:
-    normal, centre = surface.bulk.axes[2], surface.bulk.centre
+    """A level surface is a floor unless something speaks for a ceiling."""
+    normal, centre, row = surface.bulk.axes[2], surface.bulk.centre, task.job.din_row
     room, certain = room_side(task, surface, normal, centre)
-    if task.chosen is None and not states_scanner(task, surface) and _overhead(surface):
-        row = task.job.din_row
+    height = centre[2] * factor(surface.scan.unit, "m")
+    overhead = abs(normal[2]) > _WALL and _OVERHEAD[0] < height < _OVERHEAD[1]
+    if overhead and task.chosen is None and not states_scanner(task, surface):
         if row and row >= FIRST_WALL_ROW:
             room = -_UP
-        certain = bool(row) or task.job.wants_f_numbers
+        elif not (row or task.job.wants_f_numbers) and _crowd_at_origin(surface):
+            room, certain = -_UP, False
     return normal * (1 if normal @ room >= 0 else -1), certain
 
 
-def _overhead(surface: Surface) -> bool:
-    """Whether it is a ceiling if the scanner stood at the origin, and else an upper floor."""
-    xyz, height = surface.scan.xyz, surface.bulk.centre[2] * factor(surface.scan.unit, "m")
-    low, high = np.nanquantile(xyz[thin(len(xyz), 2000), :2], [0.1, 0.9], axis=0)
-    level = abs(surface.bulk.axes[2, 2]) > _WALL
-    return bool(level and _OVERHEAD[0] < height < _OVERHEAD[1] and ((low < 0) & (high > 0)).all())
+def _crowd_at_origin(surface: Surface) -> bool:
+    """Whether the points are densest about x = y = 0, as they are above a scanner."""
+    places = surface.scan.xyz[thin(len(surface.scan), 4000), :2]
+    side = surface.bulk.sizes[1] / 2
+    squares = (np.unique(np.floor(places / side), axis=0) + 0.5) * side
+    points, area = (np.median(np.linalg.norm(each, axis=1)) for each in (places, squares))
+    return bool(points < _CROWDED * area)
 
 
 @dataclass(frozen=True, eq=False)

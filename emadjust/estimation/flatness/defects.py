@@ -1,5 +1,6 @@
 """The places at fault, as a crew would mark them: hollows to fill and high spots to grind."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -16,6 +17,8 @@ _STANDS_OUT = 1.5
 _SURROUNDINGS = (1.0, 4.0)
 """In metres: the least and the most reach of what a place is compared with."""
 _MEDIAN_CELLS = 6
+_APART = 0.25
+"""In metres. Faults that lie closer are mended as one."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,8 +55,8 @@ def under_straightedge(surface: Topography, gaps: Gaps) -> list[Fault]:
     high = lifts.max(axis=0) > _STANDS_OUT * np.maximum(-standing.take(faulty), 0)
     rests = rests[lifts.argmax(axis=0), np.arange(len(faulty))]
     # A hollow's rim lifts the straightedge too, and is no fault of its own.
-    hollows = _groups(surface.cells.sums(faulty[~high]) > 0)
-    humps = _groups(_tops(standing, rests[high]))
+    hollows = _groups(surface, surface.cells.sums(faulty[~high]) > 0)
+    humps = _groups(surface, _tops(surface, standing, rests[high]))
     found = []
     for is_high, groups, owners in ((False, hollows, faulty), (True, humps, rests)):
         labels = np.where(high == is_high, groups.take(owners), 0)
@@ -93,7 +96,7 @@ def beyond_band(surface: Topography, width: float, level: float) -> list[Fault]:
     for sign in (1, -1):
         excess = sign * (heights - middle) - width / 2
         outside = sign * (surface.heights - middle) > width / 2
-        groups = _groups(outside | (cells.sums(index[excess > 0]) > 0))
+        groups = _groups(surface, outside | (cells.sums(index[excess > 0]) > 0))
         labels = np.where(excess > 0, groups.take(index), 0)
         for label in np.unique(labels[labels > 0]):
             own = np.flatnonzero(labels == label)
@@ -112,11 +115,12 @@ def beyond_band(surface: Topography, width: float, level: float) -> list[Fault]:
     return found
 
 
-def _groups(chosen: BoolArray) -> IntArray:
-    """Labels from 1. Cells with no more than two between them are one group."""
+def _groups(surface: Topography, chosen: BoolArray) -> IntArray:
+    """Labels from 1. Cells that lie close together are one group."""
     from scipy.ndimage import label
 
-    return np.asarray(label(dilated(chosen))[0] * chosen)
+    reach = min(_APART * surface.metre, math.sqrt(surface.area) / 10) / 2 / surface.cells.spacing
+    return np.asarray(label(dilated(chosen, max(round(reach), 1)))[0] * chosen)
 
 
 def _above_surroundings(surface: Topography, span: float) -> FloatArray:
@@ -131,15 +135,15 @@ def _above_surroundings(surface: Topography, span: float) -> FloatArray:
     return np.where(surface.seen, filled - usual, 0.0)
 
 
-def _tops(standing: FloatArray, rests: IntArray) -> BoolArray:
+def _tops(surface: Topography, standing: FloatArray, rests: IntArray) -> BoolArray:
     """The humps on which these cells lie, down to half their height."""
     found = np.zeros(standing.shape, dtype=bool)
     while len(rests):
         highest = rests[standing.take(rests).argmax()]
-        groups = _groups(standing >= standing.take(highest) / 2)
+        groups = _groups(surface, standing >= standing.take(highest) / 2)
         hump = groups == groups.take(highest)
         found |= hump
         # Rests on its lower flanks belong to it too.
-        flanks = _groups(standing >= standing.take(highest) / 8)
+        flanks = _groups(surface, standing >= standing.take(highest) / 8)
         rests = rests[flanks.take(rests) != flanks.take(highest)]
     return found

@@ -17,12 +17,9 @@ class Numbers:
         self.small = self.lengths.small
         self.large = "ft" if self.unit in ("in", "ft", "ftUS") else "m"
         self.to_large = factor(self.unit, self.large)
-        third_of_noise = max(result.form.noise * self.lengths.factor / 3, 10**-_MOST_DECIMALS)
-        finest = min(
-            (c.limit for c in result.checks if c.kind in ("range", "straightedge")),
-            default=math.inf,
-        )
-        step = max(third_of_noise, min(finest * self.lengths.factor / 20, 0.1))
+        sizes = [check.limit for check in result.checks if check.kind in ("range", "straightedge")]
+        smallest = min([*sizes, result.form.flatness or math.inf, 20 * result.form.noise])
+        step = max(smallest * self.lengths.factor / 5, 10**-_MOST_DECIMALS)
         self.decimals = max(math.ceil(-math.log10(step) - 1e-9), 3 if self.small == "in" else 1)
         """Of a height."""
         self.place_decimals = max(self.lengths.decimals - 2, 0)

@@ -85,6 +85,8 @@ def measures(result: FlatnessResult) -> Facts:
         (under, gap if edge.gap else f"none shows; at most {numbers.height(edge.upper)}"),
         (tilt_name(result), tilt(result)),
     ]
+    if not form.flatness:
+        items[0] = ("Range", f"no unevenness shows; at most {numbers.height(form.upper)}")
     if math.isnan(edge.shortest_span) and not edge.gap:
         items[2] = (under, "the points are too coarse to show one")
     if found := result.f_numbers:

@@ -12,15 +12,11 @@ _TONES: dict[str, Tone] = {"met": "good", "not_met": "bad", "undecided": "attent
 
 
 def tone(result: FlatnessResult) -> Tone:
-    if result.tolerance:
-        return _TONES[result.tolerance.status]
-    return "good" if result.sound else "bad"
+    return _TONES[result.tolerance.status if result.tolerance else "met"]
 
 
 def headline(result: FlatnessResult) -> str:
-    if result.tolerance:
-        return STATUS[result.tolerance.status].capitalize()
-    return "No limit was set" if result.sound else "The points are not one surface"
+    return STATUS[result.tolerance.status].capitalize() if result.tolerance else "No limit was set"
 
 
 def sentences(result: FlatnessResult) -> list[str]:
@@ -34,7 +30,7 @@ def sentences(result: FlatnessResult) -> list[str]:
     if result.defects:
         count = len(result.defects)
         found.append(f"{counted(count, 'defect')} {'is' if count == 1 else 'are'} listed.")
-    return [*found, _scope(result, numbers)] if result.sound else found
+    return [*found, _scope(result, numbers)]
 
 
 def requirement(result: FlatnessResult, check: Check) -> str:
@@ -64,18 +60,20 @@ def tilt(result: FlatnessResult) -> str:
 
 
 def _unjudged(result: FlatnessResult, numbers: Numbers) -> str:
-    form, edge = result.form, result.straightedge
+    form, edge, kind = result.form, result.straightedge, result.surface.kind
+    lying = f"The {tilt_name(result).lower()} is {tilt(result)}."
+    if not form.flatness:
+        most = numbers.height(form.upper)
+        return f"The {kind} shows no unevenness; its range is at most {most}. {lying}"
     return (
-        f"The {result.surface.kind}'s range is {numbers.height(form.flatness)}, and its minimum "
-        f"zone {numbers.height(form.minimum_zone)}. The worst gap under a "
+        f"The {kind}'s range is {numbers.height(form.flatness)}, and its minimum zone "
+        f"{numbers.height(form.minimum_zone)}. The worst gap under a "
         f"{numbers.span(edge.length or edge.span)} straightedge is {numbers.height(edge.gap)}. "
-        f"The {tilt_name(result).lower()} is {tilt(result)}."
+        + lying
     )
 
 
 def _finding(result: FlatnessResult, numbers: Numbers, check: Check) -> str:
-    if check.doubt == "unsound":
-        return "The points are not one surface."
     name = requirement(result, check)
     if math.isnan(check.measured):
         return f"{name}: the surface has no room for a line of 12 heights, a foot apart."
@@ -119,7 +117,6 @@ def _doubt(result: FlatnessResult, numbers: Numbers, check: Check) -> str:
         "patches": f"{left_out} was left out{where}. If it belongs to the surface, the figure is "
         f"{otherwise}.",
         "side": f"The side of the room is not known, and from the other the figure is {otherwise}.",
-        "unsound": "",
     }[check.doubt]
 
 
