@@ -101,13 +101,17 @@ class Measures:
     def _straightedge_doubt(self) -> Doubt | None:
         if self.straightedge.room < _FITS * self.length:
             return "small"
-        return "coarse" if self.straightedge.shortest_judged is None else None
+        shortest = self.straightedge.shortest_judged
+        return "coarse" if shortest is None or shortest >= self._needed else None
 
     def _din_doubt(self) -> Doubt | None:
-        """A grid is judged from twice its spacing on, as the standard has it. A scan is not."""
         shortest = self.din.shortest_judged
-        needed = math.inf if self.surface.levelled else SHORT * self.surface.metre
-        return "coarse" if shortest is None or shortest > needed else None
+        return "coarse" if shortest is None or shortest > self._needed else None
+
+    @property
+    def _needed(self) -> float:
+        """The span that must be judged. A grid is judged from twice its spacing, as on site."""
+        return math.inf if self.surface.levelled else SHORT * self.surface.metre
 
     def _f_check(self, kind: Measure, limit: float, found: Bounded | None, fine: bool) -> Check:
         if found is None:

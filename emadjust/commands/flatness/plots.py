@@ -9,7 +9,6 @@ from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 from matplotlib.patheffects import withStroke
-from mpl_toolkits.axes_grid1.anchored_artists import AnchoredSizeBar
 
 from emadjust.commands.flatness.result import FlatnessResult
 from emadjust.commands.flatness.view.numbers import Numbers
@@ -65,7 +64,8 @@ def _map(result: FlatnessResult, axes: Axes) -> None:
         handles.append(Patch(facecolor="white", edgecolor=_GREY, linewidth=0.5, label="not seen"))
     if len(drawing.readings):
         size = float(np.clip(2000 / len(drawing.readings), 0.2, 4))
-        handles.append(axes.scatter(*drawing.readings.T, size, _INK, linewidths=0, label="reading"))
+        u, v = drawing.readings.T
+        handles.append(axes.scatter(u, v, size, _INK, linewidths=0, label="reading"))
     _section_line(result, axes)
     handles += _marks(result, axes)
     _scale(axes, numbers, across[1] - across[0])
@@ -92,7 +92,7 @@ def _section_line(result: FlatnessResult, axes: Axes) -> None:
 
 def _marks(result: FlatnessResult, axes: Axes) -> list[Any]:
     """The defects' numbers, the worst on top, and where a doubt is to be settled."""
-    marks = [(str(d.number), d.place, d.status) for d in result.defects[:MOST_NUMBERED]]
+    marks = [(str(d.number), d.place, str(d.status)) for d in result.defects[:MOST_NUMBERED]]
     listed = [d.place for d in result.defects]
     doubts = {c.place for c in result.checks if c.place and c.place not in listed}
     marks += [("?", place, "doubt") for place in sorted(doubts)]
@@ -114,11 +114,12 @@ def _scale(axes: Axes, numbers: Numbers, width: float) -> None:
     wanted = width * numbers.to_large / 4
     power = 10 ** math.floor(math.log10(wanted))
     length = max(step * power for step in (1, 2, 5) if step * power <= wanted * (1 + 1e-9))
-    size, label = length / numbers.to_large, f"{length:g} {numbers.large}"
-    bar = AnchoredSizeBar(
-        axes.transData, size, label, "lower right", 0.1, 0.3, 1, False, width / 250, _INK, True
+    ends = (0.98 - length / numbers.to_large / width, 0.98)
+    style: dict[str, Any] = {"transform": axes.transAxes, "color": _INK}
+    axes.plot(ends, (0.03, 0.03), linewidth=2.5, solid_capstyle="butt", **style)
+    axes.text(
+        ends[0] - 0.012, 0.03, f"{length:g} {numbers.large}", ha="right", va="center", **style
     )
-    axes.add_artist(bar)
 
 
 def profile(result: FlatnessResult) -> Plot:
@@ -156,7 +157,15 @@ def _profile(result: FlatnessResult, axes: Axes) -> None:
     if len(points):
         read = result.surface.levelled
         label, area, colour = ("reading", 24, _INK) if read else ("scanned point", 3, _GREY)
-        axes.scatter(*points.T, area, colour, linewidths=0, label=label, zorder=3 if read else 1)
+        axes.scatter(
+            points[:, 0],
+            points[:, 1],
+            area,
+            colour,
+            linewidths=0,
+            label=label,
+            zorder=3 if read else 1,
+        )
     axes.plot(along, heights, color=_INK, linewidth=1.4, label=result.surface.kind)
     ends = np.array([0, span])
     axes.fill_between(

@@ -11,7 +11,7 @@ import numpy as np
 
 from emadjust.analysis.results.common import INTERNAL, Figures, Result, Rows
 from emadjust.analysis.results.form import HeightMap, Status
-from emadjust.arrays import FloatArray
+from emadjust.arrays import AnyArray, FloatArray
 from emadjust.estimation.flatness.placements import Profile
 from emadjust.scan.geometry import Vector
 
@@ -197,8 +197,8 @@ class FlatnessResult(Result):
     def csv_rows(self) -> Rows:
         """The defects."""
 
-        def column(name: str, kind: type = float, *parts: int) -> FloatArray:
-            values = np.array([getattr(each, name) for each in self.defects], dtype=kind)
+        def column(name: str, kind: type = float, *parts: int) -> AnyArray:
+            values: AnyArray = np.array([getattr(each, name) for each in self.defects], dtype=kind)
             return values.reshape(-1, *parts).T
 
         return Rows.of(

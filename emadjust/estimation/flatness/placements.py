@@ -125,4 +125,4 @@ def _unbroken(surface: Topography, placements: FloatArray) -> BoolArray:
     count = int(spans(placements).max(initial=0) / surface.cells.spacing) + 2
     first, _, second = points(placements)
     line = first[:, None] + np.linspace(0, 1, count)[:, None] * (second - first)[:, None]
-    return ~np.isnan(surface.at(line.reshape(-1, 2)).reshape(-1, count)).any(axis=1)
+    return ~np.isnan(surface.at(line.reshape(-1, 2)).reshape(-1, count).sum(axis=1))

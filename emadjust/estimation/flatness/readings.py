@@ -50,7 +50,7 @@ class Mesh:
         self.spacing = float(usual) / math.sqrt(2)
         self.triangles: IntArray = self._mesh.simplices[self._kept[:-1]]
         shares = np.repeat(areas[self._kept[:-1]] / 3, 3)
-        self.areas = np.bincount(self.triangles.ravel(), shares, len(positions))
+        self.areas = np.bincount(self.triangles.ravel(), shares, len(positions)).astype(float)
         """What each reading stands for; 0 for one that is in no triangle."""
 
     def interpolate(self, values: FloatArray, positions: FloatArray) -> FloatArray:

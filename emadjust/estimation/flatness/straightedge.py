@@ -19,7 +19,7 @@ _USEFUL = 0.5
 """The share of a short span's limit that the uncertainty may take, for the span to be judged."""
 _MOST_OF_IT = 0.8
 """The share of the surface on which a span must be judged, to count as judged."""
-_CLOSE, _NOISE_SHARE = 2.5, 0.7
+_CLOSE, _NOISE_SHARE = 2.5, 0.85
 """Gaps within so many standard deviations rival the largest; and the share of a standard
 deviation that is noise, the rest being what smoothing takes."""
 _POLISHED, _POLISHED_READINGS = 4, 30

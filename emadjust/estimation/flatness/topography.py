@@ -126,6 +126,8 @@ class Topography:
 
 def of_form(form: Form, unresolved: Unresolved, rim: FloatArray, metre: float) -> Topography:
     """In the direction of the form's own heights. `rim` has the outermost points' positions."""
+    from scipy.ndimage import grey_opening
+
     cells, carrying = form.cells, form.counts > 0
     seen = form.seen & ~_clutter(form)
     areas = (form.counts * form.point_areas)[carrying]
@@ -141,7 +143,8 @@ def of_form(form: Form, unresolved: Unresolved, rim: FloatArray, metre: float) -
         form.places,
         areas * (inside.sum() * fine.spacing**2 / areas.sum()),
         form.covered & ~seen,
-        form.variance,
+        # Single cells lie off the form by chance; the tests of `unresolved` tell when it is none.
+        grey_opening(form.variance, 3, mode="nearest"),
         form.noise * spacing,
         np.maximum(_POINTS_PER_SPAN * spacing, _KNOTS_PER_SPAN * form.resolution),
         unresolved,

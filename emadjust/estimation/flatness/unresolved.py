@@ -55,7 +55,7 @@ def unresolved(
     A recess that is deeper than `opening` is no defect of the surface.
     """
     cells, finer = form.cells, 0
-    while finer < 2 and 4 * cells.size <= min(_MOST_CELLS, 2 * np.count_nonzero(accepted)):
+    while finer < 2 and 4 * cells.size <= min(_MOST_CELLS, 2 * int(accepted.sum())):
         cells, finer = cells.halved(), finer + 1
     sums = _sums(form, cells, positions, heights, accepted, opening)
     ripple, spots = np.zeros((2, *form.cells.shape))
@@ -121,11 +121,13 @@ def _shared_variance(
 
 
 def _spots(counts: FloatArray, scores: FloatArray, residuals: FloatArray) -> FloatArray:
-    """The height of each block whose mean score is not chance."""
+    """The height of each block whose mean score is not chance, with a standard error added."""
     sizes = _blocks(counts)
-    limit = normal_quantile(_FALSE_ALARMS / 2 / max(np.count_nonzero(sizes), 1))
-    shown = (abs(_blocks(scores)) > limit * np.sqrt(sizes)) & (sizes >= _FEWEST_IN_SPOT)
-    return _in_cells(_PEAK * shown * abs(_blocks(residuals)) / np.maximum(sizes, 1))
+    limit = normal_quantile(_FALSE_ALARMS / 2 / max(int(np.count_nonzero(sizes)), 1))
+    clearness = abs(_blocks(scores)) / np.sqrt(np.maximum(sizes, 1))
+    shown = (clearness > limit) & (sizes >= _FEWEST_IN_SPOT)
+    means = abs(_blocks(residuals)) / np.maximum(sizes, 1)
+    return _in_cells(_PEAK * shown * means * (1 + 1 / np.maximum(clearness, 1)))
 
 
 def _pits(counts: FloatArray, sunken: FloatArray, depths: FloatArray) -> FloatArray:
@@ -137,7 +139,7 @@ def _pits(counts: FloatArray, sunken: FloatArray, depths: FloatArray) -> FloatAr
     usual = sunken.sum() / max(counts.sum() + sunken.sum(), 1)
     shown = (found >= _FEWEST_IN_SPOT) & (found >= _PIT_SHARE * sizes)
     chances = bdtrc(found[shown] - 1, sizes[shown].astype(int), usual)
-    shown[shown] = chances < _FALSE_ALARMS / max(np.count_nonzero(sizes), 1)
+    shown[shown] = chances < _FALSE_ALARMS / max(int(np.count_nonzero(sizes)), 1)
     return _in_cells(_PEAK * shown * _blocks(depths) / np.maximum(found, 1))
 
 

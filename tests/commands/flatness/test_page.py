@@ -46,7 +46,7 @@ def test_the_verdict_comes_first_and_the_statistics_last(page):
     assert "does not replace a certified instrument" in text
     assert "&lt;/script&gt;&lt;b&gt;Hall" in text
     drawn = [base64.b64decode(each).decode() for each in re.findall(r'base64,(.*?)"', text)]
-    assert all(f"<!-- {label} -->" in drawn[0] for label in ("1", "A", "B", "2 m"))
+    assert {"1", "2 m", "defect"} <= set(re.findall(r"<!-- (.*?) -->", drawn[0]))
     assert "<!-- straightedge -->" in drawn[1]
 
 
