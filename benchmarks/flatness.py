@@ -70,9 +70,8 @@ def speed(points: int, runs: int) -> None:
         for call in calls:
             best = min(measure([*EMADJUST, *call.split(), path], keep=False) for _ in range(runs))
             first = first or best.seconds
-            print(
-                f"| `{call}` | {best.seconds:.1f} | {best.seconds / first:.2f} | {best.megabytes:.0f} |"
-            )
+            times = f"{best.seconds:.1f} | {best.seconds / first:.2f}"
+            print(f"| `{call}` | {times} | {best.megabytes:.0f} |")
 
 
 def main() -> None:

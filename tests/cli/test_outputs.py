@@ -17,7 +17,6 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from emadjust.commands import table as commands
 from tests.support import SHEET_5X5, SHEET_7X7, process, wall, write_table
 
 posix = pytest.mark.skipif(os.name != "posix", reason="needs POSIX signals, limits or file names")
@@ -44,13 +43,6 @@ def test_the_page_of_a_large_scan_stays_small(cli):
     cli("simulate", "--grid=400", "--clutter=0.2", "--missing=50")
     assert cli("outliers", "simulated.csv", "--out=a.html").code == 0
     assert Path("a.html").stat().st_size < 3e6
-
-
-@pytest.mark.parametrize("command", commands.COMMANDS)
-def test_every_command_writes_a_page_and_its_json(cli, command):
-    printed = cli(command, "--demo", "--out=a.html", "--out=a.json", "--format=json")
-    assert Path("a.json").read_text(encoding="utf-8") == printed.out
-    assert "<img" in Path("a.html").read_text(encoding="utf-8")
 
 
 def test_figures(cli):

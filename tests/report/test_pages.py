@@ -29,8 +29,10 @@ def words(path):
 @pytest.mark.parametrize("command", COMMANDS)
 def test_a_page_has_its_particulars_and_no_advice_or_path(cli, command):
     flags = [f"--{key}={value}" for key, value in PARTICULARS.items()]
-    settings = cli(command, "--demo", "--out=a.html", "--format=json", *flags).json["settings"]
-    assert PARTICULARS.items() <= settings.items()
+    printed = cli(command, "--demo", "--out=a.html", "--out=a.json", "--format=json", *flags)
+    assert Path("a.json").read_text(encoding="utf-8") == printed.out
+    assert PARTICULARS.items() <= printed.json["settings"].items()
+    assert "<img" in Path("a.html").read_text(encoding="utf-8")
     shown = words("a.html")
     assert all(shown.count(value) == 1 for value in PARTICULARS.values())
     shown = shown.replace(PARTICULARS["project"], "")
@@ -62,6 +64,7 @@ def test_nor_the_folder_of_a_file_that_an_option_names(cli):
         ("25 of 90 shown; --format csv gives all.", "25 of 90 shown."),
         ("It gave up: there are too many. Use --search auto.", "It gave up: there are too many."),
         ("Not noise. Crop to one flat surface, or raise --degree.", "Not noise."),
+        ("It holds two. Choose one, as in: emadjust fit a.e57 --surface 1", "It holds two."),
         ("It may be mirrored, so give --columns x=2,y=1", "It may be mirrored"),
         (
             "It is in ft, but --unit takes it as m",
