@@ -13,8 +13,8 @@ from emadjust.commands.flatness.options import FlatnessJob
 from emadjust.commands.flatness.sheet import outward
 from emadjust.errors import AdjustmentError
 from emadjust.estimation.flatness.readings import Mesh, merged, of_readings
-from emadjust.estimation.flatness.topography import Topography, of_form, outermost, with_patches
-from emadjust.estimation.flatness.unresolved import unresolved
+from emadjust.estimation.flatness.topography import Topography, of_form, with_patches
+from emadjust.estimation.flatness.unresolved import outermost, unresolved
 from emadjust.estimation.form.cells import look_up
 from emadjust.estimation.form.search import FEWEST_POINTS
 from emadjust.report.lengths import Lengths

@@ -8,7 +8,7 @@ from functools import cached_property
 import numpy as np
 
 from emadjust.arrays import BoolArray, FloatArray
-from emadjust.estimation.flatness.unresolved import Unresolved
+from emadjust.estimation.flatness.unresolved import Unresolved, outermost
 from emadjust.estimation.form.cells import Cells, closed, dilated, look_up, nearest, unpooled
 from emadjust.estimation.form.form import Form
 from emadjust.estimation.least_squares import solve
@@ -187,11 +187,6 @@ def _trimmed(cells: Cells, seen: BoolArray, rim: FloatArray) -> tuple[Cells, Boo
         beyond |= offsets @ side[:2] + side[2] > 0
     inside[edge] = ~beyond
     return fine, inside
-
-
-def outermost(seen: BoolArray) -> BoolArray:
-    """The cells that have a neighbour which was not seen."""
-    return dilated(~np.pad(seen, 1))[1:-1, 1:-1]
 
 
 def _clutter(form: Form) -> BoolArray:

@@ -10,7 +10,7 @@ import numpy as np
 
 from emadjust.arrays import BoolArray, FloatArray, blocks
 from emadjust.estimation.distributions import normal_quantile
-from emadjust.estimation.form.cells import Cells, pooled, unpooled, window_sums
+from emadjust.estimation.form.cells import Cells, dilated, pooled, unpooled, window_sums
 from emadjust.estimation.form.form import Form
 from emadjust.estimation.form.points import BLOCK, Positions
 
@@ -23,6 +23,8 @@ _COARSER_SCALES = 2
 _WINDOW = 16
 """The form's cells along a side of the smallest part in which ripples are looked for."""
 _FEWEST_PAIRS = 200
+_OVERLAP = 16
+"""Windows that slide over an area give chance as many tries as this, for each that fits in it."""
 _FEWEST_IN_SPOT = 4
 _PIT_SHARE = 0.1
 """Of a block's points, that must lie in a pit. Fewer would take the tails of the noise for one."""
@@ -58,10 +60,13 @@ def unresolved(
     while finer < 2 and 4 * cells.size <= min(_MOST_CELLS, 2 * int(accepted.sum())):
         cells, finer = cells.halved(), finer + 1
     sums = _sums(form, cells, positions, heights, accepted, opening)
+    # The feet of walls and furniture lie in the outermost cells, and are no ripples.
+    inner = (~outermost(form.seen)).repeat(1 << finer, 0).repeat(1 << finer, 1)
+    sums += [each * inner for each in sums[:3]]
     ripple, spots = np.zeros((2, *form.cells.shape))
     for scale in range(-finer, _COARSER_SCALES + 1):
-        counts, scores, squares, residuals, sunken, depths = sums
-        shared = _shared_variance(counts, scores, squares, _WINDOW * 2.0**-scale)
+        counts, scores, _, residuals, sunken, depths = sums[:6]
+        shared = _shared_variance(sums[6], sums[7], sums[8], _WINDOW * 2.0**-scale)
         ripple = np.maximum(ripple, form.noise * np.sqrt(_on_form(shared, scale, ripple.shape)))
         found = _spots(counts, scores, residuals)
         if scale <= 0:
@@ -69,6 +74,11 @@ def unresolved(
         spots = np.maximum(spots, _on_form(found, scale, spots.shape))
         sums = [pooled(each) for each in sums]
     return Unresolved(ripple, spots)
+
+
+def outermost(seen: BoolArray) -> BoolArray:
+    """The cells that have a neighbour which was not seen."""
+    return dilated(~np.pad(seen, 1))[1:-1, 1:-1]
 
 
 def _sums(
@@ -109,12 +119,14 @@ def _shared_variance(
     found, reach = np.zeros(counts.shape), int(side / 2)
     while True:
         products, total, variance, enough = (window_sums(term, reach) for term in terms)
-        tests = max(4 * counts.size / (2 * reach + 1) ** 2, 1)
+        tests = max(_OVERLAP * counts.size / (2 * reach + 1) ** 2, 1)
         # A sum of few squares is skewed; the second term allows for that.
         quantile = normal_quantile(_FALSE_ALARMS / tests)
         limit = quantile * np.sqrt(np.maximum(variance, 0)) + 2 * (quantile**2 - 1) / 3
         shown = (products > limit) & (enough >= _FEWEST_PAIRS)
-        found[shown] = np.maximum(found[shown], products[shown] / total[shown])
+        # What barely passes the test is mostly chance, so it counts in full only well beyond.
+        proved = np.minimum(products, 2 * (products - limit))
+        found[shown] = np.maximum(found[shown], proved[shown] / total[shown])
         if reach >= max(counts.shape):
             return found
         reach *= 4
