@@ -54,7 +54,10 @@ def show(
     page.console.print(page.text(printable(title), "dim"), soft_wrap=True)
     page.line(document.verdict, _COLOURS[document.tone])
     for warning in warnings:
-        page.line(f"Warning: {warning}", "yellow")
+        words, cue, command = warning.partition(", type: ")
+        page.line(f"Warning: {words}{cue}", "yellow")
+        if command:  # on one line, so that it can be copied
+            page.console.print(page.text(f"  {printable(command)}", "bold"), soft_wrap=True)
     hidden = [s for s in document.sections if isinstance(s, Grid) and s.detail and not details]
     for section in (each for each in document.sections if each not in hidden):
         page.line("")

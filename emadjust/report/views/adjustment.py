@@ -30,7 +30,7 @@ _FAR = 300
 """An origin so many times the surface's size away makes the plane's position there meaningless."""
 UNSOUND = (
     "No surface holds most of the points, so the figures below are not sound. "
-    "Crop the scan to one surface."
+    "Keep to one with --surface or --crop."
 )
 
 

@@ -95,10 +95,11 @@ def test_a_blank_height_stays_with_its_surface(rng):
 
 def test_the_message_lists_the_surfaces_and_its_command_works(cli, rng):
     write_table("my room.csv", np.vstack(rooms.bare_room(rng, density=40)))
-    warning = cli("fit", "my room.csv", "--format=json").json["warnings"][-1]
+    shown = cli("fit", "my room.csv").out
+    warning = " ".join(shown.split())
     listed = cli("surfaces", "my room.csv", "--format=json").json["surfaces"]
     assert all(f"{each['number']}: {each['kind']}" in warning for each in listed)
-    typed = shlex.split(warning.partition("emadjust ")[2])
+    typed = shlex.split(shown.partition("\n  emadjust ")[2].splitlines()[0])
     assert typed == ["fit", "my room.csv", "--surface", "floor"]
     result = cli(*typed, "--format=json").json
     assert result["sound"]
