@@ -20,6 +20,7 @@ _GLANCE, _NEIGHBOURS = 800, 12
 _THIN = 0.1
 _RIVAL = 0.2
 """Of the largest area. A smaller surface is taken for a thing that stands on it."""
+_OPENING = "The scan holds"
 
 
 def list_surfaces(
@@ -41,7 +42,12 @@ def list_surfaces(
         return
     name = "floor" if any(each.kind == "floor" for each in found) else "1"
     holds = "several surfaces, and none was chosen" if found[1:] else "more than its one surface"
-    task.warn(f"The scan holds {holds}. {listing(survey)} {_advice(task, name)}")
+    task.warn(f"{_OPENING} {holds}. {listing(survey)} {_advice(task, name)}")
+
+
+def listed_surfaces(task: Task[Job]) -> str | None:
+    """The warning of `list_surfaces`, for a command that stops and so shows no warnings."""
+    return next((each for each in task.warnings if each.startswith(_OPENING)), None)
 
 
 def _holds_a_rival(surface: Surface, left_out: BoolArray) -> bool:

@@ -6,6 +6,7 @@ from emadjust.analysis.loading import load_unaligned
 from emadjust.analysis.points import point_rows
 from emadjust.analysis.results.common import Rows
 from emadjust.analysis.search import Cleaned, clean
+from emadjust.analysis.several import listed_surfaces
 from emadjust.analysis.surface import describe_surface
 from emadjust.analysis.task import Task
 from emadjust.arrays import Columns, IntArray
@@ -63,8 +64,7 @@ def _plane(task: Task[FlatnessJob], cleaned: Cleaned) -> Plane:
     """The search's. Points that are not one surface get no figures, lest someone sign them."""
     fitted = describe_surface(task, cleaned.problem, cleaned.fit, cleaned)
     if not fitted["sound"]:
-        listings = [each for each in task.warnings if "Choose one" in each]
-        cure = listings[0] if listings else "Pick one with --surface, --near or --crop."
+        cure = listed_surfaces(task) or "Pick one with --surface, --near or --crop."
         raise AdjustmentError(f"the points are not one surface. {cure}")
     assert fitted["plane"] is not None
     return fitted["plane"]

@@ -101,6 +101,7 @@ def test_the_message_lists_the_surfaces_and_its_command_works(cli, rng):
     assert all(f"{each['number']}: {each['kind']}" in warning for each in listed)
     typed = shlex.split(shown.partition("\n  emadjust ")[2].splitlines()[0])
     assert typed == ["fit", "my room.csv", "--surface", "floor"]
+    assert "type: emadjust flatness 'my room.csv' --surface" in cli("flatness", typed[1]).message
     result = cli(*typed, "--format=json").json
     assert result["sound"]
     assert result["plane"]["centroid"] == approx([3, 2, 0], abs=0.15)
