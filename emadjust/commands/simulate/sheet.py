@@ -1,5 +1,6 @@
 """A synthetic sheet or shape, or a given scan, with gross errors, clutter and blanks added."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -31,7 +32,7 @@ _TARGET_RADIUS, _COLUMN_RADIUS = 0.0725, 0.2
 @dataclass(frozen=True)
 class _Unspoilt:
     scan: Scan
-    truth: dict[str, Any]
+    truth: Mapping[str, object]
     axis: int = 1
     """The coordinate that is left blank and, without `normals`, that takes the errors."""
     spared: BoolArray | np.bool_ = np.False_
@@ -41,7 +42,7 @@ class _Unspoilt:
 
 def spoilt_sheet(options: Simulation, source: str | None, rng: np.random.Generator) -> Simulated:
     made = _given(source) if source else _new(options, rng)
-    scan, axis, spared, truth = made.scan, made.axis, made.spared, made.truth
+    scan, axis, spared = made.scan, made.axis, made.spared
     resolve(options, scan.unit)
     free = rng.permutation(np.flatnonzero(~spared & ~np.isnan(scan.xyz).any(axis=1)))
     counts = np.cumsum([options.outliers, round(options.clutter * len(scan)), options.missing])
@@ -66,13 +67,15 @@ def spoilt_sheet(options: Simulation, source: str | None, rng: np.random.Generat
         errors *= -1  # a range that is too short ends outside
         _spoil(scan, axis, wrong, errors[:, None] * made.normals[wrong], blank)
     order = np.argsort(scan.ids[wrong])
-    truth |= {
+    truth = {
+        **made.truth,
         "seed": options.seed,
         "unit": scan.unit,
         "axis": AXES[axis] if made.normals is None else "normal",
         "missing": np.sort(scan.ids[blank]),
+        "outliers": scan.ids[wrong[order]],
+        "errors": errors[order],
     }
-    truth |= {"outliers": scan.ids[wrong[order]], "errors": errors[order]}
     added = f"with {counted(len(wrong), 'gross error')} added"
     return Simulated({"": _rows(scan, exact=source is not None)}, truth, added)
 
