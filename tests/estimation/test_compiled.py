@@ -4,6 +4,7 @@ import numba
 import pytest
 
 from emadjust.estimation.compiled import cached
+from emadjust.estimation.monte_carlo import kernel
 
 
 def double(value):
@@ -24,3 +25,7 @@ def test_a_file_that_is_empty_or_cut_short_is_replaced(tmp_path, monkeypatch, su
     (path,) = tmp_path.rglob(f"*.{suffix}")
     path.write_bytes(path.read_bytes()[: int(kept * path.stat().st_size)])
     assert (hits(), hits()) == (0, 1)
+
+
+def test_monte_carlo_has_that_cache():
+    assert type(kernel.run_draws._cache) is type(cached(double)._cache)
