@@ -101,12 +101,14 @@ def ratio(pairs: list[tuple[float, float]]) -> str:
 
 
 def speed(count: int) -> None:
-    """`outliers` on points in memory, a fifth of them clutter."""
+    """`outliers` on points in memory. A fifth of them lie 1 to 50 cm in front."""
     rng = np.random.default_rng(0)
-    column = Scene("cylinder", 180, 0.2, count=count).draw(rng)[0]
-    wall = rng.uniform(-2, 2, (count, 3))
-    wall[:, 1] = 5 + 0.02 * wall[:, 0] + rng.normal(0, NOISE, count)
-    wall[::5, 1] -= rng.uniform(0.01, 0.5, len(wall[::5]))
+    along, up = rng.uniform(-1, 1, (2, count))
+    heights = rng.normal(0, NOISE, count)
+    heights[::5] += rng.uniform(0.01, 0.5, len(heights[::5]))
+    wall = np.column_stack([along, 5 + 0.02 * along - heights, up])
+    reach, turn = 0.2 + heights, 1.4 * along
+    column = np.column_stack([reach * np.sin(turn), 5 - reach * np.cos(turn), up])
     seconds = {"plane": np.inf, "cylinder": np.inf}
     for _ in range(REPETITIONS):
         for shape, xyz in zip(seconds, (wall, column), strict=True):

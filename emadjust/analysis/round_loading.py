@@ -12,7 +12,7 @@ from emadjust.analysis.search import clean
 from emadjust.analysis.survey import REACH_METRES
 from emadjust.analysis.task import Task
 from emadjust.analysis.tolerance import with_patches
-from emadjust.arrays import BoolArray, FloatArray, thin
+from emadjust.arrays import BoolArray, FloatArray, incomplete_rows, thin, thin_among
 from emadjust.estimation.outliers.start import Resolution
 from emadjust.estimation.shapes.evidence import require_spread
 from emadjust.estimation.shapes.geometry import Shape
@@ -87,9 +87,10 @@ def _problem(
     """`found` is the shape, if that is known."""
     job = task.job
     scan = weights.averaged(task, read) if job.observation == "mean" else read
-    complete, finest = _complete(scan), _finest(scan)
+    complete = _complete(scan)
     xyz = scan.xyz if complete.all() else scan.xyz[complete]
     require_spread(wanted, xyz)
+    finest = _finest(scan)
 
     def start(sigmas: FloatArray) -> tuple[Shape, float | None]:
         if found:
@@ -154,15 +155,12 @@ def _placed(
 
 
 def _complete(scan: Scan) -> BoolArray:
-    return ~np.isnan(scan.xyz[:, 0] + scan.xyz[:, 1] + scan.xyz[:, 2])
+    return ~incomplete_rows(scan.xyz)
 
 
 def _finest(scan: Scan) -> float:
     """The least distance that the coordinates resolve, even if they were in single precision."""
-    xyz = scan.xyz[_complete(scan)] if len(scan) < 50_000 else scan.xyz[thin(len(scan), 20_000)]
-    xyz = xyz[~np.isnan(xyz).any(axis=1)]
-    if not len(xyz):
-        return scan.step
+    xyz = scan.xyz[thin_among(_complete(scan), 4000)]
     middle = np.median(xyz, axis=0)
     extent = float(np.median(np.linalg.norm(xyz - middle, axis=1)))
     return max(8 * float(np.spacing(abs(middle).max())), 2e-7 * extent, scan.step / 2)

@@ -7,7 +7,8 @@ import numpy as np
 from emadjust.analysis.problem import Problem
 from emadjust.analysis.relief import Relief, about_form, form_of_accepted, is_dense, relief_of
 from emadjust.analysis.task import Task
-from emadjust.arrays import BoolArray, FloatArray, IntArray, thin
+from emadjust.arrays import BoolArray, FloatArray, IntArray, thin, thin_among
+from emadjust.estimation.form.cells import look_up
 from emadjust.estimation.form.form import Form
 from emadjust.estimation.form.verdicts import FormSearch
 from emadjust.estimation.outliers.search import Search
@@ -15,6 +16,7 @@ from emadjust.estimation.outliers.start import RobustFit
 from emadjust.estimation.shapes.evidence import refusal, weigh
 from emadjust.estimation.shapes.gauss_newton import SAMPLE, nearly_refit
 from emadjust.estimation.shapes.geometry import Shape
+from emadjust.estimation.shapes.haze import haze
 from emadjust.estimation.shapes.proposals import Wanted
 from emadjust.estimation.shapes.search import Searcher, search_shape
 from emadjust.estimation.shapes.start import robust_shape
@@ -25,8 +27,10 @@ from emadjust.scan.round_surface import RoundSurface
 _MOST_ROUNDS = 4
 _LINEAR_ENOUGH = 0.02
 """In σ of the noise: the linearisation's error up to which the form is not found again."""
-_GRAZING, _OUT_OF_SIGHT = 0.35, -0.05
-"""Cosines of the angle of incidence: about 70°, and just beyond the outline."""
+_ON_FORM = 2.5
+"""In σ of the noise."""
+_GRAZING, _OUT_OF_SIGHT = 0.15, -0.05
+"""Cosines of the angle of incidence: about 80°, and just beyond the outline."""
 _OUTER_SHARE = 0.1
 """Of a cap's points: those that make its rim."""
 
@@ -76,12 +80,11 @@ def _about_form(
     for round_ in range(_MOST_ROUNDS):
         surface, model = problem.round, problem.model
         assert surface is not None
-        facing = surface.facing()
-        rim = ~search.accepted & model.observed & _on_the_rim(surface, facing, search.accepted)
-        found = about_form(task, _without(problem, rim), search, floor)
+        rim, hidden = _barred(surface, search.accepted, model.observed)
+        found = about_form(task, _without(problem, rim | hidden), search, floor)
         if found.search is search:
             break
-        search = _merged(problem, found, search, rim)
+        search = _merged(problem, found, search, rim | hidden)
         if round_ + 1 == _MOST_ROUNDS or _is_linear(problem, search, found.form):
             break
         shape, weights = (
@@ -90,39 +93,49 @@ def _about_form(
         )
         problem = problem.moved_to(nearly_refit(shape, surface.scan.xyz, weights), search.accepted)
         search = replace(search, solution=problem.model.fit(search.accepted))
-    # The rim may yet be form, which bears on a tolerance; what lies out of sight cannot be.
-    hidden = rim & (facing < _OUT_OF_SIGHT)
-    if task.job.tolerance and (rim & ~hidden).any():
+    if task.job.tolerance and rim.any():
         patches = form_of_accepted(task, _without(problem, hidden), search, floor).patches
         found = replace(found, form=replace(found.form, patches=patches))
     return problem, search, relief_of(task, problem, found.search, found.form)
 
 
-def _on_the_rim(surface: RoundSurface, facing: FloatArray, accepted: BoolArray) -> BoolArray:
-    """Where the form must not grow: beams that graze an outline trail off it, smoothly, to
-    whatever lies behind. A target's outline is known even where its scanner's place is not."""
-    rim = facing < _GRAZING
+def _barred(
+    surface: RoundSurface, accepted: BoolArray, observed: BoolArray
+) -> tuple[BoolArray, BoolArray]:
+    """The rows into which the form must not grow: those that may yet be form, and the others.
+
+    Beams that graze an outline trail off it, smoothly, to whatever lies behind. A target's outline
+    is known even where its scanner's place is not. Beyond the surface, nothing holds a form back
+    from passing through every point of a haze.
+    """
+    own, xyz = thin_among(accepted, SAMPLE), surface.scan.xyz
+    rim, doubted = np.zeros(len(xyz), dtype=bool), observed & ~accepted
+    hidden = haze(xyz, doubted, surface.positions(own), int(np.count_nonzero(accepted)))
+    rows = np.flatnonzero(doubted & ~hidden)
+    facing = surface.facing(rows)
+    rim[rows], hidden[rows] = facing < _GRAZING, facing < _OUT_OF_SIGHT
     if surface.shape.kind == "sphere":
-        forward = surface.shape.normals_of(surface.scan.xyz) @ surface.front
-        rim |= forward < np.quantile(forward[accepted], _OUTER_SHARE)
-    return rim
+        forward, usual = (surface.shape.normals_of(xyz[k]) @ surface.front for k in (rows, own))
+        rim[rows] |= forward < np.quantile(usual, _OUTER_SHARE)
+    return rim & ~hidden, hidden
 
 
 def _without(problem: Problem, rows: BoolArray) -> Problem:
     return problem.hiding(rows) if rows.any() else problem
 
 
-def _merged(problem: Problem, found: FormSearch, before: Search, rim: BoolArray) -> Search:
-    """The form's verdicts, but the earlier ones on the rim, and no strays."""
+def _merged(problem: Problem, found: FormSearch, before: Search, barred: BoolArray) -> Search:
+    """The form's verdicts, without strays. A barred row that is off the form keeps its own."""
     surface, form, model, search = problem.round, found.form, problem.model, found.search
     assert surface is not None
     positions = surface.positions()
     residuals = model.residuals(search.solution.coefficients) + form.at(positions)
     residuals /= form.noise_at(positions)
-    accepted = search.accepted & ~strays(
-        surface.shape, surface.scan.xyz, search.accepted, residuals
-    )
-    outliers = np.union1d(search.outliers, before.outliers[rim[before.outliers]])
+    seen = look_up(form.seen, form.cells.index(positions), False)
+    accepted = search.accepted | (barred & seen & (abs(residuals) < _ON_FORM))
+    barred = barred & ~accepted
+    accepted &= ~strays(surface.shape, surface.scan.xyz, accepted, residuals)
+    outliers = np.union1d(search.outliers, before.outliers[barred[before.outliers]])
     solution = model.fit(accepted)
     trial = replace(
         search.trials[-1],
@@ -133,7 +146,8 @@ def _merged(problem: Problem, found: FormSearch, before: Search, rim: BoolArray)
     )
 
     def good(rows: slice | IntArray) -> FloatArray:
-        return np.where(rim[rows], before.good(rows), search.good(rows))
+        judged = np.where(barred[rows], before.good(rows), search.good(rows))
+        return np.where(np.isnan(judged) & ~np.isnan(model.observations[rows]), 1.0, judged)
 
     return Search((trial,), trial if len(outliers) else None, outliers, accepted, solution, good)
 
@@ -142,8 +156,7 @@ def _is_linear(problem: Problem, search: Search, form: Form) -> bool:
     """Whether the shape after the fit's step is where the linear model puts it."""
     surface, step = problem.round, search.solution.coefficients
     assert surface is not None
-    rows = np.flatnonzero(search.accepted)
-    rows = rows[thin(len(rows), SAMPLE)]
+    rows = thin_among(search.accepted, SAMPLE)
     exact = surface.shape.moved(step).distances_of(surface.scan.xyz[rows])
     errors = exact + problem.model.take(rows).residuals(step)
     return bool(abs(errors).max() <= _LINEAR_ENOUGH * form.usual_noise)

@@ -7,7 +7,7 @@ import numpy as np
 from emadjust.analysis.problem import Problem
 from emadjust.analysis.search import Cleaned
 from emadjust.analysis.task import Task
-from emadjust.arrays import thin
+from emadjust.arrays import thin_among
 from emadjust.estimation.adjustment import Adjustment
 from emadjust.estimation.shapes.evidence import weigh
 from emadjust.estimation.shapes.gauss_newton import SAMPLE, refit
@@ -58,8 +58,7 @@ def check_radius(task: Task[Job], problem: Problem, fit: Adjustment, found: Fitt
     if not found.radius_fixed or fit.solution.dof < 10:
         return
     assert problem.round is not None
-    rows = np.flatnonzero(fit.accepted)
-    rows = rows[thin(len(rows), SAMPLE)]
+    rows = thin_among(fit.accepted, SAMPLE)
     xyz, sigmas = problem.round.scan.xyz[rows], problem.model.sigmas[rows]
     residuals = problem.model.take(rows).weighted_residuals(fit.solution.coefficients)
     free = refit(replace(problem.round.shape, fixed_radius=False), xyz, sigmas**-2.0, 30)

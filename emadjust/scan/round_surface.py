@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from emadjust.arrays import BoolArray, FloatArray, IntArray, blocks, thin
+from emadjust.arrays import BoolArray, FloatArray, IntArray, thin, thin_among
 from emadjust.estimation.model import LinearModel
 from emadjust.estimation.shapes.geometry import Shape
 from emadjust.scan.scan import Scan
@@ -51,7 +51,7 @@ class RoundSurface:
 
     def moved_to(self, shape: Shape, own: BoolArray) -> "RoundSurface":
         """`own` marks the points that lie on the shape."""
-        front, beams = _view(self.scan, shape, np.flatnonzero(own))
+        front, beams = _view(self.scan, shape, thin_among(own, _SAMPLE))
         return replace(self, shape=shape, front=front, beams=beams)
 
     @property
@@ -59,16 +59,17 @@ class RoundSurface:
         """Whether `scan.origin` lies inside, as the scanner does in a tank."""
         return bool(self.shape.distances_of(self.scan.origin[None])[0] < 0)
 
-    def facing(self) -> FloatArray:
-        """(n,): the cosine of each beam's angle of incidence; 1 where the beams are not known."""
-        found = np.ones(len(self.scan))
-        for rows in blocks(len(found)) if self.beams and not self.holds_origin else ():
-            xyz = self.scan.xyz[rows]
-            rays = self.shape.local(self.scan.origin[None]) - (local := self.shape.local(xyz))
-            rays = rays[: self.shape.dimensions]
-            lengths = np.sqrt(np.einsum("kn,kn->n", rays, rays)) + 1e-100
-            found[rows] = np.einsum("kn,kn->n", self.shape.normals(local), rays) / lengths
-        return found if np.median(found[thin(len(found), _SAMPLE)]) > 0 else -found
+    def facing(self, rows: IntArray) -> FloatArray:
+        """(n,): the cosine of each beam's angle of incidence on the outside, seen along the axis.
+
+        It is 1 where the beams are not known, or meet the inside.
+        """
+        shape, origin = self.shape, self.scan.origin
+        if not self.beams or self.holds_origin or self.front @ (origin - shape.centre) < 0:
+            return np.ones(len(rows))
+        local = shape.local(self.scan.xyz[rows])
+        rays = (shape.local(origin[None]) - local)[: shape.dimensions]
+        return np.sum(shape.normals(local) * rays, axis=0) / (np.linalg.norm(rays, axis=0) + 1e-100)
 
     def measured(self, rows: slice | IntArray) -> FloatArray:
         """(n, 3): the points as the file has them."""
@@ -166,7 +167,7 @@ def complete_on(shape: Shape, xyz: FloatArray) -> None:
 
 
 def _view(scan: Scan, shape: Shape, rows: IntArray) -> tuple[FloatArray, bool]:
-    xyz = scan.xyz[rows[thin(len(rows), _SAMPLE)]]
+    xyz = scan.xyz[rows]
     normals, rays = shape.normals_of(xyz), scan.origin - xyz
     towards = float(np.mean(np.sum(normals * rays, axis=1) > 0))
     near = np.linalg.norm(rays.mean(axis=0)) < _LONGEST_BEAM * shape.radius

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from emadjust.arrays import FloatArray, thin
+from emadjust.arrays import FloatArray, thin, thin_among
 from emadjust.errors import AdjustmentError, InputError
 from emadjust.estimation.shapes.geometry import Kind, Shape, scatter
 from emadjust.estimation.shapes.proposals import Wanted
@@ -34,8 +34,7 @@ class Evidence:
 
 def weigh(shape: Shape, xyz: FloatArray, weights: FloatArray) -> Evidence:
     """From the rows with a weight above zero."""
-    rows = np.flatnonzero(weights > 0)
-    count, rows = len(rows), rows[thin(len(rows), _SAMPLE)]
+    count, rows = int(np.count_nonzero(weights)), thin_among(weights > 0, _SAMPLE)
     local, weights = shape.local(xyz[rows]), weights[rows]
     distances, arc = shape.distances(local), _arc(shape.normals(local))
     variance = float(weights @ distances**2 / weights.sum())

@@ -4,14 +4,14 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from emadjust.arrays import FloatArray, blocks, thin
+from emadjust.arrays import FloatArray, blocks, thin, thin_among
 from emadjust.errors import AdjustmentError
 from emadjust.estimation.least_squares import solve
 from emadjust.estimation.shapes.geometry import Shape, axes_about, scatter
 
 SAMPLE = 10_000
 """More points than this are first fitted through a sample, which leaves them a step or two."""
-_MOST_STEPS = 300
+_MOST_STEPS, _MOST_ROUGH_STEPS = 300, 50
 _MOST_HALVINGS = 12
 _SETTLED = 1e-8
 """A step of this many standard deviations of the parameters ends the iteration."""
@@ -32,7 +32,7 @@ def refit(
     """Minimise Σ weight·distance². A row of weight zero is left out and may hold NaN."""
     rows = np.flatnonzero(weights > 0)
     if len(rows) < len(xyz):
-        xyz, weights = xyz[rows], weights[rows]
+        xyz, weights = xyz.take(rows, axis=0), weights[rows]
     if len(rows) <= 2 * SAMPLE:
         return _iterate(shape, xyz, weights, _SETTLED, most_steps)
     some = thin(len(rows), SAMPLE)
@@ -42,9 +42,8 @@ def refit(
 
 def nearly_refit(shape: Shape, xyz: FloatArray, weights: FloatArray) -> Shape:
     """Near enough for one linear fit to finish. Where no minimum is found, the shape as it is."""
-    rows = np.flatnonzero(weights > 0)
-    rows = rows[thin(len(rows), 2 * SAMPLE)]
-    found = refit(shape, xyz[rows], weights[rows])
+    rows = thin_among(weights > 0, SAMPLE)
+    found = _iterate(shape, xyz[rows], weights[rows], _SETTLED_LARGE, _MOST_ROUGH_STEPS)
     return found.shape if found.converged else shape
 
 

@@ -6,11 +6,13 @@ from typing import Literal
 
 import numpy as np
 
-from emadjust.arrays import BoolArray, FloatArray, IntArray, blocks
+from emadjust.arrays import BoolArray, FloatArray, IntArray, fill, map_blocks
 from emadjust.estimation.model import Basis, LinearModel
 
 Kind = Literal["sphere", "cylinder", "circle"]
 _UNKNOWNS = {"sphere": 4, "cylinder": 5, "circle": 3}
+_BLOCK = 1 << 13
+"""Rows whose equations stay in the processor's cache."""
 
 
 def unknowns(kind: Kind, fixed_radius: bool) -> int:
@@ -56,7 +58,7 @@ class Shape:
 
     def local(self, xyz: FloatArray) -> FloatArray:
         """(..., 3, n): the points (n, 3) along the `axes`, from the centre."""
-        return self.axes @ (xyz.T - self.centre[..., None])
+        return self.axes @ np.subtract(xyz.T, self.centre[..., None], order="C")
 
     def distances(self, local: FloatArray) -> FloatArray:
         """(..., n), positive outside."""
@@ -104,10 +106,7 @@ class Shape:
 
     def distances_of(self, xyz: FloatArray) -> FloatArray:
         """(n,) from one shape, for any number of points."""
-        found = np.empty(len(xyz))
-        for rows in blocks(len(xyz)):
-            found[rows] = self.distances(self.local(xyz[rows]))
-        return found
+        return fill(np.empty(len(xyz)), lambda rows: self.distances(self.local(xyz[rows])))
 
     def normals_of(self, xyz: FloatArray) -> FloatArray:
         """(n, 3): outward from one shape, in the file's frame."""
@@ -126,8 +125,11 @@ class Shape:
     ) -> LinearModel:
         """The model of the distances from one shape. Its fit is a step."""
         design, distances = np.empty((self.size, len(xyz))), np.empty(len(xyz))
-        for rows in blocks(len(xyz)):
+
+        def work(rows: slice) -> None:
             design[:, rows], distances[rows] = self.equations(self.local(xyz[rows]))
+
+        map_blocks(work, len(xyz), _BLOCK)
         if unmeasured is not None:
             distances[unmeasured] = np.nan
         return LinearModel(self._basis(design.T), distances, sigmas, float(self.radius))

@@ -20,6 +20,8 @@ _BY_CHANCE = 3.5 / _SHELL
 _ON_SURFACE = (0.3, 0.8)
 """Limits to the share of the shell that a surface is taken to hold. A higher one would cut off an
 end of it for a few outliers."""
+_THINNEST = 0.4
+"""The share of its usual density that a surface is taken to keep near an edge."""
 _SAMPLE, _PLANE_SAMPLE = 2000, 150
 _LEAST_ON_PLANE = 20
 _MOST_SHARED = 0.6
@@ -75,18 +77,38 @@ def _beyond_the_edges(
     """
     rows = np.flatnonzero(accepted | beside)
     on, left = accepted[rows], np.ones(len(rows), dtype=bool)
-    for places in _outward(shape, shape.local(xyz[rows]), on):
-        some = thin(len(rows), _SAMPLE)
+    some = thin(len(rows), _SAMPLE)
+    for places in _outward(shape, shape.local(xyz.take(rows, axis=0)), on):
         low, high = np.quantile(places[some][on[some]], [0.25, 0.6])
         inner = on[some][(places[some] >= low) & (places[some] <= high)]
         share = float(np.clip(inner.mean() if len(inner) else 1.0, *_ON_SURFACE))
-        gains = np.log([(1 - _BY_CHANCE) / (1 - share), _BY_CHANCE / share])
+        density = 0.35 * np.count_nonzero(on) / (high - low) if high > low else 0.0
         outer = np.flatnonzero(left & (places > high))
+        # No cut takes more rows than this, so the rest need not be sorted.
+        most, end = 3 * np.count_nonzero(~on[outer]), high
+        if most < len(outer):
+            outer = outer[np.argpartition(-places[outer], most)]
+            outer, end = outer[:most], places[outer[most]]
         outer = outer[np.argsort(-places[outer])]
-        left[outer[: np.argmax(np.r_[0.0, np.cumsum(gains[on[outer].astype(int)])])]] = False
+        left[outer[: _edge(np.r_[places[outer], end], on[outer], share, density)]] = False
     found = np.zeros(len(xyz), dtype=bool)
     found[rows[~left]] = True
     return found
+
+
+def _edge(places: FloatArray, on: BoolArray, share: float, density: float) -> int:
+    """How many rows are clutter, of n in falling order. `places` has one more, at which they end.
+
+    `share` and `density` are those of the accepted rows further in. Where clutter is thin, little
+    lies beside a stray, and the empty stretch between it and the surface has to speak against it.
+    """
+    accepted, beside = (np.r_[0, np.cumsum(each)] for each in (on, ~on))
+    gains = beside * np.log((1 - _BY_CHANCE) / (1 - share)) + accepted * np.log(_BY_CHANCE / share)
+    expected = beside * _BY_CHANCE / (1 - _BY_CHANCE)
+    by_chance = (accepted > 0) & (accepted <= expected + 4 * np.sqrt(expected))
+    if by_chance.any():
+        gains += by_chance * _THINNEST * density * (places[np.argmax(on)] - places)
+    return int(np.argmax(gains))
 
 
 def _outward(shape: Shape, local: FloatArray, on: BoolArray) -> Iterator[FloatArray]:

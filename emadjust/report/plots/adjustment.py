@@ -103,10 +103,10 @@ def plots(result: AdjustmentResult, sample: Sample | None = None) -> list[Plot]:
     found = []
     ring = result.shape is not None and result.shape.kind == "circle"
     if result.form and result.layout and not ring:
-        caption = "Height above the plane"
+        caption = "Height above the plane" if result.form.significant else "No form shows"
         if result.shape:
-            caption = f"The {result.shape.kind} unrolled, with the deviations outwards"
-        caption = caption if result.form.significant else "No form shows"
+            caption = f"The {result.shape.kind} unrolled; outwards is positive"
+            caption += ". No form shows" * (not result.form.significant)
         caption += ". Blank where the surface was not seen."
         found.append(Plot("Form", caption, partial(_form_map, sample)))
     if ring:

@@ -57,3 +57,11 @@ def test_a_square_column_is_no_cylinder():
 
     result = emadjust.fit(misshapen(square, 1000), shape="cylinder", tolerance=1)
     assert not result.sound and result.tolerance.status == "undecided"
+
+
+def test_the_form_does_not_grow_into_loose_clutter():
+    rng = np.random.default_rng(0)
+    column = misshapen(FORMS["taper"], 400, arc=70)
+    loose = rng.uniform([-0.3, -0.3, 0], [0.3, 0.3, 1], (400, 3))
+    result = emadjust.outliers(np.vstack([column, loose]), shape="cylinder")
+    assert result.shape.arc < 80 and result.shape.radius == approx(0.2, abs=0.003)

@@ -59,3 +59,12 @@ def test_a_column_is_followed_from_its_foot():
     on_column = np.linalg.norm(xyz[:, :2] - centre, axis=1) < radius + 0.001
     assert found.shape.radius == pytest.approx(radius, abs=2e-4)
     assert points_near(found, xyz, point, 0.002)[on_column].mean() > 0.99
+
+
+def test_a_few_strays_beyond_an_arc_are_left_out_though_little_lies_beside_them():
+    xyz, truth = round_points("cylinder", arc=60)
+    angles, offsets = np.radians([60, 70, 100, 130]), [0.0005, 0.008, -0.0005, -0.01]
+    ways = np.column_stack([np.sin(angles), -np.cos(angles)]) @ truth.axes[:2]
+    loose = truth.centre + (truth.radius + np.array(offsets))[:, None] * ways
+    accepted = searched("cylinder", np.vstack([xyz, loose])).search.accepted
+    assert not accepted[len(xyz) :].any() and accepted[: len(xyz)].mean() > 0.99
