@@ -60,18 +60,19 @@ def map_blocks(
 
 
 def sum_blocks(work: Callable[[slice], AnyArray], count: int, size: int = BLOCK_ROWS) -> AnyArray:
-    """The sum of `map_blocks`, which holds only one array for each span. `count` is above 0."""
+    """The sum of `map_blocks`, which holds only one array for each span."""
 
     def of_span(span: slice) -> AnyArray:
         starts = range(span.start, span.stop, size)
         return reduce(np.add, (work(slice(at, min(at + size, span.stop))) for at in starts))
 
-    return reduce(np.add, map_blocks(of_span, count, max(size, SPAN_ROWS)))
+    spans = map_blocks(of_span, count, max(size, SPAN_ROWS))
+    return reduce(np.add, spans) if spans else work(slice(0, 0))
 
 
-def fill(found: AnyArray, work: Callable[[slice], AnyArray]) -> AnyArray:
+def fill(found: AnyArray, work: Callable[[slice], AnyArray], size: int = BLOCK_ROWS) -> AnyArray:
     """`found`, with each block of its rows set to what `work` gives for them."""
-    map_blocks(lambda rows: found.__setitem__(rows, work(rows)), len(found))
+    map_blocks(lambda rows: found.__setitem__(rows, work(rows)), len(found), size)
     return found
 
 
@@ -88,7 +89,9 @@ def thin(count: int, most: int) -> IntArray:
     """
     if count <= most:
         return np.arange(count)
-    return np.unique((np.arange(most) * 0.6180339887498949 % 1.0 * count).astype(np.int64))
+    turns = np.arange(most) * 0.6180339887498949
+    rows = np.sort(((turns - np.floor(turns)) * count).astype(np.int64))
+    return rows[np.diff(rows, prepend=-1) > 0]
 
 
 def thin_among(chosen: BoolArray, most: int) -> IntArray:

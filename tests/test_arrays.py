@@ -36,7 +36,7 @@ def test_a_long_fit_is_lapack_s_on_any_number_of_threads(monkeypatch):
     assert np.nansum(residuals**2) == pytest.approx(omega[0], rel=1e-11)
 
 
-@pytest.mark.parametrize("count", [1, 1000, 2 * arrays.SPAN_ROWS + 77])
+@pytest.mark.parametrize("count", [0, 1000, 2 * arrays.SPAN_ROWS + 77])
 def test_a_sum_of_blocks_takes_each_row_once(count):
     values = np.arange(count) % 7
     found = arrays.sum_blocks(lambda rows: np.bincount(values[rows], minlength=7), count, 50_000)

@@ -8,7 +8,7 @@ from emadjust.analysis.problem import Problem
 from emadjust.analysis.relief import Relief
 from emadjust.analysis.results.form import Correlation
 from emadjust.analysis.task import Task
-from emadjust.arrays import FloatArray, blocks
+from emadjust.arrays import FloatArray, fill
 from emadjust.estimation.adjustment import Adjustment, Propagated
 from emadjust.estimation.correlation import error_model, sandwich
 from emadjust.estimation.form.search import FEWEST_POINTS
@@ -43,7 +43,8 @@ def allowing(
     errors, own_weights = None, weights is not None
     if weights is None:
         weights = model.weights(rows)
-        weights *= 1 if copies is None else copies
+        if copies is not None:
+            weights *= copies
     if np.count_nonzero(rows) >= FEWEST_POINTS and fit.solution.sigma0 > 0:
         residuals, noise, gain = _residuals(problem, fit, relief, robust)
         errors = error_model(model, problem.scanned.positions, rows, weights, residuals, noise)
@@ -94,9 +95,8 @@ def _residuals(
     model, gain = problem.model, 1.0
     residuals = noise = model.residuals(fit.solution.coefficients)
     if relief and relief.form.spline is not None:
-        noise = np.empty(len(residuals))
-        for rows in blocks(len(noise)):
-            noise[rows] = relief.surface(rows) - relief.problem.model.observations[rows]
+        observations = relief.problem.model.observations
+        noise = fill(np.empty(len(noise)), lambda rows: relief.surface(rows) - observations[rows])
     if robust:
         reach = _ROBUST_REACH * fit.scale * model.sigmas
         residuals, noise = residuals.clip(-reach, reach), noise.clip(-reach, reach)

@@ -6,11 +6,12 @@ covariance is averaged over all of them, each by its likelihood.
 """
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 
-from emadjust.arrays import BoolArray, FloatArray, IntArray, blocks, fill, sum_blocks, thin
+from emadjust.arrays import BoolArray, FloatArray, IntArray, fill, sum_blocks, thin
 from emadjust.estimation.distributions import chi2_tail
 from emadjust.estimation.form.cells import Cells, local_ratio
 from emadjust.estimation.form.evidence import shows_uneven_noise
@@ -45,7 +46,7 @@ class ErrorModel:
 
 def sandwich(design: FloatArray, weights: FloatArray, variances: FloatArray) -> FloatArray:
     """The covariance root of a fit with these weights, if its rows are independent."""
-    bread, meat = _bread_and_meat(design, weights, variances)
+    bread, meat = _bread_and_meat(design, weights, variances.__getitem__)
     return _root(bread @ meat @ bread)
 
 
@@ -75,10 +76,13 @@ def error_model(
         return None
     count, size = counts.sum(), model.design.shape[1]
     if uneven:
-        variances = np.square(np.where(rows, noise, 0.0)) * (count / (count - size))
+        bread, meat = _bread_and_meat(
+            model.design, weights, lambda some: np.square(np.where(rows[some], noise[some], 0.0))
+        )
+        meat *= count / (count - size)
     else:
-        variances = np.square(model.sigmas) * (field.nugget if field else 0.0)
-    bread, meat = _bread_and_meat(model.design, weights, variances)
+        bread, meat = _bread_and_meat(model.design, weights, lambda some: model.sigmas[some] ** 2)
+        meat *= field.nugget if field else 0.0
     if field is None:
         return ErrorModel(_root(bread @ meat @ bread), uneven, None, None)
     meat += means.influences.T @ field.covariance @ means.influences
@@ -86,13 +90,14 @@ def error_model(
 
 
 def _bread_and_meat(
-    design: FloatArray, weights: FloatArray, variances: FloatArray
+    design: FloatArray, weights: FloatArray, variances: Callable[[slice], FloatArray]
 ) -> tuple[FloatArray, FloatArray]:
-    normal, meat = np.zeros((2, design.shape[1], design.shape[1]))
-    for rows in blocks(len(weights)):
+    def of_block(rows: slice) -> FloatArray:
         weighted = design[rows].T * weights[rows]
-        normal += weighted @ design[rows]
-        meat += (weighted * np.where(weights[rows] > 0, variances[rows], 0.0)) @ weighted.T
+        spread = weighted * np.where(weights[rows] > 0, variances(rows), 0.0)
+        return np.array([weighted @ design[rows], spread @ weighted.T])
+
+    normal, meat = sum_blocks(of_block, len(weights))
     return np.asarray(np.linalg.inv(normal), dtype=np.float64), meat
 
 

@@ -35,6 +35,7 @@ def quadratic_forms(band: FloatArray, first: IntArray, terms: Sequence[Term]) ->
 
 def inverse_band(factor: FloatArray) -> FloatArray:
     """The band of the inverse, from the Cholesky factor, by Takahashi's recursion in blocks."""
+    from scipy.linalg.blas import dtrmm
     from scipy.linalg.lapack import dtrtri
 
     width, count = len(factor) - 1, factor.shape[1]
@@ -49,7 +50,7 @@ def inverse_band(factor: FloatArray) -> FloatArray:
     for start in range(padded.shape[1] - width, -1, -width):
         given[:] = padded[:, start : start + width]
         root = dtrtri(panel[0, :width], lower=1)[0]
-        gain = panel[0, width:] @ root
+        gain = dtrmm(1.0, root, panel[0, width:].T, lower=1, trans_a=1).T
         across = -following @ gain
         following = root.T @ root - gain.T @ across
         panel[1, :width], panel[1, width:] = following, across

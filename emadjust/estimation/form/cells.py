@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from emadjust.arrays import AnyArray, BoolArray, FloatArray, IntArray
+from emadjust.arrays import SPAN_ROWS, AnyArray, BoolArray, FloatArray, IntArray, fill
 
 
 @dataclass(frozen=True)
@@ -67,7 +67,10 @@ class Cells:
 
 def look_up(raster: AnyArray, index: IntArray, outside: float | bool) -> AnyArray:
     """The raster's value in the cells of `Cells.index`."""
-    return np.append(raster.ravel(), outside).take(index)
+    values = np.append(raster.ravel(), outside)
+    return fill(
+        np.empty(index.shape, values.dtype), lambda rows: values.take(index[rows]), SPAN_ROWS
+    )
 
 
 def pooled(raster: AnyArray) -> FloatArray:

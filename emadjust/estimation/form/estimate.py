@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from emadjust.arrays import BoolArray, FloatArray
+from emadjust.arrays import BoolArray, FloatArray, fill
 from emadjust.estimation.form.cells import (
     dilated,
     look_up,
@@ -14,7 +14,7 @@ from emadjust.estimation.form.evidence import shows_form
 from emadjust.estimation.form.form import Form
 from emadjust.estimation.form.noise import widest_nearby
 from emadjust.estimation.form.patches import Patch, Setting, find_patches
-from emadjust.estimation.form.points import Points, Sums
+from emadjust.estimation.form.points import BLOCK, Points, Sums
 from emadjust.estimation.form.smoothing import Plate, smooth
 from emadjust.estimation.form.spline import Spline
 
@@ -38,31 +38,31 @@ class Estimate:
 
     def residuals(self, points: Points) -> FloatArray:
         """Observed minus form."""
-        if self.spline is None:
+        if (spline := self.spline) is None:
             return points.heights
-        found = points.heights.copy()
-        for rows in points.blocks():
-            found[rows] -= self.spline.at(points.positions(rows))
-        return found
+        found = np.empty(len(points))
+        return fill(found, lambda rows: points.heights[rows] - spline.at(points.positions(rows)))
 
     def scores(self, points: Points, residuals: FloatArray, accepted: BoolArray) -> FloatArray:
         """The residuals over their standard deviations: as fitted, or else as predicted.
 
         Away from the carrying cells the prediction is vague, and a box's top would pass.
         """
-        noise, found = widest_nearby(self.noise) ** 2, np.empty(len(points))
+        noise = widest_nearby(self.noise) ** 2
         usual = noise * float(np.median(points.sigmas[:: len(points) // 1000 + 1])) ** 2
         beside = dilated(self.carrying, 2)
         predicted = np.where(beside, self.variance, np.minimum(self.variance, usual))
         fitted = np.where(self.carrying, -self.variance, predicted)
-        for rows in points.blocks():
-            index = points.index[rows]
+
+        def of_block(rows: slice) -> FloatArray:
+            index = points.index[rows].astype(np.intp)
             variances = look_up(noise, index, noise.max()) * np.square(points.sigmas[rows])
             if self.spline is not None:
                 own = np.where(accepted[rows], *(look_up(v, index, 0) for v in (fitted, predicted)))
                 variances += np.maximum(own, -0.8 * variances)
-            found[rows] = residuals[rows] / np.sqrt(variances)
-        return found
+            return residuals[rows] / np.sqrt(variances)
+
+        return fill(np.empty(len(points)), of_block, max(BLOCK, points.cells.size))
 
     def patches(
         self, points: Points, residuals: FloatArray, accepted: BoolArray, setting: Setting

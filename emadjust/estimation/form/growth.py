@@ -169,17 +169,14 @@ class _Tally:
 
     @classmethod
     def of(cls, points: Points, scores: FloatArray, accepted: BoolArray) -> "_Tally":
-        cells = points.cells
-        sums = np.zeros((3, *cells.shape))
-        for rows in points.blocks():
+        def of_block(rows: slice) -> FloatArray:
             index, values = points.index[rows], scores[rows]
             out: IntArray = np.flatnonzero(~accepted[rows])
             near, sides = abs(values[out]) < _NEAR, values[out]
-            for k, chosen in enumerate(
-                (near & (sides > 0), near & (sides < 0), abs(sides) >= _NEAR)
-            ):
-                sums[k] += cells.sums(index[out[chosen]])
-        return cls(*sums)
+            kinds = (near & (sides > 0), near & (sides < 0), abs(sides) >= _NEAR)
+            return np.array([points.cells.sums(index[out[kind]]) for kind in kinds])
+
+        return cls(*points.summed(of_block))
 
     def mostly_accepted(self, counts: FloatArray) -> BoolArray:
         """On the knots' cells. Noise that is wider than was thought leaves points on both sides."""

@@ -88,7 +88,7 @@ def find_patches(
     `noise` is the raster of the points' standard deviation, and `variance` that of the form.
     """
     surface, cells = on_surface > 0, points.cells
-    rows = np.flatnonzero(~accepted & ~np.isnan(residuals))
+    rows: IntArray = np.flatnonzero(~accepted & ~np.isnan(residuals))
     rows = rows[~look_up(surface, points.index[rows], True)]
     if len(rows) < 2 or not surface.any():
         return []

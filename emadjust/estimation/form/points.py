@@ -7,7 +7,15 @@ from functools import cached_property
 
 import numpy as np
 
-from emadjust.arrays import BoolArray, FloatArray, IntArray, blocks, thin
+from emadjust.arrays import (
+    BoolArray,
+    FloatArray,
+    IntArray,
+    fill,
+    map_blocks,
+    sum_blocks,
+    thin,
+)
 from emadjust.errors import AdjustmentError
 from emadjust.estimation.form.cells import Cells
 
@@ -43,9 +51,7 @@ class Points:
     def of(
         cls, cells: Cells, positions: Positions, heights: FloatArray, sigmas: FloatArray
     ) -> "Points":
-        index = np.empty(len(heights), dtype=np.int32)
-        for rows in blocks(len(heights), BLOCK):
-            index[rows] = cells.index(positions(rows))
+        index = fill(np.empty(len(heights), np.int32), lambda rows: cells.index(positions(rows)))
         return cls(cells, positions, index, heights, sigmas)
 
     def __len__(self) -> int:
@@ -66,13 +72,11 @@ class Points:
         return np.asarray(KDTree(places, balanced_tree=False).query(places, [2, 3, 4])[1])
 
     def counts(self, chosen: BoolArray) -> FloatArray:
-        return sum(
-            (self.cells.sums(self.index[rows][chosen[rows]]) for rows in self.blocks()),
-            np.zeros(self.cells.shape),
-        )
+        return self.summed(lambda rows: self.cells.sums(self.index[rows][chosen[rows]]))
 
-    def blocks(self) -> list[slice]:
-        return list(blocks(len(self), max(BLOCK, 4 * self.cells.size)))
+    def summed(self, rasters: Callable[[slice], FloatArray]) -> FloatArray:
+        """The sum of what blocks of rows give. A block is large enough to be worth a raster."""
+        return sum_blocks(rasters, len(self), max(BLOCK, 4 * self.cells.size))
 
     def even_sample(self, most: int) -> IntArray:
         """About `most` rows: all those of sparse cells, and as many of each dense one."""
@@ -84,12 +88,13 @@ class Points:
         while cap > 3 and np.minimum(counts, cap).sum() > most:
             cap *= 0.9
         shares = np.append(cap / np.maximum(counts, 1), 0.0)
-        chosen = []
-        for rows in self.blocks():
+
+        def chosen(rows: slice) -> IntArray:
             turns = np.arange(rows.start, rows.stop) * 0.6180339887498949
             lucky = turns - np.floor(turns) < shares.take(self.index[rows])
-            chosen.append(rows.start + np.flatnonzero(lucky & usable[rows]))
-        return np.concatenate(chosen)
+            return rows.start + np.flatnonzero(lucky & usable[rows])
+
+        return np.concatenate(map_blocks(chosen, len(self)))
 
 
 @dataclass(frozen=True, eq=False)
@@ -109,15 +114,16 @@ class Sums:
     @classmethod
     def of(cls, points: Points, residuals: FloatArray, chosen: BoolArray) -> "Sums":
         cells = points.cells
-        sums = np.zeros((6, *cells.shape))
-        for rows in points.blocks():
+
+        def of_block(rows: slice) -> FloatArray:
             index = np.where(chosen[rows], points.index[rows], cells.size).astype(np.intp)
             weights, values = 1 / np.square(points.sigmas[rows]), residuals[rows]
             u, v = cells.places(points.positions(rows))
             weighted = weights * values
             terms = (None, weights, weights * u, weights * v, weighted, weighted * values)
-            for total, term in zip(sums, terms, strict=True):
-                total += cells.sums(index, term)
+            return np.array([cells.sums(index, term) for term in terms])
+
+        sums = points.summed(of_block)
         counts, weights = sums[:2]
         u, v, means = sums[2:5] / np.where(counts > 0, weights, 1.0)
         u, v = np.where(counts > 0, [u, v], np.indices(cells.shape) + 0.5) * cells.spacing
@@ -181,14 +187,18 @@ def _box(
         ends = np.sort(sample, axis=0)[[1, -2]]
         inner = np.array([np.maximum(inner[0], ends[0]), np.minimum(inner[1], ends[1])])
     margin = 0.3 * float((inner[1] - inner[0]).max())
-    low, high = inner.copy()
-    for rows in blocks(len(heights), BLOCK):
+
+    def of_block(rows: slice) -> tuple[FloatArray, FloatArray]:
+        low, high = inner.copy()
         places, lying = positions(rows), abs(heights[rows]) <= reach
         for k, values in enumerate(places.T):
             near = lying & (values > inner[0, k] - margin) & (values < inner[1, k] + margin)
             low[k] = values.min(initial=low[k], where=near)
             high[k] = values.max(initial=high[k], where=near)
-    return low, high
+        return low, high
+
+    lows, highs = zip(*map_blocks(of_block, len(heights), BLOCK), strict=True)
+    return np.min(lows, axis=0), np.max(highs, axis=0)
 
 
 def _density(places: FloatArray, low: FloatArray, high: FloatArray) -> float:

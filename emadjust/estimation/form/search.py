@@ -66,7 +66,7 @@ def search_form(
     if len(rows) < np.count_nonzero(~np.isnan(points.heights)):
         residuals = estimate.residuals(points)
         scores = estimate.scores(points, residuals, accepted)
-        accepted = abs(scores) < GATE
+        accepted = (scores > -GATE) & (scores < GATE)
         estimate = advance(
             points, estimate, residuals, scores, accepted, steps, sigma_floor, keep_noise=True
         )

@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from emadjust.arrays import BoolArray, FloatArray, IntArray, thin
+from emadjust.arrays import BoolArray, FloatArray, IntArray, thin_among
 from emadjust.estimation.form.cells import look_up
 from emadjust.estimation.form.estimate import Estimate
 from emadjust.estimation.form.form import Form
@@ -115,8 +115,7 @@ def _rebased(
 ) -> Form:
     """The form above another fit of the model. A spline holds a polynomial nearly at its knots."""
     assert form.spline is not None
-    rows = np.flatnonzero(accepted)
-    rows, knots = rows[thin(len(rows), 5000)], form.spline.knots
+    rows, knots = thin_among(accepted, 5000), form.spline.knots
     degree = 1 if model.design.shape[1] <= 3 else 3
 
     def design(u: FloatArray, v: FloatArray) -> FloatArray:
