@@ -24,7 +24,7 @@ from emadjust.scan.cloud import Cloud, Notes
 from emadjust.scan.provenance import COLOURS, CoordinateSystem
 from emadjust.scan.table import STATEMENTS, Table
 
-CHUNK_BYTES = 1 << 21
+CHUNK_BYTES = 1 << 20
 """Larger chunks overflow the processor's cache; smaller ones cost more calls."""
 
 _STANDARD = ("intensity", "classification", "point_source_id", "gps_time", *COLOURS)

@@ -132,6 +132,26 @@ def test_numbered_surfaces_overlay_too(streamed, cli, tmp_path, monkeypatch):
     np.testing.assert_array_equal([after.Z, after.gps_time], [before.Z, before.gps_time])
 
 
+def test_epochs_in_degrees_share_a_frame_and_their_cells_overlay(cli, tmp_path):
+    first, later = ramp(4000, 1), ramp(8000, 2) + np.array([0, 0, 0.01])
+    later = later[later[:, 0] > 5]  # on its own, it would get another origin
+    for name, xyz in (("a.las", first), ("b.las", later)):
+        files.rich_las(tmp_path / name, files.in_degrees(xyz, 8.00006), "EPSG:4979")
+    change = cli("compare", "a.las", "b.las", "--out", "out.las", *JSON).json["change"]
+    assert change["offset"] == pytest.approx(0.01, abs=3e-4)
+    cells = laspy.read(tmp_path / "out.las")
+    assert cells.header.parse_crs().is_geographic
+    np.testing.assert_allclose(cells.xyz[:, :2].mean(axis=0), [8.0001, 47], atol=1e-4)
+
+
+def test_the_points_of_a_flatness_check_overlay(cli, tmp_path):
+    xyz = ramp(3000) * [3937 / 1200, 3937 / 1200, 1] + [1e6, 2e5, 300]
+    before = laspy.read(files.rich_las(tmp_path / "a.las", xyz, "EPSG:2263+5703"))
+    assert cli("flatness", "a.las", "--out", "out.las").code == 0
+    after = laspy.read(tmp_path / "out.las")
+    np.testing.assert_array_equal([after.Z, after.gps_time], [before.Z, before.gps_time])
+
+
 @pytest.mark.skipif(not shutil.which("CloudCompare"), reason="CloudCompare is not installed")
 @pytest.mark.parametrize("coloured", [False, True])
 def test_cloudcompare_loads_every_field_as_itself(coloured, cli, tmp_path):

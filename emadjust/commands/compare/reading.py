@@ -43,6 +43,7 @@ def read_first(task: Task[CompareJob]) -> Reading:
     part = replace(task.part(task.sources[0]), keeps_fields=False)
     scan = part.read_scan()
     task.use_unit(scan.unit)
+    task.provenance = scan.provenance  # the cells overlay the first epoch
     return Reading(scan, part)
 
 
