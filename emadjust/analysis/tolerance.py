@@ -13,6 +13,8 @@ from emadjust.scan.units import factor
 
 _COVERAGE = 2.0
 """Standard deviations of the flatness by which it must stay below the limit."""
+_PEAK_TO_VALLEY = 4.0
+"""Of relief that is finer than the form, over its rms."""
 _SPARSE = 0.25
 """Metres between points, beyond which their differences may be the surface's and not noise."""
 
@@ -40,6 +42,7 @@ def judge(
         if _may_be_rough(cleaned, form.point_spacing):
             doubts["sparse"] = spread
         doubts["uncertainty"] = measured + _COVERAGE * scale * form.flatness_sd
+        doubts["detail"] = measured + _PEAK_TO_VALLEY * scale * form.roughness
     elif cleaned and measured <= limit:
         doubts["patches"] = max(spread, with_patches(task, cleaned))
     doubts["patches"] = max(doubts.get("patches", 0.0), unseen)

@@ -11,7 +11,7 @@ from emadjust.estimation.form.cells import Cells, closed
 from emadjust.estimation.form.form import Form
 
 Status = Literal["met", "not_met", "undecided"]
-Doubt = Literal["patches", "layers", "sparse", "uncertainty", "unsound"]
+Doubt = Literal["patches", "layers", "sparse", "uncertainty", "detail", "unsound"]
 
 
 @dataclass(frozen=True, eq=False)

@@ -10,7 +10,7 @@ from emadjust.estimation.form.cells import (
     dilated,
     look_up,
 )
-from emadjust.estimation.form.evidence import shows_form
+from emadjust.estimation.form.evidence import roughness, shows_form
 from emadjust.estimation.form.form import Form
 from emadjust.estimation.form.noise import widest_nearby
 from emadjust.estimation.form.patches import Patch, Setting, find_patches
@@ -84,6 +84,7 @@ class Estimate:
             (points.counts(~np.isnan(points.heights)) > 0) & ~self.carrying,
             tuple(self.patches(points, residuals, accepted, setting)),
             points.terms,
+            roughness(self.sums, self.carrying),
         )
 
     def _point_noise(self) -> FloatArray:

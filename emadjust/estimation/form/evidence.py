@@ -44,6 +44,17 @@ def shows_uneven_noise(counts: FloatArray, squares: FloatArray) -> bool:
     return variance > 0 and _at_any_scale(counts, squares, scores)
 
 
+def roughness(sums: Sums, used: BoolArray) -> float:
+    """The rms of relief that the cells' mean residuals show for certain, beyond their scatter."""
+    counts, weights = sums.counts[used], sums.weights[used]
+    cells, dof = len(counts), counts.sum() - len(counts)
+    if dof < _FEWEST_FOR_VARIANCE:
+        return 0.0
+    means = about_plane(sums.positions(used), sums.means[used], weights, sums.terms)
+    chance = sums.scatter[used].sum() / dof * cells * (1 + 3 * math.sqrt(2 / cells + 2 / dof))
+    return math.sqrt(max(weights @ means**2 - chance, 0.0) / weights.sum())
+
+
 def about_plane(
     positions: FloatArray, heights: FloatArray, weights: FloatArray, terms: Terms | None = None
 ) -> FloatArray:

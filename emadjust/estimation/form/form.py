@@ -40,6 +40,8 @@ class Form:
     patches: tuple[Patch, ...]
     """What was left out, and yet may be form."""
     terms: Terms | None = None
+    roughness: float = 0.0
+    """The rms of relief that is finer than the resolution. It counts as noise."""
 
     @property
     def resolution(self) -> float:

@@ -35,6 +35,8 @@ def undecided(tolerance: Tolerance, lengths: Lengths, word: str = "flatness") ->
         "sparse": f"the {word} is {measured} if the points' scatter is noise, and {at_most} if "
         "it is the surface's; they lie too far apart to tell",
         "uncertainty": f"the {word} of {measured} may be as much as {at_most}",
+        "detail": f"the {word} is {measured}, and about {at_most} with relief that is finer than "
+        "the form's resolution",
         "unsound": "the points are not one surface",
     }
     return reasons[tolerance.doubt or "unsound"]

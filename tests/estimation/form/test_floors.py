@@ -64,6 +64,17 @@ def test_a_defect_is_never_met(name):
     assert (tolerance.at_most if tolerance.status == "undecided" else tolerance.measured) > limit
 
 
+def test_ripples_finer_than_the_form_are_a_doubt_that_a_finer_one_settles():
+    points = strewn(lambda x, y: 0.005 * np.sin(2 * np.pi * x / 0.2), 60_000)
+    points = points[abs(points[:, :2]).max(axis=1) < 1]
+    coarse, fine = (
+        emadjust.outliers(points, tolerance=0.007, resolution=resolution, correlation="none")
+        for resolution in (0.16, 0.04)
+    )
+    assert (coarse.tolerance.status, coarse.tolerance.doubt) == ("undecided", "detail")
+    assert fine.tolerance.status == "not_met"
+
+
 @pytest.mark.parametrize(
     "clutter",
     [
