@@ -37,12 +37,12 @@ def judge(
         form, scale = cleaned.relief.form, abs(cleaned.relief.scale)
         measured = scale * form.flatness
         doubts["patches"] = with_patches(task, cleaned)
+        doubts["detail"] = measured + _PEAK_TO_VALLEY * scale * form.roughness
         if cleaned.layers:
             doubts["layers"] = measured + scale * abs(cleaned.layers.distance)
         if _may_be_rough(cleaned, form.point_spacing):
             doubts["sparse"] = spread
         doubts["uncertainty"] = measured + _COVERAGE * scale * form.flatness_sd
-        doubts["detail"] = measured + _PEAK_TO_VALLEY * scale * form.roughness
     elif cleaned and measured <= limit:
         doubts["patches"] = max(spread, with_patches(task, cleaned))
     doubts["patches"] = max(doubts.get("patches", 0.0), unseen)
