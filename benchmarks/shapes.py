@@ -13,11 +13,13 @@ import random
 import sys
 import time
 import warnings
+import zlib
 
 import numpy as np
 from calibration_cases.shapes import NOISE, SCENES, Scene
 
 import emadjust
+from emadjust.estimation.shapes.gauss_newton import refit
 
 REPETITIONS = 3
 
@@ -31,8 +33,8 @@ def error(scene: Scene, truth, centre, radius, axis=None) -> float:
     return float(np.sqrt(np.mean(np.sum(misses**2, axis=1)) + (radius - truth.radius) ** 2))
 
 
-def ours(command, kind: str, xyz: np.ndarray) -> tuple:
-    shape = command(xyz, shape=kind).shape
+def ours(kind: str, xyz: np.ndarray) -> tuple:
+    shape = emadjust.outliers(xyz, shape=kind).shape
     return np.array(shape.centre), shape.radius, np.array(shape.axis)
 
 
@@ -78,12 +80,15 @@ def accuracy(runs: int, peer_runs: int) -> None:
     for name in PEERS.keys() - peers.keys():
         print(f"Left out, as it is not installed: {name}", file=sys.stderr)
     print(f"| Case | emadjust | {' | '.join(peers)} |\n|---|---|{'---|' * len(peers)}")
-    for number, scene in enumerate(SCENES):
+    for scene in SCENES:
         pairs = {name: [] for name in ("emadjust", *peers)}
         for run in range(runs):
-            xyz, own, truth = scene.draw(np.random.default_rng([number, run]))
-            best = error(scene, truth, *ours(emadjust.fit, scene.kind, xyz[own]))
-            found = {"emadjust": ours(emadjust.outliers, scene.kind, xyz)}
+            xyz, own, truth = scene.draw(
+                np.random.default_rng([1, zlib.crc32(str(scene).encode()), run])
+            )
+            known = refit(truth, xyz[own], np.ones(np.count_nonzero(own))).shape
+            best = error(scene, truth, known.centre, known.radius, known.axes[2])
+            found = {"emadjust": ours(scene.kind, xyz)}
             for name, peer in peers.items() if run < peer_runs else ():
                 with warnings.catch_warnings(action="ignore"), contextlib.suppress(ValueError):
                     found[name] = peer(scene.kind, xyz)

@@ -1,6 +1,7 @@
 """From an adjustment to the fields that `fit`, `outliers` and `missing` all report."""
 
 import math
+from dataclasses import replace
 from typing import TypedDict
 
 import numpy as np
@@ -16,6 +17,7 @@ from emadjust.estimation.em import Iterations
 from emadjust.estimation.model import Basis
 from emadjust.job.spec import Job
 from emadjust.scan.repeatability import MeanSigmas
+from emadjust.scan.round_geometry import plane_root
 
 LARGEST = 10
 _EXACT = 1e-4
@@ -84,17 +86,30 @@ def describe_fit(task: Task[Job], problem: Problem, fit: Adjustment) -> FitField
             f"The fit is exact, but the observations may be rounded to steps of {step:.3g}. If so, "
             "the standard deviations are too small; state σ with --sigma and --a-priori."
         )
-    quantile = fit.quantile(task.job.level)
-    independent = fit.independent_root if problem.scanned else None
+    found, covariance = parameters_with_covariance(problem, fit, task.job.level)
     return FitFields(
-        parameters=parameters(model.basis, solution.coefficients, fit.root, quantile, independent),
-        covariance=model.basis.covariance(fit.root),
+        parameters=found,
+        covariance=covariance,
         sigma0=solution.sigma0,
         sigma0_ml=solution.sigma0_ml,
         dof=solution.dof,
         loglik=model.loglik(solution, fit.accepted),
         global_test=_global_test(task, fit) if problem.testable else None,
     )
+
+
+def parameters_with_covariance(
+    problem: Problem, fit: Adjustment, level: float
+) -> tuple[tuple[Parameter, ...], FloatArray]:
+    """A circle's centre also has the uncertainty of its plane, which is no part of the model."""
+    basis, further = fit.model.basis, plane_root(problem.round, fit)
+    root, independent = (
+        np.hstack([basis.transform @ each, further]) for each in (fit.root, fit.independent_root)
+    )
+    own = replace(basis, transform=np.eye(len(root)), shift=np.zeros(len(root)))
+    values, quantile = basis.parameters(fit.solution.coefficients), fit.quantile(level)
+    found = parameters(own, values, root, quantile, independent if problem.scanned else None)
+    return found, root @ root.T
 
 
 def parameters(

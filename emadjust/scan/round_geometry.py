@@ -74,11 +74,10 @@ def fitted_shape(surface: RoundSurface, fit: Adjustment) -> FittedShape:
     model, coefficients, root = fit.model, fit.solution.coefficients, fit.root
     shape, weights = surface.shape.moved(coefficients), model.weights(fit.accepted)
     low, high, rms = _ranges(surface, fit)
-    centre_root = model.basis.transform[:3] @ root
+    centre_root = np.hstack([model.basis.transform @ root, plane_root(surface, fit)])[:3]
     axis_root = model.basis.transform[-3:] @ root if shape.kind == "cylinder" else None
     if shape.kind == "circle":
-        lift, axis_root = _plane_roots(surface, weights)
-        centre_root = np.hstack([centre_root, np.outer(shape.axes[2], lift)])
+        axis_root = _plane_roots(surface, weights)[1]
     radius, arc = float(shape.radius), weigh(shape, surface.scan.xyz, weights).arc
     radius_sd = 0.0 if shape.fixed_radius else float(np.linalg.norm(root[-1]))
     weak = np.linalg.norm(fit.independent_root[-1]) > _WEAK_RADIUS * radius or arc < _SMALL_ARC
@@ -111,6 +110,16 @@ def fitted_shape(surface: RoundSurface, fit: Adjustment) -> FittedShape:
         peak_to_valley=float(high[0] - low[0]),
         plane_rms=float(rms[1]) if shape.kind == "circle" else None,
     )
+
+
+def plane_root(surface: RoundSurface | None, fit: Adjustment) -> FloatArray:
+    """(parameters, k): what a circle's plane, fitted beforehand, adds to their covariance root."""
+    circle = surface is not None and surface.shape.kind == "circle"
+    root = np.zeros((len(fit.model.basis.names), int(circle)))
+    if surface is not None and circle:
+        lift = np.linalg.norm(_plane_roots(surface, fit.model.weights(fit.accepted))[0])
+        root[:3, 0] = lift * surface.shape.axes[2]
+    return root
 
 
 def inclination_names(axis: FloatArray) -> tuple[str, ...]:
@@ -151,7 +160,7 @@ def _plane_roots(surface: RoundSurface, weights: FloatArray) -> tuple[FloatArray
     local = circle.local(surface.scan.xyz[rows])
     design = np.vstack([np.ones(len(rows)), local[:2]])[: 1 if circle.fixed_plane else 3].T
     plane = solve(design, local[2], weights[rows])
-    root = plane.root * plane.sigma0
+    root = plane.root * (plane.sigma0 if plane.dof else 0.0)
     return root[0], np.zeros((3, 1)) if circle.fixed_plane else circle.axes[:2].T @ root[1:]
 
 

@@ -10,7 +10,7 @@ from emadjust.analysis.describe import (
     FitFields,
     describe_problem,
     largest_residuals,
-    parameters,
+    parameters_with_covariance,
     tau_test,
     trace,
 )
@@ -62,12 +62,10 @@ def run_robust(task: Task[FitJob], problem: Problem) -> FitResult:
         own = {} if job.estimator == "l1" else {"weight": weights[rows]}
         return own | (examined.form_column(rows) if examined else {})
 
-    basis, independent = problem.model.basis, fit.independent_root if problem.scanned else None
+    parameters, covariance = parameters_with_covariance(problem, fit, job.level)
     estimates = FitFields(
-        parameters=parameters(
-            basis, solution.coefficients, fit.root, fit.quantile(job.level), independent
-        ),
-        covariance=basis.covariance(fit.root),
+        parameters=parameters,
+        covariance=covariance,
         sigma0=solution.sigma0,
         sigma0_ml=estimate.scale if estimate.df else math.nan,
         dof=solution.dof,

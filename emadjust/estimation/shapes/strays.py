@@ -22,6 +22,8 @@ _ON_SURFACE = (0.3, 0.8)
 end of it for a few outliers."""
 _THINNEST = 0.4
 """The share of its usual density that a surface is taken to keep near an edge."""
+_CLOSE = 3.0
+"""In mean distances between nearest neighbours."""
 _SAMPLE, _PLANE_SAMPLE = 2000, 150
 _LEAST_ON_PLANE = 20
 _MOST_SHARED = 0.6
@@ -93,7 +95,20 @@ def _beyond_the_edges(
         left[outer[: _edge(np.r_[places[outer], end], on[outer], share, density)]] = False
     found = np.zeros(len(xyz), dtype=bool)
     found[rows[~left]] = True
+    cut, kept = rows[~left & on], rows[left & on]
+    if 0 < len(cut) < len(kept) <= _SAMPLE:
+        found[cut[_adjoining(xyz[cut], xyz[kept])]] = False
     return found
+
+
+def _adjoining(cut: FloatArray, kept: FloatArray) -> BoolArray:
+    """The cut points with a kept one close by: corners, which a small scan cannot spare."""
+
+    def distances(points: FloatArray) -> FloatArray:
+        return np.linalg.norm(points[:, None] - kept, axis=2)
+
+    nearest = np.partition(distances(kept[thin(len(kept), 50)]), 1, axis=1)[:, 1]
+    return np.asarray(distances(cut).min(axis=1) <= _CLOSE * np.mean(nearest))
 
 
 def _edge(places: FloatArray, on: BoolArray, share: float, density: float) -> int:

@@ -151,7 +151,13 @@ def _is_far(result: AdjustmentResult) -> bool:
 
 
 def _shown_parameters(result: AdjustmentResult) -> Sequence[Parameter]:
-    """Far from the origin, a plane's height at its centroid stands in for the intercept."""
+    """Far from the origin, a plane's height at its centroid stands in for the intercept.
+
+    A cylinder has no freedom along its axis, so the coordinate nearest to that is left out.
+    """
+    if result.shape and result.shape.kind == "cylinder" and (along := result.shape.axis):
+        nearest = "xyz"[along.index(max(along))]
+        return [each for each in result.parameters if not each.name.endswith(f"_{nearest}")]
     plane, (intercept, *slopes) = result.plane, result.parameters
     if plane is None or not _is_far(result) or len(slopes) > 2 or not intercept.sd > 0:
         return result.parameters
@@ -182,6 +188,8 @@ def _sd(sd: float) -> str:
 
 def _correlations(result: AdjustmentResult) -> Grid | None:
     shown = result.parameters
+    if len(_shown_parameters(result)) < len(shown):
+        return None
     if not 1 < len(shown) <= _MOST_CORRELATED or not all(p.sd > 0 for p in shown):
         return None
     rows = [

@@ -190,3 +190,9 @@ def test_points_that_fix_no_shape(cli, command, kind, points, cause):
 def test_options_that_do_not_go_together(cli, flags, words):
     done = cli(*flags.split(), "--demo")
     assert done.code == 2 and words in done.message
+
+
+def test_a_circle_s_centre_has_the_uncertainty_of_its_plane():
+    result = emadjust.fit(round_points("circle", arc=360, side=8)[0], shape="circle")
+    assert values(result, "sd")[:3] == approx(result.shape.centre_sd)
+    assert result.shape.centre_sd[2] == approx(0.0005 / 8, rel=0.25)
