@@ -16,7 +16,7 @@ from emadjust.estimation.form.cells import (
 )
 from emadjust.estimation.form.estimate import Estimate, flat, forced, refit
 from emadjust.estimation.form.noise import local_noise
-from emadjust.estimation.form.patches import Setting
+from emadjust.estimation.form.patches import STEEPEST_FORM, Setting
 from emadjust.estimation.form.points import Points, Sums
 from emadjust.estimation.form.seed import seed
 
@@ -57,11 +57,20 @@ def grown(
         tried = forced(points, estimate, accepted | added, cells, sigma_floor)
         tried, kept = _grow(points, tried, accepted | added, steps, sigma_floor)
         before, after = (each.sums.counts[each.carrying].sum() for each in (estimate, tried))
-        if after > before and kept[added].mean() > 0.5:
+        steep = _steepest(points, tried) > max(STEEPEST_FORM, 1.5 * _steepest(points, estimate))
+        if after > before and kept[added].mean() > 0.5 and not steep:
             estimate, accepted = tried, kept
         else:
             failed |= added
     return estimate, accepted, steps
+
+
+def _steepest(points: Points, estimate: Estimate) -> float:
+    """The form's largest slope. A scanner's wide beam lets a chair's foot grade into the floor."""
+    if estimate.spline is None:
+        return 0.0
+    heights = estimate.spline.at(points.cells.centres()).reshape(points.cells.shape)
+    return float(np.hypot(*np.gradient(heights, points.cells.spacing))[estimate.carrying].max())
 
 
 def _continuation(

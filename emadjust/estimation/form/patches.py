@@ -13,7 +13,7 @@ from emadjust.estimation.form.rims import Rims
 
 Reason = Literal["grades", "separate", "sparse", "level", "sunken"]
 
-_STEEPEST_FORM = 0.25
+STEEPEST_FORM = 0.25
 """Neighbours whose heights differ by a steeper slope, beyond the noise, lie on different things."""
 _STEP_SLOPE = 0.1
 """A rim must rise at least as steeply between neighbouring points to be seen as a step."""
@@ -98,7 +98,7 @@ def find_patches(
     # Within a cell of many points, the nearest to its neighbour lie at its edge.
     gaps = (lengths - 1 + 1 / np.sqrt(np.minimum(counts[first], counts[second]))) * cells.spacing
     heights, flat = layers.heights.ravel(), ((layers.counts > 0) & ~layers.upright).ravel()
-    allowed = _STEEPEST_FORM * lengths * cells.spacing + 4 * noise.ravel()[first]
+    allowed = STEEPEST_FORM * lengths * cells.spacing + 4 * noise.ravel()[first]
     linked = flat[first] & flat[second] & (heights[first] * heights[second] > 0)
     linked &= abs(heights[first] - heights[second]) <= allowed
     labels = _components(cells.size, first[linked], second[linked])
@@ -167,9 +167,9 @@ class _Judge:
                 return None
             return "separate", bool(usual < 4 * np.median(self._predicted[rim]))
         noise = float(np.median(self._predicted[rim]))
-        if usual < 6 * noise + _STEEPEST_FORM * (gap + self._cells.spacing):
+        if usual < 6 * noise + STEEPEST_FORM * (gap + self._cells.spacing):
             edge = self._rims.of(rows, noise)
-            if edge.least_jump < _GRADING and edge.slope < _STEEPEST_FORM:
+            if edge.least_jump < _GRADING and edge.slope < STEEPEST_FORM:
                 return "grades", edge.usual_jump < _GRADING
         if usual < _STEP_SLOPE * gap:
             return "sparse", False
@@ -200,7 +200,7 @@ class _Judge:
 
 def _layers(points: Points, residuals: FloatArray, rows: IntArray, noise: FloatArray) -> _Layers:
     cells, index, heights = points.cells, points.index[rows], residuals[rows]
-    thickness = 8 * noise + _STEEPEST_FORM * cells.spacing
+    thickness = 8 * noise + STEEPEST_FORM * cells.spacing
     lowest = np.full(cells.size, np.inf)
     np.minimum.at(lowest, index, abs(heights))
     sides = np.ones(cells.size)
