@@ -44,6 +44,8 @@ class Reference:
     frame: Frame
     side: int
     side_known: bool
+    sound: bool
+    """Whether its surface was chosen, or holds most of its points."""
     unit: str
 
     @property
@@ -91,6 +93,7 @@ def describe(
     shifted = tested and abs(movement.offset) > tested[0]
     tilted = tested and movement.tilt > tested[1]
     doubts: dict[Doubt, bool] = {
+        "unsound": not reference.sound,
         "movement": not tested and movement.exceeds(by_width[width].size, _CLEAR_SDS),
         "covers": any(each.doubtful for each in obstructions),
         "correlation": errors.evident and errors.sd > plausible,
@@ -154,13 +157,13 @@ def _regions(
 
 def _obstruction(cover: Cover, cell: float, reference: Reference) -> Obstruction:
     sunken = reference.side_known and reference.side * cover.height < 0
+    step = (_DEEPEST_STEP_METRES if sunken else _HIGHEST_STEP_METRES) * reference.metre
     return Obstruction(
         "after" if cover.epoch else "before",
         reference.point(cover.place),
         int(np.count_nonzero(cover.cells)) * cell**2,
         reference.side * cover.height,
-        abs(cover.height)
-        < (_DEEPEST_STEP_METRES if sunken else _HIGHEST_STEP_METRES) * reference.metre,
+        cover.layered and abs(cover.height) < step,
     )
 
 

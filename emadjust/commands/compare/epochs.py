@@ -30,6 +30,7 @@ class Searched:
     side: int
     """The sign of the frame's third direction on the side of the room."""
     side_known: bool
+    sound: bool
     n_points: int
     n_left_out: int
 
@@ -71,7 +72,14 @@ def search_epoch(reading: Reading, frame: Frame, job: CompareJob) -> Searched:
     epoch = Epoch.of(positions, model.observations, counted, accepted, plane, relief.form)
     side = 1 if relief.scale > 0 else -1
     known = form_options(task, problem, cleaned.search).setting.outward != 0
-    return Searched(epoch, side, known, int(np.count_nonzero(model.observed)), cleaned.n_left_out)
+    return Searched(
+        epoch,
+        side,
+        known,
+        sound or chosen is not None,
+        int(np.count_nonzero(model.observed)),
+        cleaned.n_left_out,
+    )
 
 
 def _plane_through(positions: FloatArray, heights: FloatArray) -> FloatArray:

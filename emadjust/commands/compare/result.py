@@ -9,8 +9,9 @@ from emadjust.estimation.form.cells import Cells
 
 Vector = tuple[float, float, float]
 Status = Literal["unchanged", "changed", "undecided"]
-Doubt = Literal["movement", "covers", "correlation"]
+Doubt = Literal["unsound", "movement", "covers", "correlation"]
 _DOUBTS: dict[Doubt, str] = {
+    "unsound": "most points are not on the compared surface; choose one with --surface",
     "movement": "the whole surface has moved, or the registration is off; give --registration",
     "covers": "a sharp-edged part has moved, or something lies on the surface",
     "correlation": "the epochs differ everywhere by more than a scanner's error explains",

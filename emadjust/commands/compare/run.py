@@ -39,7 +39,7 @@ def run(task: Task[CompareJob]) -> CompareResult:
         frame = shared_frame(plane)
         searched = search_epoch(first, frame, task.job)
     reference = Reference(
-        searched.epoch, frame, searched.side, searched.side_known, first.scan.unit
+        searched.epoch, frame, searched.side, searched.side_known, searched.sound, first.scan.unit
     )
     parts, epochs, tables = [first.task], [_scanned(names[0], searched)], []
     series: list[Change] = []
@@ -61,7 +61,8 @@ def run(task: Task[CompareJob]) -> CompareResult:
     task.progress("Comparing the epochs", len(series), len(series))
     _gather_notes(task, dict(zip(names, parts, strict=True)))
     assumed = "" if reference.side_known else ", whose side is assumed; --scanner states it"
-    task.choose("Positive", f"towards the room{assumed}")
+    normal = vector(reference.side * frame.directions[2])
+    task.choose("Positive", "upwards" if normal[2] > 0.9 else f"towards the room{assumed}")
     return CompareResult(
         unit=reference.unit,
         n_points=sum(each.n_points for each in epochs),
@@ -69,7 +70,7 @@ def run(task: Task[CompareJob]) -> CompareResult:
         change=series[-1],
         series=tuple(series),
         epochs=tuple(epochs),
-        normal=vector(reference.side * frame.directions[2]),
+        normal=normal,
         points=_stacked(tables),
         **task.head(),
     )

@@ -90,6 +90,8 @@ def _local(change: Change, lengths: Lengths) -> str:
 
 def _doubts(change: Change, lengths: Lengths) -> list[str]:
     sentences = []
+    if "unsound" in change.doubts:
+        sentences.append("Most points are not on the compared surface; --surface chooses one.")
     if low := [each for each in change.obstructions if each.doubtful]:
         others = f", as {'does' if len(low) == 2 else 'do'} {len(low) - 1} more" * (len(low) > 1)
         sentences.append(

@@ -12,6 +12,8 @@ _FEWEST_POINTS, _MANY_POINTS = 6, 30
 """A cover of fewer than many points must be level, or it is a few strays."""
 _THINNEST = 0.3
 """Points with less than this share of the surface's density are strays in a shadow."""
+_STEEPEST = 0.25
+"""The slope up to which a layer may still be a part of the surface."""
 _CLEAR_SDS = 3.0
 """What lies within so many times the noise of the other epoch's surface is that surface."""
 
@@ -24,6 +26,8 @@ class Cover:
     place: FloatArray
     height: float
     """Above the other epoch's surface; the median."""
+    layered: bool
+    """Whether its points form one layer in each cell, which those of an upright face do not."""
 
 
 def find_covers(
@@ -48,6 +52,7 @@ def find_covers(
         heights = epoch.residuals[rows] + epoch.height_at(places) - other.height_at(places)
         heights -= sign * (plane[0] + (places - differences.centre) @ plane[1:])
         index = cells.index(places)
+        scatter = abs(heights - cells.medians(index, heights).take(index))
         shares = _shares(epoch, differences, cells.sums(index))
         parts = label(shares > 0, np.ones((3, 3)))[0]
         owners = parts.ravel()[index]
@@ -60,7 +65,9 @@ def find_covers(
             noise = _CLEAR_SDS * float(np.median(other.form.noise_at(places[members])))
             level = np.quantile(abs(heights[members] - height), 0.8) < max(noise, abs(height) / 4)
             if len(members) >= (_FEWEST_POINTS if level else _MANY_POINTS) and abs(height) > noise:
-                found.append(Cover(own, parts == number, places[members].mean(0), height))
+                thickness = noise + _STEEPEST * cells.spacing / 2
+                layered = bool(np.quantile(scatter[members], 0.8) < thickness)
+                found.append(Cover(own, parts == number, places[members].mean(0), height, layered))
     return sorted(found, key=lambda cover: -np.count_nonzero(cover.cells))
 
 

@@ -8,6 +8,7 @@ import emadjust
 from emadjust.io.options import ReadOptions
 from emadjust.io.read import read_scan
 from emadjust.scan.synthetic_pair import Wall, scan_twice
+from emadjust.scan.synthetic_room import Layout, room
 from tests.support import reference
 
 
@@ -133,6 +134,17 @@ def test_the_pose_and_the_order_of_the_epochs_do_not_matter():
     assert moved.size == pytest.approx(-plain.size, abs=plain.size_sd)
     assert moved.area == pytest.approx(plain.area, rel=0.25)
     assert moved.centre - shift == pytest.approx(turn.apply(plain.centre), abs=0.02)
+
+
+def test_moved_furniture_is_no_change_of_the_floor_and_a_whole_room_is_not_passed():
+    before, after = (
+        room(30_000, Layout((6.0, 4.0, 2.7), furniture=4, stations=k), np.random.default_rng(k)).xyz
+        for k in (1, 2)
+    )
+    floor = emadjust.compare(before, after, surface="floor").change
+    assert floor.status == "unchanged"
+    assert min(floor.area_before_only, floor.area_after_only) > 0.2
+    assert "unsound" in emadjust.compare(before, after).change.doubts
 
 
 def test_duplicates_add_no_precision():
