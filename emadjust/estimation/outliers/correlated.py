@@ -5,13 +5,14 @@ decorrelated ones. Each suspect keeps its own mean, as in the mixture, but is te
 prediction from the accepted rows.
 """
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from emadjust.arrays import BoolArray, FloatArray, IntArray
-from emadjust.estimation.distributions import interval_quantile
+from emadjust.estimation.distributions import interval_quantile, log_f_tail
 from emadjust.estimation.em import Iterations
 from emadjust.estimation.model import LinearModel
 from emadjust.estimation.outliers.search import Search, Trial
@@ -51,6 +52,7 @@ class _Shifts:
         self.errors = -model.weighted_residuals(robust.coefficients)[observed]
         self.pulls = self.table @ self.errors
         self.out, self.omega, self.dof = np.zeros(len(self.rows), dtype=bool), fit.omega, fit.dof
+        self.whole_omega = fit.omega
         self.most_out = len(self.rows) - fewest_accepted(len(self.rows), len(fit.coefficients))
 
     def move(self, place: int) -> None:
@@ -101,6 +103,24 @@ class _Shifts:
         limits = np.where(self.out, *(interval_quantile(level, dof) for dof in dofs))
         return w / np.sqrt(np.maximum(variances, self.criteria.sigma_floor**2)), limits
 
+    def weakest(self) -> int | None:
+        """The row that is out with the least reason, if it passes its test."""
+        ratios = np.where(self.out, np.divide(*self.statistics()), np.inf)
+        place = int(np.argmin(ratios))
+        return place if ratios[place] <= 1 else None
+
+    def may_be_chance(self) -> bool:
+        """Whether some group as large as that which is out would lower Ω as much in good data.
+
+        Among few rows, leaving several out can shrink sigma0 until each of them seems wrong.
+        """
+        count = int(self.out.sum())
+        if count < 2 or self.criteria.a_priori:
+            return False
+        variance = max(self.omega / self.dof, self.criteria.sigma_floor**2)
+        log_chance = log_f_tail(count, self.dof, (self.whole_omega - self.omega) / count / variance)
+        return log_chance + math.log(math.comb(len(self.rows), count)) > math.log(LEVEL)
+
     def verdict(self) -> tuple[FloatArray, BoolArray]:
         """p(1|y) of each row, and which are outliers."""
         statistics, limits = self.statistics()
@@ -144,12 +164,13 @@ def search_correlated(model: LinearModel, robust: RobustFit, criteria: Criteria)
         if w[worst] <= limit or not shifts.set_aside(worst):
             break
     for _ in range(2 * len(sizes)):
-        ratios = np.divide(*shifts.statistics())
-        best = int(np.argmin(np.where(shifts.out, ratios, np.inf)))
-        if shifts.out[best] and ratios[best] <= 1:
-            shifts.move(best)
-        elif ratios[worst := shifts.worst()] <= 1 or not shifts.set_aside(worst):
+        ratios, worst = np.divide(*shifts.statistics()), shifts.worst()
+        if (weakest := shifts.weakest()) is not None:
+            shifts.move(weakest)
+        elif ratios[worst] <= 1 or not shifts.set_aside(worst):
             break
+    while shifts.may_be_chance() or shifts.weakest() is not None:
+        shifts.move(int(np.argmin(np.where(shifts.out, shifts.w(), np.inf))))
     trial = shifts.trial()
     trial = replace(trial, status="confirmed") if len(trial.detected) else trial
     return _search(model, shifts, [trial], trial if len(trial.detected) else None)
