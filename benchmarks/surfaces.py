@@ -111,6 +111,7 @@ def open3d(options):
     print(
         "| Program | Seconds | CPU seconds | Times ours | Tilt error [mm/m] | Offset error [mm] |"
     )
+    print("|---" * 6 + "|")
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder, "room.ply")
         vertices = np.rec.fromarrays(made.xyz.T, names="x,y,z")
@@ -163,6 +164,7 @@ def large(options):
         }
     ours = runs["emadjust surfaces"][0]
     print("| Program | Seconds | CPU seconds | Ours over it | Peak [MB] |")
+    print("|---" * 5 + "|")
     for name, (run, processor) in runs.items():
         print(
             f"| {name} | {run.seconds:.1f} | {processor:.1f} | {ours.seconds / run.seconds:.1f} "
