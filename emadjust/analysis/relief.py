@@ -21,6 +21,7 @@ from emadjust.estimation.outliers.search import Search
 from emadjust.job.spec import Job
 from emadjust.scan.geometry import Geometry
 from emadjust.scan.round_surface import RoundSurface
+from emadjust.scan.scan import Scan
 from emadjust.scan.surface import Surface
 from emadjust.scan.units import factor
 
@@ -149,4 +150,16 @@ def room_side(
 def states_scanner(task: Task[Job], surface: Surface) -> bool:
     """Whether the scan's origin is the scanner's position, and not just the coordinates'."""
     scan = surface.scan
-    return task.job.scanner is not None or bool(scan.origin.any()) or scan.row is not None
+    return task.job.scanner is not None or bool(scan.origin.any()) or _has_scan_lines(scan)
+
+
+def _has_scan_lines(scan: Scan) -> bool:
+    """A raster of heights has rows and columns too, but they give its x and y exactly."""
+    if scan.row is None or scan.column is None:
+        return False
+    rows = thin(len(scan), 500)
+    rows = rows[~np.isnan(scan.xyz[rows, :2].sum(axis=1))]
+    design = np.column_stack([np.ones(len(rows)), scan.row[rows], scan.column[rows]])
+    places = scan.xyz[rows, :2] - scan.xyz[rows[:1], :2]
+    misfits = places - design @ np.linalg.lstsq(design, places)[0]
+    return bool(abs(misfits).max(initial=0) > 1e-4 * abs(places).max(initial=0))

@@ -155,9 +155,13 @@ def judge(
             _with_patches(check, other, wider)
             for check, other in zip(checks, wider.checks(), strict=True)
         ]
-    if surface.seen_share < _LEAST_SEEN:
-        return tuple(_undecided(c, "unseen") if c.status == "met" else c for c in checks)
-    return tuple(checks)
+    return tuple(_undecided(c, "unseen") if _misses_most(surface, c) else c for c in checks)
+
+
+def _misses_most(surface: Topography, check: Check) -> bool:
+    """Lines of readings are how F-numbers are sampled on site, and cover next to no area."""
+    sampled = surface.levelled and check.kind in ("ff", "fl")
+    return check.status == "met" and surface.seen_share < _LEAST_SEEN and not sampled
 
 
 def _with_patches(check: Check, other: Check, wider: Measures) -> Check:

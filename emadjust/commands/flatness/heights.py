@@ -11,7 +11,6 @@ from emadjust.analysis.task import Task
 from emadjust.arrays import BoolArray, blocks
 from emadjust.commands.flatness.options import FlatnessJob
 from emadjust.commands.flatness.sheet import outward
-from emadjust.errors import AdjustmentError
 from emadjust.estimation.flatness.readings import Mesh, merged, of_readings
 from emadjust.estimation.flatness.topography import Topography, of_form, with_patches
 from emadjust.estimation.flatness.unresolved import outermost, unresolved
@@ -40,19 +39,8 @@ class Heights:
     spacing: float
 
 
-def heights_of(task: Task[FlatnessJob], cleaned: Cleaned) -> Heights:
-    metre = factor("m", cleaned.problem.unit or "m")
-    if _are_readings(cleaned, metre):
-        return _read(task, cleaned, metre)
-    if cleaned.relief is None:
-        raise AdjustmentError(
-            f"fewer than {FEWEST_POINTS} of the points lie on one surface; pick one with "
-            "--surface or --crop."
-        )
-    return _scanned(cleaned, metre)
-
-
-def _are_readings(cleaned: Cleaned, metre: float) -> bool:
+def are_readings(cleaned: Cleaned) -> bool:
+    """Whether the points are too few, or too far apart, to be smoothed."""
     from scipy.spatial import KDTree
 
     observed, surface = cleaned.problem.model.observed, cleaned.problem.surface
@@ -63,11 +51,11 @@ def _are_readings(cleaned: Cleaned, metre: float) -> bool:
         return True
     positions = np.unique(surface.positions(np.flatnonzero(observed)), axis=0)
     distances = KDTree(positions).query(positions[:: len(positions) // 1000 + 1], [2])[0]
-    return bool(np.median(distances) > _GRID_SPACING * metre * (1 + 1e-6))
+    return bool(np.median(distances) > _GRID_SPACING * _metre(cleaned) * (1 + 1e-6))
 
 
-def _scanned(cleaned: Cleaned, metre: float) -> Heights:
-    problem, relief = cleaned.problem, cleaned.relief
+def scanned(cleaned: Cleaned) -> Heights:
+    problem, relief, metre = cleaned.problem, cleaned.relief, _metre(cleaned)
     assert relief is not None and problem.surface is not None
     form, side = relief.form, outward(problem)
     residuals, accepted = np.empty(len(problem.ids)), cleaned.fit.accepted
@@ -98,9 +86,9 @@ def _scanned(cleaned: Cleaned, metre: float) -> Heights:
     )
 
 
-def _read(task: Task[FlatnessJob], cleaned: Cleaned, metre: float) -> Heights:
+def read(task: Task[FlatnessJob], cleaned: Cleaned) -> Heights:
     """A reading was taken on the surface on purpose, so only a gross outlier is left out."""
-    problem, model = cleaned.problem, cleaned.problem.model
+    problem, model, metre = cleaned.problem, cleaned.problem.model, _metre(cleaned)
     assert problem.surface is not None
     positions, observed = problem.surface.positions(), model.observed
     heights = -outward(problem) * model.residuals(cleaned.fit.solution.coefficients)
@@ -122,3 +110,7 @@ def _read(task: Task[FlatnessJob], cleaned: Cleaned, metre: float) -> Heights:
     task.choose("Heights", choice)
     doubted = None if np.array_equal(kept, observed) else lambda: through(observed)
     return Heights(surface, doubted, kept, noise, surface.resolution)
+
+
+def _metre(cleaned: Cleaned) -> float:
+    return factor("m", cleaned.problem.unit or "m")

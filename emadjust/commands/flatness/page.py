@@ -18,8 +18,9 @@ from emadjust.report.markup import text
 from emadjust.report.public import Public
 
 _HERE = Path(__file__).parent
-_WIDTH, _PROFILE_HEIGHT, _MAP_HEIGHTS = 7.0, 2.7, (2.4, 5.3)
-"""In inches. The map's greatest height leaves room for the verdict on the first sheet of A4."""
+_WIDTH, _PROFILE_HEIGHT, _MAP_HEIGHTS = 7.0, 2.7, (3.4, 5.3)
+_FIRST_SHEET, _LINE, _LETTERS = 7.0, 0.23, 70
+"""In inches: what the map shares with lines of so many letters on the first sheet of A4."""
 _BESIDE_MAP, _BELOW_MAP = 1.45, 0.75
 """In inches: what the labels, the colour bar and the legend take."""
 _MOST_DEFECTS, _DEFECTS_ON_A_SHEET = 200, 12
@@ -71,7 +72,7 @@ def _map(result: FlatnessResult) -> str:
     """The picture is whole in itself. The script reads the heights from an attribute."""
     plot, (across, up) = plots.height_map(result), plots.map_limits(result)
     ratio = (up[1] - up[0]) / (across[1] - across[0])
-    height = float(np.clip((_WIDTH - _BESIDE_MAP) * ratio + _BELOW_MAP, *_MAP_HEIGHTS))
+    height = min((_WIDTH - _BESIDE_MAP) * ratio + _BELOW_MAP, _room_for_map(result))
     svg, box = placed_picture(plot, (_WIDTH, height))
     numbers, found = Numbers(result), result.drawing.heights
     heights = found.heights * numbers.lengths.factor
@@ -91,6 +92,13 @@ def _map(result: FlatnessResult) -> str:
     attributes = f' id="map" data-frame="{text(json.dumps(data))}"'
     attributes += f' data-heights="{b64encode(levels.tobytes()).decode()}"'
     return markup.figure(plot, svg, attributes)
+
+
+def _room_for_map(result: FlatnessResult) -> float:
+    """Its height in inches, so that it stays on the sheet of the verdict."""
+    said = (*verdict.sentences(result), *result.warnings)
+    lines = len(result.checks) + sum(len(each) // _LETTERS + 1 for each in said)
+    return float(np.clip(_FIRST_SHEET - _LINE * lines, *_MAP_HEIGHTS))
 
 
 def _basis(result: FlatnessResult) -> str:

@@ -20,6 +20,10 @@ _INK, _RED, _BLUE, _GREY, _STEEL = "#1c2430", "#b3261e", "#2b5d94", "#8a93a0", "
 _HALO = [withStroke(linewidth=3, foreground="white")]
 _MARGIN = 0.045
 """Around the map, as a share of its longer side."""
+_SLIMMEST = 0.3
+"""The map's shorter side, as such a share. It leaves a corridor room for its labels."""
+_STRIP = 0.1
+"""On a surface that is slimmer, the numbers would hide the heights, and stand beside it."""
 
 
 def plots(result: FlatnessResult) -> list[Plot]:
@@ -33,7 +37,7 @@ def height_map(result: FlatnessResult) -> Plot:
         "wall": "The wall from the room. Red is in front of the mean plane, and blue behind it.",
     }[result.surface.kind]
     if not result.form.flatness:
-        caption = f"The {result.surface.kind} shows no departure from its mean plane."
+        caption = f"What was measured of the {result.surface.kind} shows no unevenness."
     if len(result.defects) > MOST_NUMBERED:
         caption += f" The {MOST_NUMBERED} worst defects are numbered."
     return Plot("Height map", caption, partial(_map, result))
@@ -47,8 +51,9 @@ def map_limits(result: FlatnessResult) -> tuple[tuple[float, float], tuple[float
         found.cells.origin + found.cells.spacing * ends
         for ends in (shown.min(axis=0), shown.max(axis=0) + 1)
     )
-    margin = _MARGIN * float((high - low).max())
-    return (low[0] - margin, high[0] + margin), (low[1] - 2 * margin, high[1] + margin)
+    longest = float((high - low).max())
+    across, up = np.maximum(_MARGIN * longest, (_SLIMMEST * longest - (high - low)) / 2)
+    return (low[0] - across, high[0] + across), (low[1] - up - _MARGIN * longest, high[1] + up)
 
 
 def _map(result: FlatnessResult, axes: Axes) -> None:
@@ -69,9 +74,7 @@ def _map(result: FlatnessResult, axes: Axes) -> None:
     _section_line(result, axes)
     handles += _marks(result, axes)
     _scale(axes, numbers, across[1] - across[0])
-    axes.legend(
-        handles=handles, loc="lower left", bbox_to_anchor=(0, 1), ncols=3, borderaxespad=0.2
-    )
+    _legend(axes, handles)
 
 
 def _least_span(result: FlatnessResult) -> float:
@@ -96,12 +99,25 @@ def _marks(result: FlatnessResult, axes: Axes) -> list[Any]:
     listed = [d.place for d in result.defects]
     doubts = {c.place for c in result.checks if c.place and c.place not in listed}
     marks += [("?", place, "doubt") for place in sorted(doubts)]
-    for label, place, status in reversed(marks):
+    sizes = np.ptp(np.argwhere(np.isfinite(result.drawing.heights.heights)), axis=0)
+    aside = 20 * np.eye(2)[sizes.argmin()] * (sizes.min() < _STRIP * sizes.max())
+    ranks = np.argsort(np.argsort([place[sizes.argmax()] for _, place, _ in marks]))
+    for (label, place, status), rank in reversed(list(zip(marks, ranks, strict=True))):
         face, ink = (_INK, "white") if status == "not_met" else ("white", _INK)
-        edge = "white" if status == "not_met" else _INK
-        axes.plot(*place, "o", markersize=13, color=face, markeredgecolor=edge, zorder=5)
-        style: dict[str, Any] = {"ha": "center", "va": "center_baseline", "weight": "bold"}
-        axes.text(*place, label, color=ink, fontsize=7, zorder=5, **style)
+        axes.annotate(
+            label,
+            place,
+            aside * (-1) ** rank,
+            textcoords="offset points",
+            color=ink,
+            size=7,
+            weight="bold",
+            ha="center",
+            va="center",
+            bbox={"boxstyle": "circle,pad=0.3", "fc": face, "ec": ink, "linewidth": 0.8},
+            arrowprops={"arrowstyle": "-", "linewidth": 0.6, "shrinkB": 0} if aside.any() else None,
+            zorder=5,
+        )
     keys = (("defect", _INK, ("not_met",)), ("to be checked", "white", ("undecided", "doubt")))
     return [
         Line2D([], [], linestyle="", marker="o", color=_INK, markerfacecolor=face, label=name)
@@ -125,7 +141,7 @@ def _scale(axes: Axes, numbers: Numbers, width: float) -> None:
 def profile(result: FlatnessResult) -> Plot:
     numbers, edge = Numbers(result), result.straightedge
     if not edge.gap:
-        caption = "From A to B on the map. No gap shows here or anywhere else."
+        caption = "From A to B on the map. No gap shows here, or wherever else it was measured."
         return Plot("Profile", caption, partial(_profile, result))
     caption = (
         f"The straightedge rests on A and B, {numbers.span(edge.span)} apart, and leaves a gap of "
@@ -191,6 +207,15 @@ def _profile(result: FlatnessResult, axes: Axes) -> None:
         axes.text(at, top + 0.085 * size, numbers.height(edge.gap), color=exceeded, **style)
     axes.set(xlabel=f"Distance from A [{numbers.large}]", ylabel=f"Height [{numbers.small}]")
     axes.set(xlim=(along[0], along[-1]), ylim=(low, high))
-    axes.legend(
-        loc="lower left", bbox_to_anchor=(0, 1), ncols=4, borderaxespad=0.2, columnspacing=1
-    )
+    _legend(axes, axes.get_legend_handles_labels()[0])
+
+
+def _legend(axes: Axes, handles: list[Any]) -> None:
+    """In a row above the plot or, where a figure has its title there, below it."""
+    if axes.get_title():
+        axes.legend(handles=handles, loc="upper center", bbox_to_anchor=(0.5, -0.15), ncols=3)
+    elif handles:
+        row: dict[str, Any] = {"ncols": 6, "columnspacing": 1, "handlelength": 1.4}
+        axes.legend(
+            handles=handles, loc="lower left", bbox_to_anchor=(0, 1), borderaxespad=0.2, **row
+        )

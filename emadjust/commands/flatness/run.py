@@ -4,6 +4,7 @@ import numpy as np
 
 from emadjust.analysis.loading import load_unaligned
 from emadjust.analysis.points import point_rows
+from emadjust.analysis.problem import Problem
 from emadjust.analysis.results.common import Rows
 from emadjust.analysis.search import Cleaned, clean
 from emadjust.analysis.several import listed_surfaces
@@ -13,7 +14,7 @@ from emadjust.arrays import Columns, IntArray
 from emadjust.commands.flatness import describe
 from emadjust.commands.flatness.checks import Measures, judge, verdict
 from emadjust.commands.flatness.drawing import drawing
-from emadjust.commands.flatness.heights import Heights, heights_of
+from emadjust.commands.flatness.heights import Heights, are_readings, read, scanned
 from emadjust.commands.flatness.options import FlatnessJob
 from emadjust.commands.flatness.result import FlatnessResult
 from emadjust.commands.flatness.sheet import Sheet, laid_out
@@ -24,15 +25,15 @@ from emadjust.scan.units import factor
 
 _LARGEST_TOLERANCE, _STRAIGHTEDGES, _LARGEST_SURFACE = 0.2, (0.02, 50.0), 1e6
 """In metres and square metres. Beyond them, a number is most likely in another unit."""
+_ROUGHEST_GRID = 0.05
+"""The rms of readings about their plane, over their spread along it."""
 
 
 def run(task: Task[FlatnessJob]) -> FlatnessResult:
     job = task.job
     problem, side_known = laid_out(task, load_unaligned(task))
     _check_units(task, problem.unit or "m")
-    cleaned = clean(task, problem, precise=False)
-    fitted = _plane(task, cleaned)
-    heights = heights_of(task, cleaned)
+    cleaned, fitted, heights = _searched(task, problem)
     task.progress("Laying the straightedge", 0, 1)
     measures = Measures(job, heights.surface, Sheet.of(problem, fitted, heights.surface))
     checks = judge(measures, heights.doubted, side_known)
@@ -60,14 +61,24 @@ def run(task: Task[FlatnessJob]) -> FlatnessResult:
     )
 
 
-def _plane(task: Task[FlatnessJob], cleaned: Cleaned) -> Plane:
-    """The search's. Points that are not one surface get no figures, lest someone sign them."""
-    fitted = describe_surface(task, cleaned.problem, cleaned.fit, cleaned)
-    if not fitted["sound"]:
+def _searched(task: Task[FlatnessJob], problem: Problem) -> tuple[Cleaned, Plane, Heights]:
+    """Points that are not one surface get no figures, lest someone sign them."""
+    earlier = len(task.warnings)
+    cleaned = clean(task, problem, precise=False)
+    fitted = describe_surface(task, problem, cleaned.fit, cleaned)
+    plane = fitted["plane"]
+    assert plane is not None
+    if are_readings(cleaned) and plane.rms < _ROUGHEST_GRID * plane.width:
+        heights = read(task, cleaned)
+        if 2 * heights.kept.sum() > problem.model.observed.sum():
+            del task.warnings[earlier:]  # they are of a search whose outliers have been put back
+            if task.job.resolution:
+                task.warn("--resolution has no effect: the points are readings, and not smoothed.")
+            return cleaned, plane, heights
+    if not fitted["sound"] or cleaned.relief is None:
         cure = listed_surfaces(task) or "Pick one with --surface, --near or --crop."
         raise AdjustmentError(f"the points are not one surface. {cure}")
-    assert fitted["plane"] is not None
-    return fitted["plane"]
+    return cleaned, plane, scanned(cleaned)
 
 
 def _check_units(task: Task[FlatnessJob], unit: str) -> None:

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from emadjust.arrays import FloatArray
+from emadjust.arrays import FloatArray, IntArray
 from emadjust.estimation.flatness.bounds import Bounded, coverage_factor
 from emadjust.estimation.flatness.topography import Topography
 from emadjust.estimation.flatness.zone import main_direction
@@ -22,6 +22,8 @@ _PHASES = 3
 """Lines lie a third of a foot apart and start at every third, so that their layout is no luck."""
 _NEARLY_A_FOOT = 0.2
 """The share by which a levelled line's step may differ from a foot."""
+_SET_OUT = 0.15
+"""The share of a step by which a reading may lie off its place in a line."""
 _UNNOTICED = 1.9
 """Waves pass the tests for form up to an rms of this many standard deviations of a square foot's
 mean, times (2 / number of square feet) to the power of a quarter."""
@@ -59,8 +61,7 @@ def f_numbers(surface: Topography, gradient: FloatArray, level: float) -> FNumbe
     """The values of all lines are pooled. `gradient` is the mean plane's, against the level."""
     foot, angle = _FOOT * surface.metre, main_direction(surface)
     axes = np.array([[math.cos(angle), math.sin(angle)], [-math.sin(angle), math.cos(angle)]])
-    read = [_read_lines(surface, each) for each in (axes, axes[::-1])] if surface.levelled else []
-    lines = [each for each in read if each is not None]
+    lines = _read_lines(surface) if surface.levelled else []
     on_readings, inner = bool(lines), _inner(surface)
     lines = lines or [_laid_lines(surface, inner, each) for each in (axes, axes[::-1])]
     bends = [curvatures(each.heights) / each.step**2 for each in lines]
@@ -76,7 +77,9 @@ def f_numbers(surface: Topography, gradient: FloatArray, level: float) -> FNumbe
     shortest = float(np.median(surface.look_up(surface.shortest_span, used)))
     share = min(squares * foot**2 / max(inner.sum() * surface.cells.spacing**2, foot**2), 1.0)
     resolved = on_readings or (not surface.levelled and shortest <= 2 * foot)
-    return FNumbers(ff, fl, resolved, shortest <= 10 * foot, 1.0 if on_readings else share)
+    return FNumbers(
+        ff, fl, resolved, on_readings or shortest <= 10 * foot, 1.0 if on_readings else share
+    )
 
 
 def _inner(surface: Topography) -> FloatArray:
@@ -104,26 +107,37 @@ def _laid_lines(surface: Topography, inner: FloatArray, axes: FloatArray) -> Lin
     return Lines(places, _long_enough(feet.transpose(0, 2, 1).ravel()))
 
 
-def _read_lines(surface: Topography, axes: FloatArray) -> Lines | None:
-    """The rows of a grid, if some of their readings are about a foot apart."""
-    foot, (ahead, aside) = _FOOT * surface.metre, axes @ surface.places.T
-    order, rows = np.argsort(aside), np.empty(len(aside), dtype=int)
-    rows[order] = np.cumsum(
-        np.diff(aside[order], prepend=-np.inf) > min(foot, surface.resolution) / 6
-    )
-    order = np.lexsort((ahead, rows))
-    steps = np.linalg.norm(np.diff(surface.places[order], axis=0), axis=1)
-    usual = float(np.median(steps))
-    stride = max(round(foot / usual), 1)
-    if abs(stride * usual / foot - 1) > _NEARLY_A_FOOT:
-        return None
-    breaks = np.flatnonzero((abs(steps / usual - 1) > 0.1) | (np.diff(rows[order]) > 0)) + 1
-    runs = [run[first::stride] for run in np.split(order, breaks) for first in range(stride)]
-    index = np.concatenate([np.append(run, -1) for run in runs])
-    heights = _long_enough(np.where(index < 0, np.nan, surface.departures[index]))
-    if np.count_nonzero(~np.isnan(heights)) < len(order) / 2:
-        return None
-    return Lines(surface.places[index], heights, stride * usual / foot)
+def _read_lines(surface: Topography) -> list[Lines]:
+    """The rows and columns of readings that lie about a foot apart, if most readings are in one."""
+    from scipy.spatial import KDTree
+
+    foot, places, tree = _FOOT * surface.metre, surface.places, KDTree(surface.places)
+    steps = (places[tree.query(places, [2])[1][:, 0]] - places) @ [1, 1j]
+    usual = float(np.median(abs(steps)))
+    step = usual * max(round(foot / usual), 1)
+    if abs(step / foot - 1) > _NEARLY_A_FOOT:
+        return []
+    regular = steps[abs(abs(steps) / usual - 1) <= _SET_OUT]
+    angle, found = float(np.angle(np.sum(regular**4))) / 4, []
+    for turn in (angle, angle + math.pi / 2):
+        ahead = places + step * np.array([math.cos(turn), math.sin(turn)])
+        index = _chains(tree.query(ahead, distance_upper_bound=_SET_OUT * step)[1])
+        heights = _long_enough(np.where(index < 0, np.nan, surface.departures[index]))
+        if not np.isnan(heights).all():
+            found.append(Lines(places[index], heights, step / foot))
+    lined = sum(np.count_nonzero(~np.isnan(each.heights)) for each in found)
+    return found if 2 * lined >= len(places) else []
+
+
+def _chains(following: IntArray) -> IntArray:
+    """Each reading before its successor, which is their count if it has none. −1 ends a chain."""
+    count, order = len(following), []
+    for reading in np.setdiff1d(np.arange(count), following).tolist():
+        while reading < count:
+            order.append(reading)
+            reading = int(following[reading])
+        order.append(-1)
+    return np.array(order)
 
 
 def _long_enough(heights: FloatArray) -> FloatArray:

@@ -16,6 +16,8 @@ from emadjust.estimation.form.cells import Cells, dilated, look_up
 
 _LONGEST_SIDE = 1.3
 """Times the usual one. A grid's triangles across a missing reading have 1.41."""
+_REGULAR, _LONGEST_SCATTERED = 1.1, 2.2
+"""Where the usual triangles differ by more, the readings are scattered: longer sides stay."""
 _SLACK = 0.02
 """The share of the spacing by which an edge's readings may lie off their line."""
 _CELLS_PER_SPACING, _MOST_CELLS = 6, 60_000
@@ -43,11 +45,11 @@ class Mesh:
         solid = areas > _SLACK * longest**2
         if not solid.any():
             raise AdjustmentError("the points lie almost on one line; measure beside it too.")
-        usual, most = np.quantile(longest[solid], [0.5, 0.8])
-        # Scattered points have triangles of all sizes.
-        limit = _LONGEST_SIDE * (most if most < 1.35 * usual else usual)
+        small, usual, large, most = np.quantile(longest[solid], [0.35, 0.5, 0.65, 0.8])
+        scattered = large > _REGULAR * small
+        limit = _LONGEST_SCATTERED * usual if scattered else _LONGEST_SIDE * usual
         self._kept = np.append(solid & (longest <= limit), False)
-        self.spacing = float(usual) / math.sqrt(2)
+        self.spacing = float(most if scattered else usual) / math.sqrt(2)
         self.triangles: IntArray = self._mesh.simplices[self._kept[:-1]]
         shares = np.repeat(areas[self._kept[:-1]] / 3, 3)
         self.areas = np.bincount(self.triangles.ravel(), shares, len(positions)).astype(float)
@@ -76,33 +78,32 @@ class Mesh:
 def of_readings(
     positions: FloatArray, heights: FloatArray, sigmas: FloatArray, metre: float
 ) -> Topography:
-    """From distinct positions. Readings that stand alone, far from all others, are passed over."""
+    """From distinct positions. No straightedge reaches a reading that stands alone."""
     from scipy.spatial import KDTree
 
     mesh = Mesh(positions)
-    used = mesh.areas > 0
-    places, variances = positions[used], sigmas[used] ** 2
-    plane = MeanPlane.of(places, heights[used], mesh.areas[used], variances)
+    variances = sigmas**2
+    plane = MeanPlane.of(positions, heights, mesh.areas, variances)
     departures = heights - plane.at(positions)
-    low, high = places.min(axis=0), places.max(axis=0)
+    low, high = positions.min(axis=0), positions.max(axis=0)
     step = max(mesh.spacing / _CELLS_PER_SPACING, math.sqrt(np.prod(high - low) / _MOST_CELLS))
     cells = Cells.covering(low, high, step)
     near = ~np.isnan(mesh.interpolate(departures, cells.centres())).reshape(cells.shape)
-    near = dilated(near | (cells.sums(cells.index(places)) > 0), 2)
+    near = dilated(near | (cells.sums(cells.index(positions)) > 0), 2)
 
     def at(wanted: FloatArray) -> FloatArray:
         found, inside = np.full(len(wanted), np.nan), look_up(near, cells.index(wanted), False)
         found[inside] = mesh.interpolate(departures, wanted[inside])
         return found
 
-    owners = KDTree(places).query(cells.centres())[1].reshape(cells.shape)
+    owners = KDTree(positions).query(cells.centres())[1].reshape(cells.shape)
     nothing = np.zeros(cells.shape)
     return Topography(
         cells,
         at,
         plane,
-        places,
-        mesh.areas[used],
+        positions,
+        mesh.areas,
         nothing > 0,
         variances[owners],
         nothing,
@@ -110,7 +111,7 @@ def of_readings(
         Unresolved(nothing, nothing),
         mesh.spacing,
         metre,
-        levelled=True,
+        departures,
     )
 
 

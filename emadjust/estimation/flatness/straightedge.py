@@ -22,6 +22,8 @@ _MOST_OF_IT = 0.8
 _CLOSE, _NOISE_SHARE = 2.5, 0.85
 """Gaps within so many standard deviations rival the largest; and the share of a standard
 deviation that is noise, the rest being what smoothing takes."""
+_ROUNDING = 1e-9
+"""In metres. A smaller gap is the arithmetic's."""
 _POLISHED, _POLISHED_READINGS = 4, 30
 """For each span, the worst places at which the straightedge is moved further."""
 
@@ -133,6 +135,7 @@ def _polish(surface: Topography, spans: FloatArray, gaps: FloatArray, placed: Fl
     from scipy.ndimage import maximum_filter
 
     gaps[:, ~surface.seen.ravel()] = 0
+    gaps[gaps < _ROUNDING * surface.metre] = 0
     peaks = gaps == maximum_filter(gaps.reshape(-1, *surface.cells.shape), (1, 3, 3)).reshape(
         gaps.shape
     )

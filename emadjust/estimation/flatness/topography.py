@@ -75,8 +75,12 @@ class Topography:
     """About the distance at which the errors of two heights are independent."""
     metre: float
     """In the unit of all lengths."""
-    levelled: bool = False
-    """Whether the heights are the readings at the `places` themselves."""
+    readings: FloatArray | None = None
+    """The heights at the `places`, where those were read and nothing is smoothed."""
+
+    @property
+    def levelled(self) -> bool:
+        return self.readings is not None
 
     @cached_property
     def heights(self) -> FloatArray:
@@ -89,7 +93,7 @@ class Topography:
     @cached_property
     def departures(self) -> FloatArray:
         """The heights at the `places`."""
-        return self.at(self.places)
+        return self.at(self.places) if self.readings is None else self.readings
 
     @cached_property
     def outline(self) -> BoolArray:
@@ -121,7 +125,8 @@ class Topography:
     def turned_over(self) -> "Topography":
         """As it is from the other side."""
         plane = replace(self.plane, height=-self.plane.height, slopes=-self.plane.slopes)
-        return replace(self, at=lambda positions: -self.at(positions), plane=plane)
+        readings = None if self.readings is None else -self.readings
+        return replace(self, at=lambda at: -self.at(at), plane=plane, readings=readings)
 
 
 def of_form(form: Form, unresolved: Unresolved, rim: FloatArray, metre: float) -> Topography:

@@ -47,6 +47,32 @@ def test_a_straightedge_needs_a_reading_between_its_rests():
     assert (result.tolerance.status, result.checks[0].doubt) == ("undecided", "coarse")
 
 
+@pytest.mark.parametrize("turn", [0, 0.6])
+def test_f_numbers_of_lines_that_cross(turn):
+    along, lines = 0.3048 * np.arange(25), (1, 2.5, 4, 5.5)
+    x, y = np.vstack([np.column_stack([along, 0 * along + at]) for at in lines]).T
+    x, y = np.r_[x, y + 0.13], np.r_[y, x]
+    z = 0.002 * np.sin(4 * x + 2 * y)
+    turned = (x + 1j * y) * np.exp(1j * turn)
+    result = emadjust.flatness(np.column_stack([turned.real, turned.imag, z]), ff=20)
+    curvatures = np.diff(z.reshape(8, 25), 2) / 0.0254
+    assert result.f_numbers.ff == pytest.approx(4.57 / 3 / curvatures.std(), rel=0.02)
+    assert result.tolerance.status == "met"
+
+
+def test_readings_taken_several_times_count_once():
+    once = grid(side=6, dip=0.009)
+    once[:, 2] += 0.001 * np.random.default_rng(0).standard_normal(36)
+    first, second = (emadjust.flatness(each) for each in (once, np.tile(once, (5, 1))))
+    assert second.straightedge.gap == pytest.approx(first.straightedge.gap)
+
+
+def test_a_matrix_of_heights_is_a_floor(cli):
+    np.savetxt("heights.csv", grid(dip=0.009)[:, 2].reshape(9, 9) - 98, "%.4f", ",")
+    found = cli("flatness", "heights.csv", "--matrix=1", "--tolerance=5mm", "--format=json").json
+    assert (found["surface"]["kind"], found["defects"][0]["kind"]) == ("floor", "hollow")
+
+
 def test_the_defects_as_csv_and_the_exit_code(cli):
     write_table("bad.csv", grid(dip=0.009))
     check = ["--straightedge=2m", "--tolerance=4mm", "--fail-on=flatness"]

@@ -17,9 +17,10 @@ class Numbers:
         self.small = self.lengths.small
         self.large = "ft" if self.unit in ("in", "ft", "ftUS") else "m"
         self.to_large = factor(self.unit, self.large)
-        sizes = [check.limit for check in result.checks if check.kind in ("range", "straightedge")]
-        smallest = min([*sizes, result.form.flatness or math.inf, 20 * result.form.noise])
-        step = max(smallest * self.lengths.factor / 5, 10**-_MOST_DECIMALS)
+        lengths = ("range", "straightedge", "din18202")
+        sizes = [check.limit for check in result.checks if check.kind in lengths]
+        size = min(sizes, default=result.form.upper) * self.lengths.factor
+        step = max(size / (10 if sizes else 5), 10**-_MOST_DECIMALS)
         self.decimals = max(math.ceil(-math.log10(step) - 1e-9), 3 if self.small == "in" else 1)
         """Of a height."""
         self.place_decimals = max(self.lengths.decimals - 2, 0)
@@ -75,5 +76,4 @@ class Numbers:
 
 
 def share(value: float) -> str:
-    """Rounded down, so that 100 % is all of it."""
-    return f"{math.floor(100 * value + 1e-9)} %"
+    return f"{100 * value:.0f} %"

@@ -22,7 +22,7 @@ def checks(result: FlatnessResult) -> Grid | None:
             requirement(result, check),
             f"{sign} {numbers.allowed(kind, check.limit)}",
             numbers.measured(kind, check.measured) + over,
-            ABSENT if math.isnan(check.measured) or check.doubt == "coarse" else bounds,
+            bounds if check.doubt in (None, "uncertainty", "unresolved") else ABSENT,
             STATUS[check.status],
         ]
 

@@ -76,7 +76,7 @@ def _unjudged(result: FlatnessResult, numbers: Numbers) -> str:
 def _finding(result: FlatnessResult, numbers: Numbers, check: Check) -> str:
     name = requirement(result, check)
     if math.isnan(check.measured):
-        return f"{name}: the surface has no room for a line of 12 heights, a foot apart."
+        return f"{name}: no line of 12 heights, a foot apart, fits between the edge strips."
     value, limit = (
         numbers.measured(check.kind, check.measured),
         numbers.allowed(check.kind, check.limit),
