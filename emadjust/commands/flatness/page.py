@@ -19,7 +19,7 @@ from emadjust.report.public import Public
 
 _HERE = Path(__file__).parent
 _WIDTH, _PROFILE_HEIGHT, _MAP_HEIGHTS = 7.0, 2.7, (3.4, 5.3)
-_FIRST_SHEET, _LINE, _LETTERS = 7.0, 0.23, 70
+_FIRST_SHEET, _LINE, _LETTERS = 7.4, 0.23, 70
 """In inches: what the map shares with lines of so many letters on the first sheet of A4."""
 _BESIDE_MAP, _BELOW_MAP = 1.45, 0.75
 """In inches: what the labels, the colour bar and the legend take."""

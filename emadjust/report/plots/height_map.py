@@ -13,7 +13,7 @@ from emadjust.arrays import BoolArray, FloatArray
 from emadjust.report.lengths import Lengths
 
 _CLUTTER, _PATCH = "#aab0b9", "#f0b429"
-_CONTOURS = 9
+_CONTOURS, _MOST_LABELS = 9, 60
 
 
 def draw_height_map(
@@ -48,7 +48,7 @@ def draw_height_map(
             extent=placed["extent"],
         )
         bar.add_lines(lines)
-        if labelled:
+        if labelled and sum(map(len, lines.allsegs)) <= _MOST_LABELS:
             axes.clabel(lines, fmt=lambda level: f"{level:g}".replace("-", "−"), fontsize=6)
     covers = [
         (found.clutter, _CLUTTER, "left out"),
