@@ -96,14 +96,16 @@ def thin(count: int, most: int) -> IntArray:
 
 def thin_among(chosen: BoolArray, most: int) -> IntArray:
     """`thin` of the chosen rows, without a list of them all."""
-    ranks, before = thin(int(np.count_nonzero(chosen)), most), 0
-    found = [np.empty(0, dtype=np.int64)]
-    for rows in blocks(len(chosen)):
-        own = np.flatnonzero(chosen[rows])
-        first, last = np.searchsorted(ranks, [before, before + len(own)])
-        found.append(rows.start + own[ranks[first:last] - before])
-        before += len(own)
-    return np.concatenate(found)
+    before = np.cumsum([0, *(np.count_nonzero(chosen[rows]) for rows in blocks(len(chosen)))])
+    ranks = thin(int(before[-1]), most)
+    ends = np.searchsorted(ranks, before)
+
+    def of_block(rows: slice) -> IntArray:
+        block = rows.start // BLOCK_ROWS
+        own = ranks[ends[block] : ends[block + 1]] - before[block]
+        return rows.start + np.flatnonzero(chosen[rows])[own]
+
+    return np.concatenate([ranks[:0], *map_blocks(of_block, len(chosen))])
 
 
 def cores() -> int:

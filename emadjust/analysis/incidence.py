@@ -4,7 +4,7 @@ import numpy as np
 
 from emadjust.analysis.problem import Problem
 from emadjust.analysis.task import Task
-from emadjust.arrays import BoolArray, FloatArray, thin
+from emadjust.arrays import BoolArray, FloatArray, thin_among
 from emadjust.errors import InputError
 from emadjust.job.spec import Job
 from emadjust.scan.beams import LEAST_COSINE, scanners
@@ -60,8 +60,7 @@ def suggest_range(
     surface = problem.surface
     if surface is None or surface.along_beams or surface.degree > 1:
         return
-    rows = np.flatnonzero(accepted)
-    rows, scan = rows[thin(len(rows), _SAMPLE)], surface.scan
+    rows, scan = thin_among(accepted, _SAMPLE), surface.scan
     rays, normal = scan.xyz[rows] - scanners(scan, rows), np.array(plane.normal)
     ranges, across = np.linalg.norm(rays, axis=1), rays @ normal
     if not (np.all(across > 0) or np.all(across < 0)):

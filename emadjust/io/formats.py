@@ -16,6 +16,7 @@ from emadjust.io.rasters import is_esri_grid, is_profiler, read_esri_grid, read_
 from emadjust.io.source import Source
 from emadjust.io.text import Block, text_blocks
 from emadjust.scan.cloud import Cloud, Notes
+from emadjust.scan.roles import is_none
 
 _SIGNATURES = {
     "LAS": (b"LASF",),
@@ -66,7 +67,8 @@ def read_clouds(
     if kind == "LAS":
         from emadjust.io.las import read_las
 
-        return read_las(source, options.unit is not None, notes)
+        standard = options.further_fields or not all(map(is_none, options.named_columns.values()))
+        return read_las(source, options.unit is not None, standard, notes)
     if kind == "PCD":
         return read_pcd(source, notes)
     if kind == "PLY":

@@ -38,7 +38,8 @@ def library(packed: bool) -> Any:
     return laspy
 
 
-def read_las(source: Source, unit_given: bool, notes: Notes) -> list[Cloud]:
+def read_las(source: Source, unit_given: bool, standard: bool, notes: Notes) -> list[Cloud]:
+    """Without `standard`, classes, times and colours are not decoded as columns."""
     path = source.path()
     with guarded(source.name):
         packed = check_header(path)
@@ -64,9 +65,9 @@ def read_las(source: Source, unit_given: bool, notes: Notes) -> list[Cloud]:
     if "coordinate_units" in statements:
         units = (None,) * 3
     names = [f"{axis} [{unit}]" if unit else axis for axis, unit in zip("xyz", units, strict=True)]
-    tables = (
-        replace(each, statements=statements) for each in _tables(reader, names, source, notes)
-    )
+    wanted = _STANDARD if standard else ("intensity",)
+    chunks = _tables(reader, names, wanted, source, notes)
+    tables = (replace(each, statements=statements) for each in chunks)
     steps = tuple(abs(header.scales).tolist())
     return [
         Cloud(source.name, tables, header.point_count, steps=steps, system=system, header=header)
@@ -161,12 +162,14 @@ def _coordinates(records: AnyArray, header: Any) -> FloatArray:
     return xyz
 
 
-def _tables(reader: Any, names: list[str], source: Source, notes: Notes) -> Iterator[Table]:
+def _tables(
+    reader: Any, names: list[str], standard: tuple[str, ...], source: Source, notes: Notes
+) -> Iterator[Table]:
     header, done, withheld = reader.header, 0, 0
     form = header.point_format
     size = max(1, CHUNK_BYTES // form.size)
     fields = [
-        *(name for name in _STANDARD if name in form.dimension_names),
+        *(name for name in standard if name in form.dimension_names),
         *form.extra_dimension_names,
     ]
     while done < header.point_count:

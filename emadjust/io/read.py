@@ -50,7 +50,7 @@ def read_table(
     ):
         if given:
             raise InputError(f"{source}: {flag} is for scans and has no meaning for a table")
-    notes = Notes()
+    notes, options = Notes(), replace(options, further_fields=True)
     with open_clouds(source, options, notes, progress, text) as clouds:
         cloud = next(clouds)
         check_count(source, cloud.records or 0)

@@ -1,7 +1,7 @@
 """A file's coordinates chunk by chunk, in memory that does not grow with the file."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import chain
 from typing import NamedTuple
 
@@ -38,6 +38,7 @@ def stream_points(
 
     Of scans that repeat one grid, only the first is given. `notes` is complete at the end.
     """
+    options = replace(options, further_fields=False)
     for part in _parts(source, options, progress, notes or Notes(), ()):
         if "repetition" in part.intake.roles:
             scan = _first_repetition(source, options)

@@ -74,6 +74,14 @@ def test_no_data_in_python():
     assert result.parameters[1].value == pytest.approx(2, abs=0.02)
 
 
+def test_a_las_file_s_standard_fields_can_be_named(cli, tmp_path):
+    files.rich_las(tmp_path / "a.las", RAMP)
+    scan = cli("fit", "a.las", "--columns", "intensity=green", *JSON).json
+    assert scan["choices"]["Columns"].endswith("intensity = green")
+    table = cli("fit", "a.las", "--response", "red", "--predictors", "green", *JSON).json
+    assert table["parameters"][1]["value"] == pytest.approx(300)
+
+
 def test_a_matrix_is_named_and_read_with_its_spacing(cli, tmp_path):
     heights = 0.012 * np.arange(9) + 0.003 * np.arange(7)[::-1, None]
     heights += np.random.default_rng(0).normal(0, 0.0005, heights.shape)

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from emadjust.arrays import BoolArray, FloatArray, IntArray, blocks
+from emadjust.arrays import BoolArray, FloatArray, IntArray, fill, sum_blocks
 from emadjust.estimation.em import Iterations, iterate
 from emadjust.estimation.outliers.mixture import MIN_SEPARATION, Components, memberships
 
@@ -71,13 +71,15 @@ class Tails:
 
     def below(self, residuals: FloatArray, limit: float) -> BoolArray:
         """Where p(1|y) < limit ≤ 0.5. Only the points between core and clutter are looked at."""
-        found = np.empty(len(residuals), dtype=bool)
-        for rows in blocks(len(residuals)):
+
+        def of_block(rows: slice) -> BoolArray:
             distances = abs(residuals[rows])
-            found[rows] = distances >= self.reach
-            undecided = np.flatnonzero((distances > 1.5 * self.sigma) & ~found[rows]) + rows.start
-            found[undecided] = self.good(residuals[undecided]) < limit
-        return found
+            found = distances >= self.reach
+            undecided = np.flatnonzero((distances > 1.5 * self.sigma) & ~found)
+            found[undecided] = self.good(residuals[rows][undecided]) < limit
+            return found
+
+        return fill(np.empty(len(residuals), dtype=bool), of_block)
 
 
 def fit_tails(
@@ -125,10 +127,12 @@ def _condense(residuals: FloatArray, reach: float) -> tuple[FloatArray, FloatArr
     if len(residuals) <= _BINS:
         near = residuals[abs(residuals) < reach]
         return near, np.ones(len(near))
-    counts = np.zeros(_BINS + 2)
-    for rows in blocks(len(residuals)):
+
+    def histogram(rows: slice) -> IntArray:
         places = np.clip(residuals[rows] * (_BINS / 2 / reach) + (_BINS / 2 + 1), 0, _BINS + 1)
-        counts += np.bincount(np.fmax(places, 0).astype(np.intp), minlength=_BINS + 2)
+        return np.bincount(np.fmax(places, 0).astype(np.intp), minlength=_BINS + 2)
+
+    counts = sum_blocks(histogram, len(residuals)).astype(np.float64)
     centres: FloatArray = (np.arange(_BINS, dtype=np.float64) + 0.5 - _BINS / 2) * (
         2 * reach / _BINS
     )
