@@ -51,7 +51,7 @@ def _places(matrix: Matrix, problem: Problem) -> tuple[IntArray, str]:
         return places, "matched by id"
     places = np.flatnonzero(records.used)
     # The holes of a scan's grid come after the records of its file.
-    whole = size == len(records.ids) or (problem.surface and size < len(records.ids))
+    whole = size == len(records.ids) or (problem.scanned and size < len(records.ids))
     if whole and places[observed].max() < size:
         return np.where(places < size, places, -1), "in the order of the records"
     if size == np.count_nonzero(observed):

@@ -1,5 +1,6 @@
 """Standard deviations that allow for a scan's correlated and uneven errors, and for copies."""
 
+import math
 from dataclasses import replace
 
 import numpy as np
@@ -16,6 +17,9 @@ from emadjust.job.spec import Job
 
 _ROBUST_REACH = 2.5
 """A robust estimator feels no residual beyond about this many times its scale."""
+_STRONGEST_FIELD = 2.0
+"""On a round shape, in rms of the residuals. An oval is so smooth that only a far stronger random
+field would mimic it, and that field would leave the radius all but unknown."""
 
 
 def allowing(
@@ -49,6 +53,9 @@ def allowing(
         residuals, noise, gain = _residuals(problem, fit, relief, robust)
         errors = error_model(model, problem.scanned.positions, rows, weights, residuals, noise)
     if errors is not None:
+        if problem.round and errors.field_sd:
+            seen = math.sqrt(np.mean(np.square(residuals), where=rows))
+            gain *= min(1.0, _STRONGEST_FIELD * seen / errors.field_sd)
         found = replace(plain, root=errors.root * gain, dof=dof, uneven=errors.uneven)
         found = replace(found, field_sd=errors.field_sd, field_range=errors.field_range)
     elif repeated and not own_weights:

@@ -99,7 +99,7 @@ class Problem:
     def linearised_at(self, shape: Shape) -> LinearModel:
         assert self.round is not None
         model = replace(self.round, shape=shape).model(self.model.sigmas)
-        return replace(model, estimated=self.model.estimated)
+        return replace(model, estimated=self.model.estimated, correlations=self.model.correlations)
 
     def moved_to(self, shape: Shape, own: BoolArray) -> "Problem":
         """About another shape, on which the `own` rows lie."""

@@ -24,7 +24,7 @@ def _shared(job: Job) -> Iterator[Rule]:
     yield from _shape(job)
     yield conflict("degree", job.axis != "range", "contradicts --axis range, which fits a plane")
     yield conflict(
-        "sigma weights resolution form correlation shape",
+        "sigma weights resolution form correlation",
         not job.error_covariance,
         "cannot be used with --error-covariance, which states all errors; leave one out",
     )

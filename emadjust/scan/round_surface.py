@@ -12,6 +12,7 @@ from emadjust.scan.scan import Scan
 
 _SAMPLE = 20_000
 _OWN_BAND = 3.5
+_BAND_WIDTH, _GOLDEN = 0.2, (math.sqrt(5) - 1) / 2
 _CLOSED = 0.05
 """Radians. Points that leave no wider gap go all the way round."""
 _FACING = 0.97
@@ -81,7 +82,7 @@ class RoundSurface:
         """Of the map's two directions."""
         if self.shape.kind == "sphere":
             return "across", "up"
-        return "around", "along the axis" if self.shape.kind == "cylinder" else "off the plane"
+        return "around", "along the axis" if self.shape.kind == "cylinder" else "across"
 
     @property
     def directions(self) -> FloatArray:
@@ -97,6 +98,10 @@ class RoundSurface:
         """(n, 2): u and v, as lengths on the surface. A sphere is mapped true to area."""
         right, up, front = self.directions @ (self.scan.xyz[rows] - self.shape.centre).T
         radius = float(self.shape.radius)
+        if self.shape.kind == "circle":
+            # A form needs an area, so a ring's points are spread evenly across a band.
+            numbers = np.arange(*rows.indices(len(self.scan))) if isinstance(rows, slice) else rows
+            up = up + _BAND_WIDTH * radius * ((numbers * _GOLDEN) % 1 - 0.5)
         if self.shape.kind != "sphere":
             return np.column_stack([radius * np.arctan2(right, front), up])
         aside = np.hypot(right, up)

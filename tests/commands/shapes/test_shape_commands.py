@@ -196,3 +196,22 @@ def test_a_circle_s_centre_has_the_uncertainty_of_its_plane():
     result = emadjust.fit(round_points("circle", arc=360, side=8)[0], shape="circle")
     assert values(result, "sd")[:3] == approx(result.shape.centre_sd)
     assert result.shape.centre_sd[2] == approx(0.0005 / 8, rel=0.25)
+
+
+def test_a_full_covariance_matrix():
+    exact, truth = round_points("sphere", arc=140, noise=1e-12, side=11)
+    apart = np.linalg.norm(exact[:, None] - exact, axis=2)
+    covariance = 1e-7 * (np.exp(-apart / 0.03) + np.eye(len(exact)))
+    root = np.linalg.cholesky(covariance)
+    errors = root @ np.random.default_rng(0).standard_normal(len(exact))
+    xyz = exact + errors[:, None] * truth.normals_of(exact)
+    outside = least_squares(
+        lambda p: np.linalg.solve(root, np.linalg.norm(xyz - p[:3], axis=1) - p[3]),
+        np.r_[truth.centre, truth.radius],
+        jac="3-point",
+    )
+    result = emadjust.fit(xyz, shape="sphere", error_covariance=covariance, a_priori=True)
+    assert values(result) == approx(outside.x, abs=2e-6)
+    assert result.covariance == approx(np.linalg.inv(outside.jac.T @ outside.jac), abs=1e-9)
+    xyz[60] += 0.01 * truth.normals_of(xyz)[60]
+    assert emadjust.outliers(xyz, shape="sphere", error_covariance=covariance).outliers == [61]

@@ -49,13 +49,15 @@ def test_an_oval_ring():
     result = emadjust.outliers(xyz, shape="circle", tolerance="6mm")
     assert result.tolerance.status == "not_met"
     assert result.form.flatness == approx(0.008, rel=0.15)
+    assert result.form.noise == approx(0.0005, rel=0.15) and result.shape.radius_sd < 0.005
+    assert emadjust.fit(xyz, shape="circle", tolerance="11mm").tolerance.status == "met"
 
 
 def test_a_square_column_is_no_cylinder():
     def square(angle, z):
         return 0.2 / np.maximum(abs(np.sin(angle)), abs(np.cos(angle))) - 0.2
 
-    result = emadjust.fit(misshapen(square, 1000), shape="cylinder", tolerance=1)
+    result = emadjust.fit(misshapen(square, 400), shape="cylinder", tolerance=1)
     assert not result.sound and result.tolerance.status == "undecided"
 
 
