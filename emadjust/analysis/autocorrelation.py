@@ -32,9 +32,9 @@ def residual_autocorrelation(
     found = measure(task, problem, accepted)
     if found and found.strong and not allowed_for:
         cure = "Look for outliers, or try" if task.job.command == "fit" else "Try"
-        cure += (
-            " --correlation auto" if problem.round else " a higher --degree or missing --spatial"
-        )
+        cure += " a higher --degree or missing --spatial"
+        if problem.round:
+            cure = "The shape has a form, or its errors are correlated"
         task.warn(
             f"Neighbouring residuals are alike (Moran's I = {found.row_standardised.I:.2f}), so "
             f"the standard deviations are too small. {cure}."
