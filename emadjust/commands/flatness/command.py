@@ -22,7 +22,7 @@ class Flatness(Command[FlatnessJob, "FlatnessResult"]):
 
 \b
 Examples:
-  emadjust flatness hall.e57 --surface floor --standard din18202:3 --out f.html
+  emadjust flatness a.e57 --surface floor --standard din18202:3 --out a.html
   emadjust flatness wall.csv --straightedge 2m --tolerance 4mm --max-tilt 2
   emadjust flatness *.las --standard astm-e1155 --ff 35 --fail-on flatness"""
     heading = "Flatness report"

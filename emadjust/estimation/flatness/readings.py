@@ -21,7 +21,7 @@ _REGULAR, _LONGEST_SCATTERED = 1.1, 2.2
 _SLACK = 0.02
 """The share of the spacing by which an edge's readings may lie off their line."""
 _CELLS_PER_SPACING, _MOST_CELLS = 6, 60_000
-_SPACINGS_PER_SPAN = 1.9
+SPACINGS_PER_SPAN = 1.9
 """A reading must lie between the rests; a little under 2 allows for the setting out."""
 
 
@@ -107,7 +107,7 @@ def of_readings(
         nothing > 0,
         variances[owners],
         nothing,
-        nothing + _SPACINGS_PER_SPAN * mesh.spacing,
+        nothing + SPACINGS_PER_SPAN * mesh.spacing,
         Unresolved(nothing, nothing),
         mesh.spacing,
         metre,

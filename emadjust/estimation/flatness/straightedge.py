@@ -10,6 +10,7 @@ from emadjust.arrays import BoolArray, FloatArray, IntArray
 from emadjust.estimation.distributions import normal_quantile
 from emadjust.estimation.flatness import placements
 from emadjust.estimation.flatness.bounds import Bounded, coverage_factor
+from emadjust.estimation.flatness.readings import SPACINGS_PER_SPAN
 from emadjust.estimation.flatness.topography import Topography
 from emadjust.estimation.flatness.zone import main_direction
 
@@ -127,8 +128,13 @@ def _within_reach(surface: Topography, limits: Sequence[Limit]) -> list[Limit]:
     kept = list(limits[: last + 1])
     if math.isinf(kept[-1].span):
         kept[-1] = Limit(diagonal, kept[-1].gap)
-    shortest = float(surface.shortest_span.min()) * surface.levelled
-    return [limit for limit in kept if limit.span >= shortest] or kept[-1:]
+    if not surface.levelled:
+        return kept
+    from scipy.spatial import KDTree
+
+    # Along its lines, a survey may show spans that are too short for the surface as a whole.
+    step = float(np.median(KDTree(surface.places).query(surface.places, [2])[0]))
+    return [limit for limit in kept if limit.span >= SPACINGS_PER_SPAN * step] or kept[-1:]
 
 
 def _polish(surface: Topography, spans: FloatArray, gaps: FloatArray, placed: FloatArray) -> None:

@@ -60,6 +60,13 @@ def test_f_numbers_of_lines_that_cross(turn):
     assert result.tolerance.status == "met"
 
 
+def test_a_short_hollow_in_a_line_is_held_to_the_limit_of_its_span():
+    x, y = np.indices((21, 5)).reshape(2, -1) * np.array([[0.3], [1.5]])
+    z = -0.0045 * (np.hypot(x - 3, y - 3) < 0.1)
+    result = emadjust.flatness(np.column_stack([x, y, z]), standard="din18202:3")
+    assert (result.tolerance.status, result.tolerance.limit) == ("not_met", 0.003)
+
+
 def test_readings_taken_several_times_count_once():
     once = grid(side=6, dip=0.009)
     once[:, 2] += 0.001 * np.random.default_rng(0).standard_normal(36)
