@@ -5,7 +5,9 @@ python benchmarks/flatness.py speed [--points 1000000] [--runs 3]
 """
 
 import argparse
+import os
 import tempfile
+from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 
 import floors
@@ -51,27 +53,28 @@ def accuracy(points: int, runs: int) -> None:
         )
 
 
+def processor_time(call: str, path: Path) -> tuple[float, float]:
+    """Seconds and megabytes of a whole process."""
+    before = os.times()
+    megabytes = measure([*EMADJUST, *call.split(), path], keep=False).megabytes
+    return sum(os.times()[2:4]) - sum(before[2:4]), megabytes
+
+
+def write_floor(path: Path, points: int) -> None:
+    xyz = floors.scanned(np.random.default_rng(0), floors.waves, points).xyz
+    np.savetxt(path, xyz, "%.4f", ",", header="x,y,z", comments="")
+
+
 def speed(points: int, runs: int) -> None:
-    """Each call is a whole process. The first, which may compile, is not counted."""
-    calls = (
-        "outliers",
-        "flatness",
-        "flatness --standard din18202:3",
-        "flatness --standard din18202:3 --ff 35 --tolerance 15mm",
-    )
-    with tempfile.TemporaryDirectory() as folder:
-        path = Path(folder, "floor.csv")
-        xyz = floors.scanned(np.random.default_rng(0), floors.waves, points).xyz
-        np.savetxt(path, xyz, "%.4f", ",", header="x,y,z", comments="")
-        print(f"| {len(xyz):,} points | Seconds | Times `outliers` | MB |\n|---|--:|--:|--:|")
-        del xyz
-        measure([*EMADJUST, "flatness", path], keep=False)
-        first = None
-        for call in calls:
-            best = min(measure([*EMADJUST, *call.split(), path], keep=False) for _ in range(runs))
-            first = first or best.seconds
-            times = f"{best.seconds:.1f} | {best.seconds / first:.2f}"
-            print(f"| `{call}` | {times} | {best.megabytes:.0f} |")
+    """The best of some runs, so that one which compiles does not count."""
+    print("| Call | Time [s] | Times `outliers` | Memory [MB] |\n|---|--:|--:|--:|")
+    with tempfile.TemporaryDirectory() as folder, ProcessPoolExecutor(1) as apart:
+        path, first = Path(folder, "floor.csv"), None
+        apart.submit(write_floor, path, points).result()  # or its memory would count for all
+        for call in ("outliers", "flatness", "flatness --standard din18202:3 --ff 35"):
+            seconds, megabytes = min(processor_time(call, path) for _ in range(runs))
+            first = first or seconds
+            print(f"| `{call}` | {seconds:.1f} | {seconds / first:.2f} | {megabytes:.0f} |")
 
 
 def main() -> None:
