@@ -13,7 +13,12 @@ from emadjust.analysis.task import Task
 from emadjust.arrays import Columns, FloatArray, IntArray, blocks, cores
 from emadjust.errors import InputError
 from emadjust.estimation.adjustment import Adjustment
-from emadjust.estimation.monte_carlo.draws import Draws, linear_draws, mixture_draws
+from emadjust.estimation.monte_carlo.draws import (
+    Draws,
+    linear_draws,
+    mixture_draws,
+    takes_sigmas_as_known,
+)
 from emadjust.estimation.monte_carlo.rerun import Rerun, automatic_rerun, koch_rerun
 from emadjust.estimation.monte_carlo.summary import summarise
 from emadjust.job.spec import Job
@@ -62,6 +67,12 @@ def monte_carlo(
     if np.isnan(fit.scale):
         raise InputError(
             "--monte-carlo needs more points than parameters, or --sigma with --a-priori"
+        )
+    if takes_sigmas_as_known(fit):
+        task.choose(
+            "Draws",
+            "take each σ as known, as Koch's do. Their intervals are a few percent shorter than "
+            "the parameters' own, which allow for the repetitions",
         )
     if rerun := _rerun(problem, fit, introduced):
         draws = mixture_draws(fit, rerun, job.samples, job.seed, job.jobs, task.progress)

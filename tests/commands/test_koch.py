@@ -25,6 +25,7 @@ def test_table_2a(cli):
     total = result["monte_carlo"]["functions"]["sum_distances"]
     assert result["sigma0_ml"] == approx(3.1806, abs=5e-5)
     assert result["global_test"]["status"] == "too_high"
+    assert "take each σ as known" in result["choices"]["Draws"]
     assert (total["mean"], total["sd"]) == approx((265.425, 0.037), abs=0.001)
     assert (total["lower"], total["upper"]) == approx((265.352, 265.497), abs=0.004)
 

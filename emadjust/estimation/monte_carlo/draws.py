@@ -70,11 +70,16 @@ def mixture_draws(
     return replace(draws, method=method, diverged=found.diverged, not_converged=found.not_converged)
 
 
+def takes_sigmas_as_known(fit: Adjustment) -> bool:
+    """Whether the σ are from repetitions, but so many that the draws ignore their scatter."""
+    estimated = fit.model.estimated
+    return bool(estimated and estimated.repetitions >= KOCH_REPETITIONS and not fit.propagated)
+
+
 def _scaled(fit: Adjustment, deviations: FloatArray, rng: np.random.Generator) -> Draws:
     moves = (fit.root @ deviations.T).T
-    estimated = fit.model.estimated
-    if estimated and estimated.repetitions >= KOCH_REPETITIONS and not fit.propagated:
-        moves *= fit.scale_bias  # from so many, the fit's root leaves it to the quantile
+    if takes_sigmas_as_known(fit):
+        moves *= fit.scale_bias  # the fit's root then leaves it to the quantile
     dof = fit.propagated.dof if fit.propagated else fit.scale_dof
     if dof >= KNOWN_SCALE_DOF:
         return Draws(moves, dof, None)
