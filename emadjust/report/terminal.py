@@ -20,6 +20,8 @@ _LEAST_TEXT = 22
 """Names and lists may be folded to this width."""
 _PLAIN_RULE = box.Box("    \n" * 2 + " -- \n" + "    \n" * 5, ascii=True)
 _SPELLED = {
+    "α": "alpha",
+    "μ": "mu",
     "σ": "sigma",
     "τ": "tau",
     "χ": "chi",
