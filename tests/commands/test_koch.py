@@ -55,6 +55,15 @@ def test_sum_after_the_em(cli):
     assert result["steps"][0]["monte_carlo"] == simulated
 
 
+def test_the_automatic_search_shows_kochs_steps_with_his_draws(cli):
+    options = [SHEET_7X7, "--monte-carlo", "--samples=2000", "--format=json"]
+    automatic, kochs = cli("outliers", *options).json, cli("outliers", STEPS[2], *options).json
+    assert automatic["steps"][2]["monte_carlo"] == kochs["monte_carlo"]
+    total = automatic["monte_carlo"]["functions"]["sum_distances"]
+    assert total["mean"] == approx(265.481, abs=0.012)
+    assert total["sd"] == approx(0.013, abs=0.001)
+
+
 def test_tab_1_of_the_missing_observations(cli):
     rows = cli("fit", SHEET_5X5, "--format=json").json["largest_residuals"][:5]
     assert [row["id"] for row in rows] == [13, 18, 3, 9, 5]

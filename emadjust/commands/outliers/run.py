@@ -38,7 +38,8 @@ def run(task: Task[OutliersJob]) -> OutliersResult:
     surface = describe_surface(task, problem, fit, cleaned)
     moran = residual_autocorrelation(task, problem, fit.accepted, fit.allows_for_correlation)
     _warn_of_weak_search(task, search)
-    simulated = monte_carlo(task, problem, fit, _introduced(task, search.final))
+    suspects = search.final.introduced if search.final and _asks_for_kochs_search(job) else None
+    simulated = monte_carlo(task, problem, fit, suspects)
     steps = tuple(_step(task, problem, trial, search, simulated) for trial in search.trials)
     final = steps[search.trials.index(search.final)] if search.final else None
     last = search.final or (search.trials[-1] if search.trials else None)
@@ -79,10 +80,8 @@ def _warn_of_weak_search(task: Task[OutliersJob], search: Search) -> None:
         task.warn("There are so few points that only a very large error could be found.")
 
 
-def _introduced(task: Task[OutliersJob], trial: Trial | None) -> IntArray | None:
-    """The suspects, if the user asked for Koch's own search, which has his own draws."""
-    by_koch = task.job.introduce or task.job.search == "stepwise"
-    return trial.introduced if trial and by_koch else None
+def _asks_for_kochs_search(job: OutliersJob) -> bool:
+    return bool(job.introduce) or job.search == "stepwise"
 
 
 def _step(
@@ -92,16 +91,19 @@ def _step(
     search: Search,
     final: MonteCarlo | None,
 ) -> Step:
-    """`final` is the Monte Carlo of the search's verdict."""
-    simulated, same = None, np.array_equal(trial.detected, search.outliers)
-    if final and len(trial.detected):
-        if trial is search.final or (same and _introduced(task, trial) is None):
-            simulated = final
-        else:
-            kept = problem.model.observed
-            kept[trial.detected] = False
-            fit = Adjustment.of(problem.model, kept, task.job.a_priori)
-            simulated = monte_carlo(task, problem, fit, _introduced(task, trial))
+    """`final` is the Monte Carlo of the search's verdict.
+
+    Koch's steps have his draws, also where they only retrace the automatic search.
+    """
+    kochs = trial.components is not None and not trial.components.shared
+    simulated = None
+    if trial is search.final and (_asks_for_kochs_search(task.job) or not kochs):
+        simulated = final
+    elif final and len(trial.detected):
+        kept = problem.model.observed
+        kept[trial.detected] = False
+        fit = Adjustment.of(problem.model, kept, task.job.a_priori)
+        simulated = monte_carlo(task, problem, fit, trial.introduced)
     introduced, detected = problem.ids[trial.introduced], np.sort(problem.ids[trial.detected])
     return Step(
         introduced,

@@ -121,6 +121,9 @@ def _steps(result: OutliersResult) -> Grid:
     sums = shared.sum_columns(result)
     headers = ["Introduced", "Detected", "Iter.", f"σ\u0302{unit}", "Status", *sums]
     note = "σ\u0302 is sigma0_ml." + " s is the sum of the adjusted distances." * bool(sums)
+    simulated = [step.monte_carlo for step in result.steps if step.monte_carlo]
+    if sums and simulated and result.monte_carlo not in simulated:
+        note += " These steps add their noise to the observations, as Koch does, which widens s."
     if len(rows) > MOST_ROWS:
         rows = [*rows[:6], ["…"] * len(headers), *rows[7 - MOST_ROWS :]]
     return Grid("Table 2. Steps of the mixture EM", headers, rows, "llrrl", note)
