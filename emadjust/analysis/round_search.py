@@ -27,8 +27,10 @@ from emadjust.scan.round_surface import RoundSurface
 _MOST_ROUNDS = 4
 _LINEAR_ENOUGH = 0.02
 """In σ of the noise: the linearisation's error up to which the form is not found again."""
-_ON_FORM = 2.5
+_ON_FORM, _CLEARLY_OFF = 2.5, 5.0
 """In σ of the noise."""
+_UNLIKE = 0.6
+"""The share of its height by which a point differs from its neighbour. Clutter has about 1."""
 _GRAZING, _OUT_OF_SIGHT = 0.15, -0.05
 """Cosines of the angle of incidence: about 80°, and just beyond the outline."""
 _OUTER_SHARE = 0.1
@@ -82,6 +84,8 @@ def _about_form(
         assert surface is not None
         rim, hidden = _barred(surface, search.accepted, model.observed)
         found = about_form(task, _without(problem, rim | hidden), search, floor)
+        if found.search is not search and _swallows_clutter(problem, search, found.search):
+            found = FormSearch(search, form_of_accepted(task, problem, search, floor))
         if found.search is search:
             break
         search = _merged(problem, found, search, rim | hidden)
@@ -118,6 +122,24 @@ def _barred(
         forward, usual = (surface.shape.normals_of(xyz[k]) @ surface.front for k in (rows, own))
         rim[rows] |= forward < np.quantile(usual, _OUTER_SHARE)
     return rim & ~hidden, hidden
+
+
+def _swallows_clutter(problem: Problem, before: Search, after: Search) -> bool:
+    """Whether the points that a form has added are unlike their neighbours. Among few points, a
+    spline can reach out to any one of them."""
+    model, surface = problem.model, problem.round
+    assert surface is not None
+    if after.solution.count > 2 * SAMPLE:
+        return False
+    rows = np.flatnonzero(after.accepted)
+    heights = model.take(rows).weighted_residuals(before.solution.coefficients)
+    far = abs(heights) > _CLEARLY_OFF * before.solution.sigma0
+    if not len(added := thin_among(far & ~before.accepted[rows], 100)):
+        return False
+    places = surface.positions(rows)
+    apart = np.linalg.norm(places[added, None] - places, axis=2)
+    apart[np.arange(len(added)), added] = np.inf
+    return bool(np.median(abs(1 - heights[apart.argmin(axis=1)] / heights[added])) > _UNLIKE)
 
 
 def _without(problem: Problem, rows: BoolArray) -> Problem:
