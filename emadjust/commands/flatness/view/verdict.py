@@ -24,6 +24,10 @@ def sentences(result: FlatnessResult) -> list[str]:
     numbers, verdict = Numbers(result), result.tolerance
     if verdict is None:
         found = [_unjudged(result, numbers)]
+        if (f := result.f_numbers) and not math.isnan(f.ff):
+            found.append(
+                f"FF is {numbers.figure('ff', f.ff)}, and FL {numbers.figure('fl', f.fl)}."
+            )
     else:
         deciding = [check for check in result.checks if check.status == verdict.status]
         found = list(dict.fromkeys(_finding(result, numbers, check) for check in deciding))
