@@ -9,7 +9,15 @@ import numpy as np
 
 from emadjust.arrays import BoolArray, FloatArray
 from emadjust.estimation.flatness.unresolved import Unresolved, outermost
-from emadjust.estimation.form.cells import Cells, closed, dilated, look_up, nearest, unpooled
+from emadjust.estimation.form.cells import (
+    Cells,
+    closed,
+    dilated,
+    look_up,
+    nearest,
+    unpooled,
+    window_sums,
+)
 from emadjust.estimation.form.form import Form
 from emadjust.estimation.least_squares import solve
 
@@ -21,6 +29,8 @@ _POINTS_PER_SPAN, _KNOTS_PER_SPAN = 3.0, 2.0
 _WIDEST_SHADOW = 2.0
 """In metres. A wider bay in the outline is taken for the shape of the room."""
 _FEWEST_CLUTTER_CELLS = 4
+_CROWDED = 12
+"""Points in a cell, from which on an empty cell nearby is no matter of chance."""
 
 
 @dataclass(frozen=True)
@@ -134,7 +144,7 @@ def of_form(form: Form, unresolved: Unresolved, rim: FloatArray, metre: float) -
     from scipy.ndimage import grey_opening
 
     cells, carrying = form.cells, form.counts > 0
-    seen = form.seen & ~_clutter(form)
+    seen = form.seen & ~_clutter(form) & ~_shadow(form)
     areas = (form.counts * form.point_areas)[carrying]
     variances = form.noise[carrying] ** 2 / form.counts[carrying]
     plane = MeanPlane.of(form.places, form.at(form.places), areas, variances)
@@ -200,6 +210,13 @@ def _clutter(form: Form) -> BoolArray:
 
     groups = label(form.covered, np.ones((3, 3)))[0]
     return form.covered & (np.bincount(groups.ravel())[groups] >= _FEWEST_CLUTTER_CELLS)
+
+
+def _shadow(form: Form) -> BoolArray:
+    """Empty cells beside crowded ones. Where points are few, a gap lies between scan lines."""
+    occupied = (form.counts > 0) | form.covered
+    around = window_sums(form.counts, 3) / np.maximum(window_sums(form.counts > 0, 3), 1)
+    return ~closed(occupied, 1) & (around >= _CROWDED)
 
 
 def _within(

@@ -102,6 +102,12 @@ def test_the_straightedge_bridges_nothing_that_was_not_seen(hidden):
     assert result.surface.seen_share == pytest.approx(0.9, abs=0.04)
 
 
+def test_a_dense_scans_blind_spot_counts_as_unseen():
+    floor = points(flat, 60_000, half=np.array([1.0, 1.0]))
+    result = emadjust.flatness(floor[np.hypot(*floor[:, :2].T) > 0.15], resolution="8cm")
+    assert 4 * (1 - result.surface.seen_share) > 0.6 * np.pi * 0.15**2
+
+
 def test_defects_come_worst_first_with_their_place_and_size():
     def shape(x, y):
         return bell(-0.012, 0.25, 1.5, 0.8)(x, y) + bell(0.009, 0.2, -1.3, -0.6)(x, y)

@@ -23,7 +23,7 @@ def sentences(result: FlatnessResult) -> list[str]:
     """What follows the headline."""
     numbers, verdict = Numbers(result), result.tolerance
     if verdict is None:
-        found = [_unjudged(result, numbers)]
+        found = _unjudged(result, numbers)
         if (f := result.f_numbers) and not math.isnan(f.ff):
             found.append(
                 f"FF is {numbers.figure('ff', f.ff)}, and FL {numbers.figure('fl', f.fl)}."
@@ -63,18 +63,18 @@ def tilt(result: FlatnessResult) -> str:
     return f"{size}, falling towards {axes[round(angle / 45) % 8]} ({angle}° from +x to +y)"
 
 
-def _unjudged(result: FlatnessResult, numbers: Numbers) -> str:
+def _unjudged(result: FlatnessResult, numbers: Numbers) -> list[str]:
     form, edge, kind = result.form, result.straightedge, result.surface.kind
     lying = f"The {tilt_name(result).lower()} is {tilt(result)}."
     if not form.flatness:
         most = numbers.height(form.upper)
-        return f"The {kind} shows no unevenness; its range is at most {most}. {lying}"
-    return (
-        f"The {kind}'s range is {numbers.height(form.flatness)}, and its minimum zone "
-        f"{numbers.height(form.minimum_zone)}. The worst gap under a "
-        f"{numbers.span(edge.length or edge.span)} straightedge is {numbers.height(edge.gap)}. "
-        + lying
-    )
+        return [f"The {kind} shows no unevenness; its range is at most {most}.", lying]
+    extent, zone, gap = map(numbers.height, (form.flatness, form.minimum_zone, edge.gap))
+    return [
+        f"The {kind}'s range is {extent}, and its minimum zone {zone}.",
+        f"The worst gap under a {numbers.span(edge.length or edge.span)} straightedge is {gap}.",
+        lying,
+    ]
 
 
 def _finding(result: FlatnessResult, numbers: Numbers, check: Check) -> str:
