@@ -56,7 +56,10 @@ def normal(model, field, side, hole, holds, rng):
     found = outcome(result, values[blank], holds)
     if model == "esf" or not holds:  # a filter's parameters are those beside its patterns
         return found
-    return found | {coverage("parameters"): covers(result.parameters, TRUTH)}
+    covered = covers(result.parameters, TRUTH)
+    if any("parameters' intervals may be too short" in warning for warning in result.warnings):
+        return found | {Mark("parameters, with a warning"): covered}
+    return found | {coverage("parameters"): covered}
 
 
 def counts(options, scatter, rng):

@@ -36,3 +36,12 @@ def test_the_warning_comes_where_it_is_due(model, field, blank, words):
     warnings = emadjust.missing(table, response="value", spatial=model).warnings
     naming = [warning for warning in warnings if "Use --spatial kriging" in warning]
     assert [words in warning for warning in naming] == [True] * bool(words)
+
+
+def test_kriging_on_few_rows_doubts_its_trend_unless_the_range_is_given():
+    grid = Square(6)
+    values = sample(grid.exponential(0.1, 1, 2), np.random.default_rng(0))
+    table = {"x": grid.column, "y": grid.row, "value": values}
+    options = {"response": "value", "spatial": "kriging"}
+    assert "may be too short" in emadjust.missing(table, **options).warnings[-1]
+    assert not emadjust.missing(table, **options, range=2).warnings

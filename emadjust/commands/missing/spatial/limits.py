@@ -9,6 +9,17 @@ _DEEP_SHARE = 0.1
 """Of the missing rows. One in nine, the middle of a 3 × 3 hole, already shortens the intervals."""
 _HONEST_ERRORS = (0.93, 1.045)
 """Actual over claimed errors. An interval bears 0.90 to 1.08, but the fit flatters the ratio."""
+_FEWEST_FOR_RANGE = 60
+"""On 44 rows of a field whose range is half their extent, the trend's intervals cover 90 %."""
+
+
+def of_kriging(observed: BoolArray, estimated: tuple[str, ...]) -> tuple[str, ...]:
+    if "range" not in estimated or np.count_nonzero(observed) >= _FEWEST_FOR_RANGE:
+        return ()
+    return (
+        "So few rows hardly fix the covariance, so the parameters' intervals may be too short; "
+        "those of the predictions hold. If it is known, give --range, --nugget and --partial-sill.",
+    )
 
 
 def of_filter(links: Neighbours, observed: BoolArray, cure: str) -> tuple[str, ...]:

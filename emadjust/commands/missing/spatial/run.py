@@ -27,11 +27,12 @@ from emadjust.analysis.task import Task
 from emadjust.arrays import Columns, IntArray
 from emadjust.commands.missing.options import MissingJob
 from emadjust.commands.missing.predictions import Predictions
+from emadjust.commands.missing.spatial import limits
 from emadjust.commands.missing.spatial.comparison import cross_validate
 from emadjust.commands.missing.spatial.completion import complete
 from emadjust.commands.missing.spatial.counts import as_counts, describe_dispersion
 from emadjust.commands.missing.spatial.models import PLAIN, Fitted, Models
-from emadjust.commands.missing.spatial.result import SpatialResult
+from emadjust.commands.missing.spatial.result import KrigingModel, SpatialResult
 from emadjust.estimation.adjustment import Adjustment
 from emadjust.estimation.least_squares import Solution
 from emadjust.estimation.spatial import log_normal
@@ -51,7 +52,8 @@ def impute(task: Task[MissingJob], problem: Problem) -> SpatialResult:
     found = fitted.imputation
     if fitted.method:
         task.choose("Spatial", fitted.method)
-    for warning in fitted.warnings:
+    estimated = fitted.spatial.estimated if isinstance(fitted.spatial, KrigingModel) else ()
+    for warning in fitted.warnings + limits.of_kriging(problem.model.observed, estimated):
         task.warn(warning)
     counts = found if isinstance(found, CountRegression) else None
     predictions = _predictions(problem, found, job.level)
