@@ -66,11 +66,23 @@ class Averages:
         """Above 1 where a change is significant."""
         return abs(self.values) / self.limits
 
-    def detectable(self, width: float, power: float) -> FloatArray:
-        """The raster of the least height at which a Gaussian bulge of this scale is found."""
-        kept = width**2 / (width**2 + self.scales**2)
+    def detectable(self, width: float, power: float, taken: FloatArray | float) -> FloatArray:
+        """The raster of the least height at which a Gaussian bulge of this scale is found.
+
+        An average lowers the bulge, and the plane has `taken` a share of it.
+        """
+        lowered = width**2 / (width**2 + self.scales[:, None, None] ** 2)
+        kept = np.maximum(lowered - taken, lowered / 10)
         needed = self.limits + normal_quantile(1 - power) * self.sds
-        return (needed / kept[:, None, None]).min(axis=0)
+        return (needed / kept).min(axis=0)
+
+
+def taken_by_plane(differences: Differences, width: float) -> FloatArray:
+    """The share of a bulge's height by which it lifts the plane: most of all near an edge."""
+    design = np.moveaxis(differences.design, 2, 0)
+    weighted = design * differences.weights
+    inverse = np.linalg.inv(np.tensordot(weighted, design, ((1, 2), (1, 2))))
+    return (np.tensordot(inverse, blurred(weighted, width), 1) * design).sum(axis=0)
 
 
 def average(differences: Differences, model: Model, used: BoolArray, chance: float) -> Averages:

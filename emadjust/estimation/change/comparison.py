@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from emadjust.arrays import BoolArray, FloatArray, IntArray
-from emadjust.estimation.change.averages import Averages, Model
+from emadjust.estimation.change.averages import Averages, Model, taken_by_plane
 from emadjust.estimation.change.bulge import Measure, measure
 from emadjust.estimation.change.differences import Differences
 from emadjust.estimation.change.errors import blurred
@@ -32,7 +32,9 @@ class Comparison:
     def detectable(self, width: float) -> FloatArray:
         """For a bulge of this width at half its height; infinite where nothing was compared."""
         cells = width / _HALF_WIDTH / self.differences.cells.spacing
-        return self.averages.detectable(cells, POWER)
+        # With a correlated error, the search sets the bulge aside before it fits the plane.
+        taken = 0.0 if self.model.errors.evident else taken_by_plane(self.differences, cells)
+        return self.averages.detectable(cells, POWER, taken)
 
     def smoothed(self) -> FloatArray:
         """The differences about the plane of the rest, averaged with their nearest neighbours."""
