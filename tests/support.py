@@ -10,16 +10,16 @@ import numpy as np
 import pytest
 
 ROOT = Path(__file__).resolve().parent.parent
-REFERENCE = ROOT.parent / "shared" / "reference"
+REFERENCE = Path(os.environ.get("EMADJUST_REFERENCE", ROOT.parent / "shared" / "reference"))
 SHEET_7X7 = ROOT / "sample_data" / "sheet-7x7.csv"
 SHEET_5X5 = ROOT / "sample_data" / "sheet-5x5.csv"
 
 
 def reference(relative):
-    """The path of a reference file; skips the test where those are absent."""
-    if not REFERENCE.is_dir():
-        pytest.skip("the reference data (../shared/reference) are not on this machine")
-    return REFERENCE / relative
+    """The path of a published file; skips the test where it is absent."""
+    if not (path := REFERENCE / relative).exists():
+        pytest.skip(f"needs {relative}: docs/reference-data.md says how to get it")
+    return path
 
 
 def statistics_case(name):

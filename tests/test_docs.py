@@ -50,8 +50,12 @@ def test_the_job_in_the_manual_runs(cli):
 
 
 def test_the_readme_shows_real_output(cli):
-    command, *shown = blocks(ROOT / "README.md", "console")[0].splitlines()
-    assert set(shown) <= set(cli(*command.split()[2:]).out.splitlines())
+    calls = "".join(blocks(ROOT / "README.md", "console")).split("$ emadjust ")[1:]
+    assert calls
+    for command, *shown in map(str.splitlines, calls):
+        outcome = cli(*command.split())
+        assert outcome.code == 0
+        assert set(shown) <= set(outcome.out.splitlines())
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)

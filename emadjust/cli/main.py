@@ -18,7 +18,8 @@ _HELP = """Geodetic adjustment when observations are missing, censored or wrong.
 Examples:
   emadjust fit scan.csv
   emadjust outliers --introduce 26,33
-  emadjust outliers wall.e57 --out report.html
+  emadjust surfaces hall.e57
+  emadjust flatness hall.e57 --surface floor --standard din18202:3 --out f.html
 
 \b
 Exit codes: 0 done; 1 no answer; 2 bad input or usage; 3 --fail-on failed.

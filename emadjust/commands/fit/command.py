@@ -15,7 +15,7 @@ if TYPE_CHECKING:
 
 class Fit(Command[FitJob, "FitResult"]):
     job = FitJob
-    help = """Fit a plane, a round shape or a linear model by weighted least squares.
+    help = """Fit a plane, a round shape or a linear model by least squares.
 
 \b
 Examples:
