@@ -94,14 +94,16 @@ def _laid_lines(surface: Topography, inner: FloatArray, axes: FloatArray) -> Lin
     """Along the first of the axes."""
     step, extent = _FOOT * surface.metre / _PHASES, surface.places @ axes.T
     low, counts = extent.min(axis=0), (np.ptp(extent, axis=0) / step).astype(int) + 1
-    ahead = low[0] + step * np.arange(_PHASES * (counts[0] // _PHASES + 1))
+    ahead = low[0] + step * np.arange(_PHASES * (counts[0] // _PHASES + 2))
     aside = low[1] + step * np.arange(counts[1])
     positions = aside[:, None, None] * axes[1] + ahead[:, None] * axes[0]
     flat = positions.reshape(-1, 2)
     heights = np.where(surface.look_up(inner, flat) > 0, surface.at(flat), np.nan)
     # Clutter between two heights breaks the line too.
-    feet = heights.reshape(len(aside), -1, _PHASES)
-    feet = np.where(np.isnan(feet).any(axis=2, keepdims=True), np.nan, feet)
+    unseen = np.isnan(heights)
+    blocked = np.any([np.roll(unseen, k) for k in range(1, _PHASES)], axis=0)
+    feet = np.where(blocked & ~np.roll(unseen, _PHASES), np.nan, heights)
+    feet = feet.reshape(len(aside), -1, _PHASES)
     feet[:, -1] = np.nan
     places = positions.reshape(*feet.shape, 2).transpose(0, 2, 1, 3).reshape(-1, 2)
     return Lines(places, _long_enough(feet.transpose(0, 2, 1).ravel()))
@@ -160,7 +162,7 @@ def _height_variances(surface: Topography, used: FloatArray, squares: float) -> 
         for raster in (surface.variance, surface.unresolved.ripple**2, surface.graininess**2)
     )
     unnoticed = _UNNOTICED**2 * grain / (_FOOT * surface.metre) ** 2 * math.sqrt(2 / squares)
-    spots = float(np.mean(surface.unresolved.spots[surface.seen] ** 2))
+    spots = float(np.mean((surface.unresolved.spots + surface.flattening)[surface.seen] ** 2))
     # Smoothing takes as much variance out of a form as it leaves in its error.
     return error, 2 * ripple + spots + max(unnoticed, error * (not surface.levelled))
 

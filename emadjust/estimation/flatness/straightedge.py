@@ -102,7 +102,7 @@ def measure_gaps(surface: Topography, limits: Sequence[Limit], level: float) -> 
         # What the residuals show counts at every span.
         shown = _at_three(surface, surface.unresolved.height, seen, placed, 1)
         margins, judged = _margins(surface, limit, seen, sds, level)
-        upper = gaps + shown + margins
+        upper = gaps + shown + margins + _at_three(surface, surface.flattening, seen, placed, 1)
         lower = gaps - coverage_factor(level, _rivals(surface, seen, gaps, 4 * sds)) * sds
         gaps = _without_luck(surface, seen, gaps, sds)
         shortest = None

@@ -26,6 +26,9 @@ _UNNOTICED = 18.0
 it up to 4.5 standard deviations of their mean, and its bottom lies a third deeper than that."""
 _POINTS_PER_SPAN, _KNOTS_PER_SPAN = 3.0, 2.0
 """The fewest with which a form can follow a hollow between two rests."""
+_FLATTENING = 0.1
+"""A plain average loses 1/8π of its area times the curvature. A dent that it barely resolves loses
+more. A larger share would cover finer dents, and leave more good floors undecided."""
 _WIDEST_SHADOW = 2.0
 """In metres. A wider bay in the outline is taken for the shape of the room."""
 _FEWEST_CLUTTER_CELLS = 4
@@ -104,6 +107,22 @@ class Topography:
     def departures(self) -> FloatArray:
         """The heights at the `places`."""
         return self.at(self.places) if self.readings is None else self.readings
+
+    @cached_property
+    def flattening(self) -> FloatArray:
+        """The raster of what smoothing may have taken off each crest and each bottom.
+
+        That grows with the curvature that is left, and with the area that a height averages.
+        """
+        from scipy.ndimage import gaussian_laplace, maximum_filter
+
+        if self.levelled or not self.variance.all():
+            return np.zeros(self.cells.shape)
+        filled = self.heights.take(nearest(self.seen)[1])
+        curvature = abs(gaussian_laplace(filled - filled.mean(), 1.0, mode="nearest", truncate=6))
+        curvature *= ~dilated(outermost(self.seen)) / self.cells.spacing**2
+        averaged = np.minimum(self.graininess**2 / self.variance, self.metre**2)
+        return np.asarray(maximum_filter(_FLATTENING * averaged * curvature, 3))
 
     @cached_property
     def outline(self) -> BoolArray:

@@ -19,7 +19,7 @@ def height_range(surface: Topography, level: float) -> Bounded:
     unnoticed = surface.look_up(surface.unnoticed(span), surface.places)
     # Two errors add up to √2 times one.
     margins = np.hypot(coverage_factor(level) * sds, unnoticed) / math.sqrt(2)
-    margins += surface.look_up(surface.unresolved.height, surface.places)
+    margins += surface.look_up(surface.unresolved.height + surface.flattening, surface.places)
     lower = 0.0
     for values in (heights, -heights):
         close = surface.areas[values + 4 * sds >= values.max()].sum() / surface.resolution**2
