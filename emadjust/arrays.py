@@ -14,6 +14,8 @@ IntArray = NDArray[np.integer[Any]]
 BoolArray = NDArray[np.bool_]
 AnyArray = NDArray[Any]
 Columns = dict[str, AnyArray]
+Some = slice | IntArray
+"""Some rows of an array."""
 
 Progress = Callable[[str, int, int], None]
 """Told what is being done, how much of it is done, and how much there is.
@@ -28,6 +30,8 @@ SPAN_ROWS = 1 << 19
 """What a thread takes at a time. Up to so many rows, starting one costs more than it saves."""
 MOST_THREADS = 4
 """More would wait for the memory or the disk, and each takes address space."""
+MOST_STORED = 1 << 21
+"""Up to so many rows, what `computed` gives is stored: that is quicker, and the memory is small."""
 
 
 def silent(task: str, done: int, total: int) -> None:
@@ -38,6 +42,16 @@ def blocks(count: int, size: int = BLOCK_ROWS) -> Iterator[slice]:
     """Slices that cover `count` rows. Temporaries of one block stay in the processor's cache."""
     for start in range(0, count, size):
         yield slice(start, min(start + size, count))
+
+
+def count_rows(rows: Some) -> int:
+    """Of a list of rows, or of a slice with both its ends."""
+    return len(range(rows.start, rows.stop, rows.step or 1) if isinstance(rows, slice) else rows)
+
+
+def row_numbers(rows: Some) -> IntArray:
+    """The rows of a slice with both its ends, as a list."""
+    return np.arange(rows.start, rows.stop, rows.step) if isinstance(rows, slice) else rows
 
 
 def map_blocks(
@@ -74,6 +88,56 @@ def fill(found: AnyArray, work: Callable[[slice], AnyArray], size: int = BLOCK_R
     """`found`, with each block of its rows set to what `work` gives for them."""
     map_blocks(lambda rows: found.__setitem__(rows, work(rows)), len(found), size)
     return found
+
+
+class Computed:
+    """A long array that takes no memory: its rows are worked out whenever they are asked for.
+
+    It can be indexed by rows, and `np.asarray` gives all of it.
+    """
+
+    def __init__(self, count: int, work: Callable[[Some], AnyArray]) -> None:
+        none = work(slice(0, 0))
+        self.shape, self.dtype, self._work = (count, *none.shape[1:]), none.dtype, work
+
+    def __len__(self) -> int:
+        return self.shape[0]
+
+    def __getitem__(self, rows: Some | BoolArray) -> AnyArray:
+        if isinstance(rows, slice):
+            return self._work(slice(*rows.indices(len(self))))
+        asked: AnyArray = np.asarray(rows)
+        places = np.flatnonzero(asked) if asked.dtype == bool else asked.reshape(-1)
+        found = self._filled(len(places), lambda some: self._work(places[some]))
+        return found if asked.ndim else found[0]
+
+    def __array__(self, dtype: Any = None, copy: bool | None = None) -> AnyArray:
+        return self._filled(len(self), self._work)
+
+    def _filled(self, count: int, work: Callable[[slice], AnyArray]) -> AnyArray:
+        return fill(np.empty((count, *self.shape[1:]), self.dtype, order="F"), work)
+
+
+LongArray = AnyArray | Computed
+"""To be read some rows at a time."""
+
+
+def computed(count: int, work: Callable[[Some], AnyArray]) -> LongArray:
+    """The array of `count` rows that `work` gives. What that reads must not change afterwards."""
+    found = Computed(count, work)
+    return found if count > MOST_STORED else np.asarray(found)
+
+
+def widened(values: AnyArray, dtype: type[np.generic] = np.float64) -> LongArray:
+    """Values that are held in a narrow type, as they are to be read."""
+    return computed(len(values), lambda rows: values[rows].astype(dtype))
+
+
+def held(values: LongArray) -> LongArray:
+    """Residuals or scores that are too dear to compute twice. Seven digits serve a large scan."""
+    if isinstance(values, np.ndarray):
+        return values
+    return widened(fill(np.empty(len(values), np.float32), values.__getitem__))
 
 
 def incomplete_rows(xyz: FloatArray) -> BoolArray:

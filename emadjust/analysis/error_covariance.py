@@ -69,7 +69,7 @@ def _by_id(matrix: Matrix, problem: Problem) -> IntArray | None:
     if len(rows) < len(labels):
         twice = next(label for row, label in enumerate(labels) if rows[label] != row)
         raise InputError(f"{matrix.source}: two rows are called {twice}; give each its own id")
-    ids = [plain_id(str(each)) for each in problem.ids.tolist()]
+    ids = [plain_id(str(each)) for each in np.asarray(problem.ids).tolist()]
     places = np.array([rows.get(each, -1) for each in ids])
     absent = np.flatnonzero((places < 0) & problem.model.observed)
     numbers = [re.sub(r"^\D*", "", label) for label in labels]

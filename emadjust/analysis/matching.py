@@ -37,7 +37,7 @@ def _match(task: Task[Job], problem: Problem, gal: Gal) -> tuple[IntArray, str]:
     if table is not None and gal.key is not None and keyed:
         ids, how = table.labels(gal.key), f"the column {table.find(gal.key)}"
     else:
-        ids, how = records.ids, "point id"
+        ids, how = np.asarray(records.ids), "point id"
     numbered = not keyed and ids.dtype.kind in "iu" and np.array_equal(ids, np.arange(count) + 1)
     names = [plain_id(str(name)) for name in ids[records.used].tolist()]
     absent = [name for name in names if name not in places]

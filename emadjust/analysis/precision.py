@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -9,7 +10,7 @@ from emadjust.analysis.problem import Problem
 from emadjust.analysis.relief import Relief
 from emadjust.analysis.results.form import Correlation
 from emadjust.analysis.task import Task
-from emadjust.arrays import FloatArray, fill
+from emadjust.arrays import FloatArray, LongArray, computed, thin
 from emadjust.estimation.adjustment import Adjustment, Propagated
 from emadjust.estimation.correlation import error_model, sandwich
 from emadjust.estimation.form.search import FEWEST_POINTS
@@ -27,7 +28,7 @@ def allowing(
     problem: Problem,
     fit: Adjustment,
     relief: Relief | None,
-    weights: FloatArray | None = None,
+    weights: LongArray | None = None,
     robust: bool = False,
 ) -> Adjustment:
     """The fit with the covariance that its residuals call for.
@@ -46,9 +47,8 @@ def allowing(
     repeated = fit.solution.dof - dof
     errors, own_weights = None, weights is not None
     if weights is None:
-        weights = model.weights(rows)
-        if copies is not None:
-            weights *= copies
+        counts = rows if copies is None else rows * copies
+        weights = computed(len(rows), lambda some: counts[some] / np.square(model.sigmas[some]))
     if np.count_nonzero(rows) >= FEWEST_POINTS and fit.solution.sigma0 > 0:
         residuals, noise, gain = _residuals(problem, fit, relief, robust)
         errors = error_model(model, problem.scanned.positions, rows, weights, residuals, noise)
@@ -61,8 +61,8 @@ def allowing(
     elif repeated and not own_weights:
         # The copies add to Ω as they add to the count, but the fit's own share stays.
         unbiased = 1 if fit.a_priori else fit.solution.dof / fit.solution.count * rows.sum() / dof
-        variances = np.square(model.sigmas * fit.scale * fit.inflation) * unbiased
-        root = sandwich(model.design, weights, variances)
+        variance = (fit.scale * fit.inflation) ** 2 * unbiased
+        root = sandwich(model.design, weights, lambda some: variance * model.sigmas[some] ** 2)
         found = replace(plain, root=root, dof=fit.scale_dof if fit.a_priori else dof)
     elif own_weights:
         found = plain
@@ -76,8 +76,8 @@ def describe_correlation(fit: Adjustment) -> Correlation | None:
     if found is None or not (found.field_sd or found.uneven or found.duplicates):
         return None
     middle = np.eye(len(found.root))
-    if np.ptp(fit.model.design[:, 0]) == 0:
-        middle[0] = np.mean(fit.model.design, axis=0, where=fit.accepted[:, None])
+    if np.ptp(fit.model.design[thin(len(fit.accepted), 2000)][:, 0]) == 0:
+        middle[0] = fit.model.mean_row(fit.accepted)
     sds, plain = (np.linalg.norm(middle @ r, axis=1) for r in (found.root, found.independent))
     return Correlation(
         float(np.max(sds / np.maximum(plain, 1e-300))),
@@ -89,23 +89,27 @@ def describe_correlation(fit: Adjustment) -> Correlation | None:
     )
 
 
-def _independent(fit: Adjustment, weights: FloatArray, relief: Relief | None) -> FloatArray:
-    if relief and relief.form.spline is not None:
-        return sandwich(fit.model.design, weights, np.square(fit.model.sigmas * fit.scale))
-    return sandwich(fit.model.design, weights, 1 / np.where(weights > 0, weights, 1.0))
+def _independent(fit: Adjustment, weights: LongArray, relief: Relief | None) -> FloatArray:
+    def variances(rows: slice) -> FloatArray:
+        if relief and relief.form.spline is not None:
+            return np.square(fit.model.sigmas[rows] * fit.scale)
+        own = weights[rows]
+        return 1 / np.where(own > 0, own, 1.0)
+
+    return sandwich(fit.model.design, weights, variances)
 
 
 def _residuals(
     problem: Problem, fit: Adjustment, relief: Relief | None, robust: bool
-) -> tuple[FloatArray, FloatArray, float]:
+) -> tuple[LongArray, LongArray, float]:
     """About the fit and about plane + form, and the factor from their spread to the estimator's."""
-    model, gain = problem.model, 1.0
-    residuals = noise = model.residuals(fit.solution.coefficients)
+    model, count, gain = problem.model, len(fit.accepted), 1.0
+    residuals = noise = computed(count, partial(model.residuals_at, fit.solution.coefficients))
     if relief and relief.form.spline is not None:
         observations = relief.problem.model.observations
-        noise = fill(np.empty(len(noise)), lambda rows: relief.surface(rows) - observations[rows])
+        noise = computed(count, lambda rows: relief.surface(rows) - observations[rows])
     if robust:
         reach = _ROBUST_REACH * fit.scale * model.sigmas
-        residuals, noise = residuals.clip(-reach, reach), noise.clip(-reach, reach)
+        residuals, noise = np.clip(residuals, -reach, reach), np.clip(noise, -reach, reach)
         gain = fit.inflation * fit.scale / np.sqrt(np.nanmean((residuals / model.sigmas) ** 2))
     return residuals, noise, gain

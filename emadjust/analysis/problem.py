@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from emadjust.arrays import AnyArray, BoolArray, FloatArray, IntArray
+from emadjust.arrays import BoolArray, FloatArray, IntArray, LongArray
 from emadjust.errors import InputError
 from emadjust.estimation.least_squares import solve
 from emadjust.estimation.model import LinearModel
@@ -29,14 +29,14 @@ _SETTLED = 0.1
 class Records:
     """All records of the input. Those without a position or a predictor are not in the model."""
 
-    ids: AnyArray
+    ids: LongArray
     used: BoolArray
 
 
 @dataclass(frozen=True)
 class Problem:
     model: LinearModel
-    ids: AnyArray
+    ids: LongArray
     """Of the model's rows."""
     records: Records
     response: str
@@ -44,7 +44,7 @@ class Problem:
     weighted: bool
     """Whether the model's sigmas are standard deviations, and not merely equal."""
     resolution: Resolution
-    intensity: FloatArray | None = None
+    intensity: LongArray | None = None
     surface: Surface | None = None
     """For a scan of a plane."""
     table: Table | None = None
@@ -79,7 +79,8 @@ class Problem:
         found: dict[int, None] = {}
         for name, key in zip(names, keys, strict=True):
             if key not in rows:
-                first, last = (self.ids.min(), self.ids.max()) if numbered else self.ids[[0, -1]]
+                ids = np.asarray(self.ids)
+                first, last = (ids.min(), ids.max()) if numbered else ids[[0, -1]]
                 raise InputError(
                     f"{option}: there is no point {name!r} to adjust; "
                     f"the ids run from {first} to {last}"

@@ -11,7 +11,7 @@ from emadjust.analysis.precision import allowing
 from emadjust.analysis.problem import Problem
 from emadjust.analysis.relief import Relief, about_form, is_dense, relief_of
 from emadjust.analysis.task import Task
-from emadjust.arrays import AnyArray, Columns, FloatArray, IntArray
+from emadjust.arrays import AnyArray, Columns, IntArray, LongArray
 from emadjust.errors import AdjustmentError, InputError
 from emadjust.estimation.adjustment import Adjustment
 from emadjust.estimation.form.search import FEWEST_POINTS
@@ -116,7 +116,7 @@ def examine(task: Task[Job], problem: Problem) -> Cleaned | None:
 class _Found:
     search: Search
     relief: Relief | None = None
-    weights: FloatArray | None = None
+    weights: LongArray | None = None
 
 
 def _about_plane(task: Task[Job], problem: Problem) -> tuple[Problem, _Found]:
@@ -125,7 +125,7 @@ def _about_plane(task: Task[Job], problem: Problem) -> tuple[Problem, _Found]:
     for _ in range(2 if task.job.axis in ("normal", "range") else 0):
         before, weights = found.search.accepted, found.weights
         del found  # it holds the old frame's arrays
-        problem = problem.aligned(before if weights is None else weights * problem.model.sigmas**2)
+        problem = problem.aligned(before if weights is None else problem.model.sigmas**2 * weights)
         found = _search(task, problem)
         if weights is not None or np.array_equal(before, found.search.accepted):
             break

@@ -8,7 +8,7 @@ import numpy as np
 from emadjust.analysis.predictors import heading
 from emadjust.analysis.problem import Problem
 from emadjust.analysis.task import Task
-from emadjust.arrays import BoolArray, FloatArray, IntArray
+from emadjust.arrays import BoolArray, FloatArray, IntArray, LongArray
 from emadjust.errors import InputError
 from emadjust.estimation.estimated_sigmas import EstimatedSigmas
 from emadjust.estimation.model import LinearModel
@@ -210,13 +210,13 @@ def by_residuals(task: Task[Job], problem: Problem) -> Problem:
     )
 
 
-def _intensity(intensity: FloatArray | None, observed: BoolArray) -> FloatArray:
+def _intensity(intensity: LongArray | None, observed: BoolArray) -> FloatArray:
     if intensity is None or np.isnan(intensity[observed]).any():
         raise InputError(
             "--weights intensity needs an intensity at every point; name its column with "
             "--columns intensity=NAME"
         )
-    return intensity
+    return np.asarray(intensity)
 
 
 def _constant(task: Task[Job], sigma: float, unit: str) -> Sigmas:

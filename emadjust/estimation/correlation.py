@@ -11,7 +11,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from emadjust.arrays import BoolArray, FloatArray, IntArray, fill, sum_blocks, thin
+from emadjust.arrays import BoolArray, FloatArray, IntArray, LongArray, fill, sum_blocks, thin
 from emadjust.estimation.distributions import chi2_tail
 from emadjust.estimation.form.cells import Cells, local_ratio
 from emadjust.estimation.form.evidence import shows_uneven_noise
@@ -44,9 +44,11 @@ class ErrorModel:
     """The distance at which its correlation has fallen to about 0.4."""
 
 
-def sandwich(design: FloatArray, weights: FloatArray, variances: FloatArray) -> FloatArray:
+def sandwich(
+    design: LongArray, weights: LongArray, variances: Callable[[slice], FloatArray]
+) -> FloatArray:
     """The covariance root of a fit with these weights, if its rows are independent."""
-    bread, meat = _bread_and_meat(design, weights, variances.__getitem__)
+    bread, meat = _bread_and_meat(design, weights, variances)
     return _root(bread @ meat @ bread)
 
 
@@ -54,9 +56,9 @@ def error_model(
     model: LinearModel,
     positions: Positions,
     rows: BoolArray,
-    weights: FloatArray,
-    residuals: FloatArray,
-    noise: FloatArray,
+    weights: LongArray,
+    residuals: LongArray,
+    noise: LongArray,
 ) -> ErrorModel | None:
     """For a fit to `rows` with these weights. None where the errors seem independent and even.
 
@@ -90,12 +92,13 @@ def error_model(
 
 
 def _bread_and_meat(
-    design: FloatArray, weights: FloatArray, variances: Callable[[slice], FloatArray]
+    design: LongArray, weights: LongArray, variances: Callable[[slice], FloatArray]
 ) -> tuple[FloatArray, FloatArray]:
     def of_block(rows: slice) -> FloatArray:
-        weighted = design[rows].T * weights[rows]
-        spread = weighted * np.where(weights[rows] > 0, variances(rows), 0.0)
-        return np.array([weighted @ design[rows], spread @ weighted.T])
+        part, own = design[rows], weights[rows]
+        weighted = part.T * own
+        spread = weighted * np.where(own > 0, variances(rows), 0.0)
+        return np.array([weighted @ part, spread @ weighted.T])
 
     normal, meat = sum_blocks(of_block, len(weights))
     return np.asarray(np.linalg.inv(normal), dtype=np.float64), meat
@@ -121,7 +124,7 @@ def _cells(positions: Positions, used: BoolArray) -> tuple[Cells, IntArray]:
 
 
 def _tally(
-    cells: Cells, index: IntArray, noise: FloatArray, sigmas: FloatArray
+    cells: Cells, index: IntArray, noise: LongArray, sigmas: FloatArray
 ) -> tuple[FloatArray, FloatArray]:
     """Each cell's count and squared noise. A gross error counts as 3.5 σ: it is not unevenness."""
     sample = thin(len(index), 20_000)
@@ -161,8 +164,8 @@ class _Means:
         model: LinearModel,
         cells: Cells,
         index: IntArray,
-        weights: FloatArray,
-        residuals: FloatArray,
+        weights: LongArray,
+        residuals: LongArray,
         local: FloatArray,
     ) -> "_Means":
         size = model.design.shape[1]
@@ -173,7 +176,7 @@ class _Means:
             precisions = factors.take(places) / np.square(model.sigmas[rows])
             values, columns = np.where(precisions > 0, residuals[rows], 0.0), model.design[rows].T
             terms = [weights[rows], precisions, precisions * values]
-            terms += [*(precisions * columns), *(weights[rows] * columns)]
+            terms += [*(precisions * columns), *(terms[0] * columns)]
             rasters = [cells.sums(places, term).ravel() for term in terms]
             return np.concatenate([[terms[2] @ values, np.count_nonzero(precisions)], *rasters])
 

@@ -6,7 +6,7 @@ from functools import partial
 
 import numpy as np
 
-from emadjust.arrays import SPAN_ROWS, FloatArray, map_blocks
+from emadjust.arrays import SPAN_ROWS, FloatArray, LongArray, map_blocks
 from emadjust.errors import AdjustmentError
 
 # Smallest ratio of singular values, columns scaled to unit length. Exact dependence gives about
@@ -15,7 +15,7 @@ _RANK_TOLERANCE = 1e-13
 # LAPACK's QR of a narrow matrix is fastest while the matrix fits the second-level cache.
 _QR_ROWS = 8192
 
-Weights = FloatArray | Callable[[slice], FloatArray]
+Weights = LongArray | Callable[[slice], FloatArray]
 """One for each row, or the way to those of some rows."""
 
 
@@ -44,13 +44,13 @@ class Solution:
     def sigma0_ml(self) -> float:
         return float(np.sqrt(self.omega / self.count))
 
-    def cofactors(self, design: FloatArray) -> FloatArray:
+    def cofactors(self, design: LongArray) -> FloatArray:
         """x'(X'WX)⁻¹x for each row x: its adjusted value's variance over sigma0²."""
-        projected = design @ self.root
+        projected = np.asarray(design) @ self.root
         return np.einsum("ij,ij->i", projected, projected)
 
 
-def solve(design: FloatArray, observations: FloatArray, weights: Weights | None = None) -> Solution:
+def solve(design: LongArray, observations: FloatArray, weights: Weights | None = None) -> Solution:
     """Minimise Σ weight·(design @ coefficients − observation)² by QR.
 
     `design` is (n, p) and should be centred (see `model.make_basis`). A row of weight zero is
@@ -66,7 +66,7 @@ def solve(design: FloatArray, observations: FloatArray, weights: Weights | None 
 
 
 def _reduce(
-    design: FloatArray, observations: FloatArray, weights: Weights | None, span: slice
+    design: LongArray, observations: FloatArray, weights: Weights | None, span: slice
 ) -> tuple[FloatArray, int]:
     """The triangle of some rows with their observations, and how many have a weight."""
     size = design.shape[1]

@@ -8,7 +8,18 @@ from itertools import combinations_with_replacement, product
 
 import numpy as np
 
-from emadjust.arrays import BoolArray, FloatArray, IntArray, fill, map_blocks, thin
+from emadjust.arrays import (
+    BoolArray,
+    FloatArray,
+    IntArray,
+    LongArray,
+    Some,
+    computed,
+    count_rows,
+    fill,
+    sum_blocks,
+    thin,
+)
 from emadjust.estimation.error_correlations import ErrorCorrelations
 from emadjust.estimation.estimated_sigmas import EstimatedSigmas
 from emadjust.estimation.least_squares import Solution, solve
@@ -18,12 +29,14 @@ from emadjust.estimation.least_squares import Solution, solve
 class Basis:
     """A centred and scaled design matrix. Coefficients belong to it; parameters to the file."""
 
-    design: FloatArray
+    design: LongArray
     """(n, p); the first column is all ones where there is an intercept."""
     names: tuple[str, ...]
     transform: FloatArray
     """(p, p): parameters = transform @ coefficients + shift."""
     shift: FloatArray
+    scales: tuple[float, ...] = ()
+    """The lengths by which the predictors were divided."""
 
     def parameters(self, coefficients: FloatArray) -> FloatArray:
         """Parameters for coefficients of shape (p,) or (draws, p)."""
@@ -36,7 +49,7 @@ class Basis:
 
 
 def make_basis(
-    predictors: Sequence[FloatArray],
+    predictors: Sequence[LongArray],
     names: Sequence[str],
     count: int,
     intercept: bool = True,
@@ -50,19 +63,20 @@ def make_basis(
     sample = [column[thin(count, 2000)] for column in predictors]
     centres = [float(np.median(column)) if intercept else 0.0 for column in sample]
     scales = [float(np.abs(c - at).mean()) or 1.0 for c, at in zip(sample, centres, strict=True)]
-    design = np.empty((count, len(terms)), order="F")
 
-    def multiply_out(rows: slice) -> None:
-        design[rows] = 1.0
+    def multiplied_out(rows: Some) -> FloatArray:
+        found = np.ones((len(terms), count_rows(rows)))
         for index, column in enumerate(predictors):
-            reduced = (column[rows] - centres[index]) / scales[index]
+            reduced = column[rows] - centres[index]
+            reduced /= scales[index]
             for place, term in enumerate(terms):
                 for _ in range(term[index]):
-                    design[rows, place] *= reduced
+                    found[place] *= reduced
+        return found.T
 
-    map_blocks(multiply_out, count)
-    transform = _expansion(terms, centres, scales)
-    return Basis(design, tuple(_name(t, names) for t in terms), transform, np.zeros(len(terms)))
+    design, transform = computed(count, multiplied_out), _expansion(terms, centres, scales)
+    labels = tuple(_name(term, names) for term in terms)
+    return Basis(design, labels, transform, np.zeros(len(terms)), tuple(scales))
 
 
 def powers(count: int, degree: int) -> list[tuple[int, ...]]:
@@ -112,7 +126,7 @@ class LinearModel:
     """Where they are stated. `fit` and `loglik` allow for them; `weights` and `whitened` do not."""
 
     @property
-    def design(self) -> FloatArray:
+    def design(self) -> LongArray:
         return self.basis.design
 
     @property
@@ -141,20 +155,25 @@ class LinearModel:
 
     def residuals(self, coefficients: FloatArray) -> FloatArray:
         """Adjusted minus observed; NaN where missing."""
-        return fill(np.empty(len(self.observations)), partial(self._residuals_at, coefficients))
+        return fill(np.empty(len(self.observations)), partial(self.residuals_at, coefficients))
 
     def weighted_residuals(self, coefficients: FloatArray) -> FloatArray:
         return fill(
             np.empty(len(self.observations)),
-            lambda rows: self._residuals_at(coefficients, rows) / self.sigmas[rows],
+            lambda rows: self.residuals_at(coefficients, rows) / self.sigmas[rows],
         )
 
-    def _residuals_at(self, coefficients: FloatArray, rows: slice) -> FloatArray:
+    def residuals_at(self, coefficients: FloatArray, rows: Some) -> FloatArray:
         return self.design[rows] @ coefficients - self.observations[rows]
+
+    def mean_row(self, rows: BoolArray) -> FloatArray:
+        """Of the design."""
+        total = sum_blocks(lambda some: rows[some].astype(float) @ self.design[some], len(rows))
+        return total / np.count_nonzero(rows)
 
     def whitened(self) -> tuple[FloatArray, FloatArray]:
         """The design and the observations, each row divided by its σ."""
-        return self.design / self.sigmas[:, None], self.observations / self.sigmas
+        return np.asarray(self.design) / self.sigmas[:, None], self.observations / self.sigmas
 
     def take(self, rows: slice | IntArray | BoolArray) -> "LinearModel":
         """The same model on some of its rows."""
@@ -170,7 +189,9 @@ class LinearModel:
         if solution.omega <= 0 or solution.dof <= 0:
             return float("nan")
         variance = solution.omega / solution.count
-        jacobian = float(np.log(self.sigmas).sum(where=rows))
+        jacobian = float(
+            sum_blocks(lambda some: np.log(self.sigmas[some]).sum(where=rows[some]), len(rows))
+        )
         if self.correlations:
             jacobian += float(np.log(np.diag(self.correlations.factor(rows))).sum())
         return float(-solution.count / 2 * (np.log(2 * np.pi * variance) + 1) - jacobian)

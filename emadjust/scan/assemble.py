@@ -6,7 +6,18 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from emadjust.arrays import AnyArray, BoolArray, Columns, FloatArray, IntArray, blocks
+from emadjust.arrays import (
+    AnyArray,
+    BoolArray,
+    Columns,
+    FloatArray,
+    IntArray,
+    LongArray,
+    blocks,
+    computed,
+    row_numbers,
+    widened,
+)
 from emadjust.errors import InputError
 from emadjust.scan.cloud import Cloud, Growing, Notes, check_count
 from emadjust.scan.grid import Grid, GridBuilder, cell_keys, find_gaps, positions_in
@@ -84,8 +95,8 @@ def assemble(
     scan = Scan(
         cloud.source,
         fields["xyz"],
-        fields["ids"],
-        intensity=intensity,
+        _implied(fields["ids"]),
+        intensity=None if intensity is None else widened(intensity),
         sigma=fields.get("sigma"),
         axes=cloud.axes,
         provenance=Provenance((), further=collector.further(fields) if further else None),
@@ -93,6 +104,23 @@ def assemble(
     if grid is not None:
         scan = replace(scan, row=fields["row"], column=fields["column"], grid=grid)
     return scan
+
+
+def _implied(ids: AnyArray) -> LongArray:
+    """Ids that run from 1 without a gap need not be held."""
+    count = len(ids)
+    if ids.dtype != np.intp or (ids[0], ids[-1]) != (1, count) or np.any(ids[1:] <= ids[:-1]):
+        return ids
+    return computed(count, lambda rows: row_numbers(rows) % count + 1)
+
+
+def _narrowed(intensity: FloatArray) -> AnyArray:
+    """In the 16 or 32 bits that scanners give, if that loses nothing."""
+    with np.errstate(invalid="ignore", over="ignore"):
+        for kind in (np.uint16, np.float32):
+            if np.array_equal(narrow := intensity.astype(kind), intensity, equal_nan=True):
+                return narrow
+    return intensity
 
 
 def _add_while_reading(collector: "_Collector", chunks: Iterator[Table]) -> None:
@@ -209,6 +237,8 @@ class _Collector:
         fields: Columns = {
             role: roles.numbers(chunk, role) for role in ("intensity", "sigma") if role in roles
         }
+        if "intensity" in fields:
+            fields["intensity"] = _narrowed(fields["intensity"])
         if "point" in roles:
             ids = fields["point"] = chunk.columns[roles.headings["point"]]
             fields["order"] = chunk.line_numbers(self._records)

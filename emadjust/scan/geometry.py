@@ -50,24 +50,15 @@ class Geometry:
         self._surface, self._model, self._accepted = surface, model, accepted
         self._coefficients = coefficients
         self._terms = np.array(powers(2, surface.degree))
-        self._scales = self._reduction()
-        count = np.count_nonzero(accepted)
-        self._middle = np.array([model.design[:, k].sum(where=accepted) / count for k in (1, 2)])
+        self._scales, self._middle = np.array(model.basis.scales), model.mean_row(accepted)[1:3]
         self._tangent = np.vstack(self._rows(self._middle[None]))
         first = np.array([np.argmax(accepted)])
-        shift = (self._middle - model.design[first[0], 1:3]) * self._scales
+        shift = (self._middle - model.design[first][0, 1:3]) * self._scales
         self._foot = surface.points_at(first, np.zeros(1))[0] + shift @ surface.frame.directions[:2]
         self._signs = np.ones(2)
         figures = self.figures(coefficients[None])[0]
         sign = np.sign(figures[nearest_axis(figures[:3])])
         self._signs = np.array([sign, -sign if sign * figures[4] < 0 else sign])
-
-    def _reduction(self) -> FloatArray:
-        """The lengths by which u and v were divided in the design."""
-        ends = [np.array([c.argmin(), c.argmax()]) for c in self._model.design[:, 1:3].T]
-        spans = [np.diff(self._surface.positions(rows)[:, k])[0] for k, rows in enumerate(ends)]
-        reduced = [np.diff(self._model.design[rows, k])[0] for k, rows in enumerate(ends, 1)]
-        return np.array(spans) / np.array(reduced)
 
     def _rows(self, reduced: FloatArray) -> list[FloatArray]:
         """Design rows of the height and of its slopes along u and v, at reduced positions."""
@@ -128,7 +119,7 @@ class Geometry:
     def _roughness(self) -> tuple[float, float]:
         def of_block(rows: slice) -> tuple[float, float, float]:
             part = self._model.take(rows)
-            at = part.design[:, 1:3] if self._surface.degree > 1 else self._middle[None]
+            at = np.asarray(part.design)[:, 1:3] if self._surface.degree > 1 else self._middle[None]
             slopes = [row @ self._coefficients for row in self._rows(at)[1:]]
             distances = part.residuals(self._coefficients) / np.hypot(1, np.hypot(*slopes))
             distances = distances[self._accepted[rows]]

@@ -8,7 +8,7 @@ from typing import Protocol
 
 import numpy as np
 
-from emadjust.arrays import AnyArray, BoolArray, FloatArray, IntArray, blocks, thin
+from emadjust.arrays import AnyArray, BoolArray, FloatArray, IntArray, LongArray, blocks, thin
 from emadjust.scan.assemble import Crop, has_return, in_crop
 from emadjust.scan.grid import ABSENT, Gaps, Grid, GridBuilder, cell_keys, find_gaps, positions_in
 from emadjust.scan.scan import Scan
@@ -209,7 +209,7 @@ class _Surface:
 def _own_grid(scan: Scan, column: IntArray, row: IntArray, returned: BoolArray) -> Grid | None:
     """The grid of a scan that was not read from a file."""
     builder = GridBuilder()
-    last_id = int(scan.ids.max()) if scan.ids.dtype.kind in "iu" else 0
+    last_id = int(np.max(scan.ids)) if scan.ids.dtype.kind in "iu" else 0
     return builder.finish(last_id) if builder.add(column, row, returned) else None
 
 
@@ -218,16 +218,16 @@ def _extended(scan: Scan, xyz: FloatArray, grid: Grid, column: IntArray, row: In
     if not len(row) or scan.row is None or scan.column is None:
         return replace(scan, xyz=xyz)
 
-    def padded(values: FloatArray | None, axis: int = 0) -> FloatArray | None:
+    def padded(values: LongArray | None, axis: int = 0) -> FloatArray | None:
         if values is None:
             return None
-        widths = [(0, len(row) * (each == axis)) for each in range(values.ndim)]
+        widths = [(0, len(row) * (each == axis)) for each in range(len(values.shape))]
         return np.pad(values, widths, constant_values=np.nan)
 
     return replace(
         scan,
         xyz=xyz,
-        ids=np.concatenate([scan.ids, _new_ids(scan.ids, grid, column, row)]),
+        ids=np.concatenate([scan.ids, _new_ids(np.asarray(scan.ids), grid, column, row)]),
         intensity=padded(scan.intensity),
         sigma=padded(scan.sigma),
         repeats=padded(scan.repeats, axis=1),

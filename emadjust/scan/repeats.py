@@ -45,10 +45,11 @@ def assemble_repeated(
     scan = assemble(cloud, [first], roles, selection, notes, further)
     if count == 1:
         return scan
+    ids = np.asarray(scan.ids)
     if "point" in roles:
-        slots = _slots(scan.ids, keys)
+        slots = _slots(ids, keys)
     else:
-        slots = positions_in(point[rows][positions_in(positions(first, 0), scan.ids)], point)
+        slots = positions_in(point[rows][positions_in(positions(first, 0), ids)], point)
     repeats = np.full((count - 1, len(scan), 3), np.nan)
     used = (slots >= 0) & (repetition > 0)
     repeats[repetition[used] - 1, slots[used]] = xyz[used]
@@ -97,7 +98,7 @@ def _check_pairs(table: Table, point: IntArray, repetition: IntArray, count: int
 
 def align(scan: Scan, chunks: Iterable[Table], roles: Roles) -> FloatArray:
     """(n, 3) of another scan at the points of `scan`; NaN where it lacks one."""
-    known, by_cell = scan.ids, False
+    known, by_cell = np.asarray(scan.ids), False
     if "point" not in roles and "row" in roles and scan.row is not None and scan.column is not None:
         known, by_cell = cell_keys(scan.column, scan.row), True
     order = np.argsort(known, kind="stable")

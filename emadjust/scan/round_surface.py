@@ -127,6 +127,7 @@ class RoundSurface:
         model = self.shape.linearised(self.scan.xyz, sigmas, self.unmeasured)
         if len(rows := np.flatnonzero(self.unmeasured)):
             predicted = self.points_at(rows, np.zeros(len(rows)))
+            assert isinstance(model.design, np.ndarray)
             model.design[rows] = self.shape.equations(self.shape.local(predicted))[0].T
         return model
 

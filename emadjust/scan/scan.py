@@ -4,7 +4,7 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from emadjust.arrays import AnyArray, BoolArray, FloatArray, IntArray
+from emadjust.arrays import BoolArray, FloatArray, IntArray, LongArray
 from emadjust.scan.grid import Grid
 from emadjust.scan.provenance import Provenance
 from emadjust.scan.units import METRES_PER_UNIT as METRES_PER_UNIT
@@ -29,10 +29,10 @@ class Scan:
     source: str
     xyz: FloatArray
     """(n, 3) of the first repetition; NaN for a blank cell, and all NaN for a no-return."""
-    ids: AnyArray
+    ids: LongArray
     """(n,) distinct integers or texts."""
     unit: str = "m"
-    intensity: FloatArray | None = None
+    intensity: LongArray | None = None
     sigma: FloatArray | None = None
     repeats: FloatArray | None = None
     """(k, n, 3): the further repetitions, NaN where one lacks the point."""

@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from emadjust.arrays import BoolArray, FloatArray, IntArray, blocks, fill
+from emadjust.arrays import BoolArray, FloatArray, IntArray, fill
 from emadjust.estimation.model import Basis, LinearModel, make_basis
 from emadjust.scan.beams import Beams
 from emadjust.scan.frame import Frame, Spread, others
@@ -40,12 +40,7 @@ class Surface:
 
     def model(self, sigmas: FloatArray) -> LinearModel:
         """`sigmas` are along w."""
-        if self.along_beams:
-            positions = list(np.vstack([self.positions(rows) for rows in blocks(len(self.scan))]).T)
-        else:
-            positions = [self.frame.coordinate(self.scan.xyz, k) for k in (0, 1)]
-        basis = make_basis(positions, self.frame.names[:2], len(self.scan), degree=self.degree)
-        del positions
+        basis = make_basis(self._predictors(), self.names, len(self.scan), degree=self.degree)
         offset = 0.0 if self.frame.turned else float(self.frame.origin[self.frame.axis])
         observations = fill(
             np.empty(len(self.scan)),
@@ -57,6 +52,12 @@ class Surface:
         else:
             basis = replace(basis, shift=np.eye(len(basis.names))[0] * offset)
         return LinearModel(basis, observations, sigmas, offset)
+
+    def _predictors(self) -> list[FloatArray]:
+        """u and v: views of the coordinates, unless the frame is turned."""
+        if not self.frame.turned:
+            return [self.frame.coordinate(self.scan.xyz, k) for k in (0, 1)]
+        return list(fill(np.empty((len(self.scan), 2), order="F"), self.positions).T)
 
     def beams(self, rows: slice | IntArray) -> Beams:
         return Beams.of(self.scan, self.frame, rows)
@@ -91,4 +92,4 @@ def _in_file_coordinates(basis: Basis, frame: Frame) -> Basis:
         jacobian[0, column] = -frame.origin[beside] @ jacobian[1:, column]
     shift = np.r_[frame.origin[axis] - slopes @ frame.origin[beside], slopes]
     names = ("intercept", *(AXES[k] for k in beside))
-    return Basis(basis.design, names, jacobian @ basis.transform, shift)
+    return replace(basis, names=names, transform=jacobian @ basis.transform, shift=shift)

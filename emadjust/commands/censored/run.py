@@ -84,7 +84,7 @@ def _model(
     task.choose("Model", f"{job.family}; {response} = {' + '.join(model.basis.names)}")
     return (
         model.basis,
-        Sample(model.design, lower[used], bounds.upper[used], model.sigmas),
+        Sample(np.asarray(model.design), lower[used], bounds.upper[used], model.sigmas),
         used,
         sigmas.known,
     )

@@ -123,7 +123,7 @@ def _hide(task: Task[MissingJob], problem: Problem, aligned: bool) -> Problem:
                 "--max-intensity needs intensities; name them with --columns intensity=NAME"
             )
         reasons[f"with an intensity above {job.max_intensity:g}"] = (
-            (problem.intensity > job.max_intensity) & observed & ~listed
+            (np.asarray(problem.intensity) > job.max_intensity) & observed & ~listed
         )
     counts = [f"{count:,} {why}" for why, rows in reasons.items() if (count := int(rows.sum()))]
     task.choose("Missing", ", ".join(counts) or "none")
@@ -154,7 +154,7 @@ def _start(problem: Problem, measured: Problem, rows: IntArray, kind: str | floa
         )
     # A point that was never measured starts from its neighbours in any case.
     if np.isnan(values).any():
-        positions = problem.scanned.positions() if problem.scanned else model.design
+        positions = problem.scanned.positions() if problem.scanned else np.asarray(model.design)
         values = np.where(np.isnan(values), neighbour_means(positions, model.observations), values)
     return values
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from emadjust.analysis.problem import Problem, Records
 from emadjust.analysis.search import Cleaned
-from emadjust.arrays import AnyArray, FloatArray, thin
+from emadjust.arrays import AnyArray, FloatArray, LongArray, thin
 from emadjust.errors import InputError
 from emadjust.estimation.form.cells import Cells, look_up
 
@@ -23,10 +23,10 @@ def with_shadows(cleaned: Cleaned, spacing: float) -> tuple[Problem, int]:
     anchor = np.array([np.argmax(cleaned.fit.accepted)])
     xyz = surface.points_at(anchor, np.zeros(1))
     xyz = xyz + (places - surface.positions(anchor)) @ surface.frame.directions[:2]
-    count, scan, ids = len(xyz), surface.scan, _new_ids(problem.records.ids, len(xyz))
+    count, scan, ids = len(xyz), surface.scan, _new_ids(np.asarray(problem.records.ids), len(xyz))
 
-    def longer(values: FloatArray | None) -> FloatArray | None:
-        return None if values is None else np.r_[values, np.full(count, np.nan)]
+    def longer(values: LongArray | None) -> FloatArray | None:
+        return None if values is None else np.append(values, np.full(count, np.nan))
 
     scan = replace(
         scan,

@@ -128,7 +128,9 @@ def _intensities(task: Task[MixtureJob]) -> _Values:
     returned = np.where(np.isnan(scan.xyz).all(axis=1), np.nan, scan.intensity)
     values = _checked(task.job, Table(scan.source, {"intensity": returned}), "intensity")
     return _Values(
-        "intensity", values, {"id": scan.ids} | dict(zip("xyz", scan.xyz.T, strict=True))
+        "intensity",
+        values,
+        {"id": np.asarray(scan.ids)} | dict(zip("xyz", scan.xyz.T, strict=True)),
     )
 
 

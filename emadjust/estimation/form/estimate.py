@@ -5,16 +5,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from emadjust.arrays import BoolArray, FloatArray, fill
+from emadjust.arrays import BoolArray, FloatArray, LongArray, Some, computed
 from emadjust.estimation.form.cells import (
     dilated,
-    look_up,
 )
 from emadjust.estimation.form.evidence import roughness, shows_form
 from emadjust.estimation.form.form import Form
 from emadjust.estimation.form.noise import widest_nearby
 from emadjust.estimation.form.patches import Patch, Setting, find_patches
-from emadjust.estimation.form.points import BLOCK, Points, Sums
+from emadjust.estimation.form.points import Points, Sums
 from emadjust.estimation.form.smoothing import Plate, smooth
 from emadjust.estimation.form.spline import Spline
 
@@ -36,14 +35,15 @@ class Estimate:
     bias: FloatArray | float = 0.0
     """What the spline has smoothed away."""
 
-    def residuals(self, points: Points) -> FloatArray:
+    def residuals(self, points: Points) -> LongArray:
         """Observed minus form."""
         if (spline := self.spline) is None:
             return points.heights
-        found = np.empty(len(points))
-        return fill(found, lambda rows: points.heights[rows] - spline.at(points.positions(rows)))
+        return computed(
+            len(points), lambda rows: points.heights[rows] - spline.at(points.positions(rows))
+        )
 
-    def scores(self, points: Points, residuals: FloatArray, accepted: BoolArray) -> FloatArray:
+    def scores(self, points: Points, residuals: LongArray, accepted: BoolArray) -> LongArray:
         """The residuals over their standard deviations: as fitted, or else as predicted.
 
         Away from the carrying cells the prediction is vague, and a box's top would pass.
@@ -53,26 +53,31 @@ class Estimate:
         beside = dilated(self.carrying, 2)
         predicted = np.where(beside, self.variance, np.minimum(self.variance, usual))
         fitted = np.where(self.carrying, -self.variance, predicted)
+        noise, fitted, predicted = (
+            np.append(noise, noise.max()),
+            np.append(fitted, 0),
+            np.append(predicted, 0),
+        )
 
-        def of_block(rows: slice) -> FloatArray:
+        def of_rows(rows: Some) -> FloatArray:
             index = points.index[rows].astype(np.intp)
-            variances = look_up(noise, index, noise.max()) * np.square(points.sigmas[rows])
+            variances = noise.take(index) * np.square(points.sigmas[rows])
             if self.spline is not None:
-                own = np.where(accepted[rows], *(look_up(v, index, 0) for v in (fitted, predicted)))
+                own = np.where(accepted[rows], fitted.take(index), predicted.take(index))
                 variances += np.maximum(own, -0.8 * variances)
             return residuals[rows] / np.sqrt(variances)
 
-        return fill(np.empty(len(points)), of_block, max(BLOCK, points.cells.size))
+        return computed(len(points), of_rows)
 
     def patches(
-        self, points: Points, residuals: FloatArray, accepted: BoolArray, setting: Setting
+        self, points: Points, residuals: LongArray, accepted: BoolArray, setting: Setting
     ) -> list[Patch]:
         """What is not `accepted`, and yet may be form."""
         counts, noise = self.sums.counts * self.carrying, self._point_noise()
         return find_patches(points, residuals, accepted, counts, noise, self.variance, setting)
 
     def form(
-        self, points: Points, residuals: FloatArray, accepted: BoolArray, setting: Setting
+        self, points: Points, residuals: LongArray, accepted: BoolArray, setting: Setting
     ) -> Form:
         return Form(
             points.cells,
@@ -81,7 +86,7 @@ class Estimate:
             self._point_noise(),
             self.sums.counts * self.carrying,
             self.sums.positions(self.carrying),
-            (points.counts(~np.isnan(points.heights)) > 0) & ~self.carrying,
+            (points.counts(points.usable) > 0) & ~self.carrying,
             tuple(self.patches(points, residuals, accepted, setting)),
             points.terms,
             roughness(self.sums, self.carrying),

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from emadjust.arrays import BoolArray, FloatArray, IntArray
+from emadjust.arrays import BoolArray, FloatArray, LongArray, fill
 from emadjust.estimation.form.cells import (
     dilated,
     local_ratio,
@@ -20,7 +20,7 @@ from emadjust.estimation.form.patches import STEEPEST_FORM, Setting
 from emadjust.estimation.form.points import Points, Sums
 from emadjust.estimation.form.seed import seed
 
-GATE = 3.5
+_GATE = 3.5
 """While the surface grows, it accepts the points within this many σ."""
 _NEAR = 20.0
 """Points beyond this many σ, such as a table's, say nothing against the surface beneath them."""
@@ -99,7 +99,7 @@ def _grow(
     for _ in range(_MOST_ROUNDS):
         residuals = estimate.residuals(points)
         scores = estimate.scores(points, residuals, accepted)
-        before, accepted, last = accepted, abs(scores) < GATE, estimate
+        before, accepted, last = accepted, within_gate(scores), estimate
         estimate = advance(points, estimate, residuals, scores, accepted, steps, sigma_floor)
         moved = np.count_nonzero(before != accepted) > _SETTLED * len(points)
         gained = (
@@ -116,6 +116,10 @@ def _grow(
     return estimate, accepted
 
 
+def within_gate(scores: LongArray) -> BoolArray:
+    return fill(np.empty(len(scores), dtype=bool), lambda rows: abs(scores[rows]) < _GATE)
+
+
 def _log_stiffness(estimate: Estimate) -> FloatArray | float:
     plate = estimate.plate
     return plate.log_stiffness + np.log(plate.softness) if plate else 99.0
@@ -124,8 +128,8 @@ def _log_stiffness(estimate: Estimate) -> FloatArray | float:
 def advance(
     points: Points,
     estimate: Estimate,
-    residuals: FloatArray,
-    scores: FloatArray,
+    residuals: LongArray,
+    scores: LongArray,
     accepted: BoolArray,
     steps: BoolArray,
     sigma_floor: float,
@@ -148,7 +152,7 @@ def advance(
         sigma_floor = max(sigma_floor, _FINEST_DETAIL * float(np.ptp(heights[carrying])) / usual)
     noise = estimate.noise
     if not keep_noise:
-        noise = local_noise(points, scores, noise, trusted, sigma_floor)
+        noise = local_noise(points, np.asarray(scores), noise, trusted, sigma_floor)
     return refit(points, sums, heights, noise, carrying, estimate.plate)
 
 
@@ -177,13 +181,13 @@ class _Tally:
     far: FloatArray
 
     @classmethod
-    def of(cls, points: Points, scores: FloatArray, accepted: BoolArray) -> "_Tally":
+    def of(cls, points: Points, scores: LongArray, accepted: BoolArray) -> "_Tally":
         def of_block(rows: slice) -> FloatArray:
-            index, values = points.index[rows], scores[rows]
-            out: IntArray = np.flatnonzero(~accepted[rows])
-            near, sides = abs(values[out]) < _NEAR, values[out]
+            out = rows.start + np.flatnonzero(~accepted[rows])
+            index, sides = points.index[out], scores[out]
+            near = abs(sides) < _NEAR
             kinds = (near & (sides > 0), near & (sides < 0), abs(sides) >= _NEAR)
-            return np.array([points.cells.sums(index[out[kind]]) for kind in kinds])
+            return np.array([points.cells.sums(index[kind]) for kind in kinds])
 
         return cls(*points.summed(of_block))
 

@@ -6,7 +6,7 @@ from typing import Literal
 
 import numpy as np
 
-from emadjust.arrays import BoolArray, FloatArray, IntArray
+from emadjust.arrays import BoolArray, FloatArray, IntArray, LongArray
 from emadjust.estimation.form.cells import dilated, look_up, nearest, window_sums
 from emadjust.estimation.form.points import Points
 from emadjust.estimation.form.rims import Rims
@@ -76,7 +76,7 @@ class _Layers:
 
 def find_patches(
     points: Points,
-    residuals: FloatArray,
+    residuals: LongArray,
     accepted: BoolArray,
     on_surface: FloatArray,
     noise: FloatArray,
@@ -88,7 +88,7 @@ def find_patches(
     `noise` is the raster of the points' standard deviation, and `variance` that of the form.
     """
     surface, cells = on_surface > 0, points.cells
-    rows: IntArray = np.flatnonzero(~accepted & ~np.isnan(residuals))
+    rows: IntArray = np.flatnonzero(points.usable & ~accepted)
     rows = rows[~look_up(surface, points.index[rows], True)]
     if len(rows) < 2 or not surface.any():
         return []
@@ -198,7 +198,7 @@ class _Judge:
         return bool(np.diff(angles, append=angles[0] + 2 * math.pi).max() > _WIDEST_ENCLOSED)
 
 
-def _layers(points: Points, residuals: FloatArray, rows: IntArray, noise: FloatArray) -> _Layers:
+def _layers(points: Points, residuals: LongArray, rows: IntArray, noise: FloatArray) -> _Layers:
     cells, index, heights = points.cells, points.index[rows], residuals[rows]
     thickness = 8 * noise + STEEPEST_FORM * cells.spacing
     lowest = np.full(cells.size, np.inf)

@@ -11,6 +11,9 @@ from emadjust.arrays import (
     BoolArray,
     FloatArray,
     IntArray,
+    LongArray,
+    Some,
+    computed,
     fill,
     map_blocks,
     sum_blocks,
@@ -18,6 +21,7 @@ from emadjust.arrays import (
 )
 from emadjust.errors import AdjustmentError
 from emadjust.estimation.form.cells import Cells
+from emadjust.estimation.model import LinearModel
 
 Positions = Callable[[slice | IntArray], FloatArray]
 """(n, 2): u and v of some rows."""
@@ -41,18 +45,24 @@ class Points:
     cells: Cells
     positions: Positions
     index: IntArray
-    heights: FloatArray
-    """NaN for a row that says nothing of the form: missing, or a duplicate."""
+    heights: LongArray
+    usable: BoolArray
+    """False for a row that says nothing of the form: missing, or a duplicate. Its height is NaN."""
     sigmas: FloatArray
     terms: Terms | None = None
     """None where the reference is a plane."""
 
     @classmethod
     def of(
-        cls, cells: Cells, positions: Positions, heights: FloatArray, sigmas: FloatArray
+        cls,
+        cells: Cells,
+        positions: Positions,
+        heights: LongArray,
+        usable: BoolArray,
+        sigmas: FloatArray,
     ) -> "Points":
         index = fill(np.empty(len(heights), np.int32), lambda rows: cells.index(positions(rows)))
-        return cls(cells, positions, index, heights, sigmas)
+        return cls(cells, positions, index, heights, usable, sigmas)
 
     def __len__(self) -> int:
         return len(self.index)
@@ -60,8 +70,8 @@ class Points:
     def take(self, rows: IntArray) -> "Points":
         places = np.asfortranarray(self.positions(rows))
         index = self.index[rows].astype(np.intp)
-        heights, sigmas = self.heights[rows], self.sigmas[rows]
-        return Points(self.cells, places.__getitem__, index, heights, sigmas, self.terms)
+        heights, usable, sigmas = self.heights[rows], self.usable[rows], self.sigmas[rows]
+        return Points(self.cells, places.__getitem__, index, heights, usable, sigmas, self.terms)
 
     @cached_property
     def neighbours(self) -> IntArray:
@@ -80,7 +90,7 @@ class Points:
 
     def even_sample(self, most: int) -> IntArray:
         """About `most` rows: all those of sparse cells, and as many of each dense one."""
-        usable = ~np.isnan(self.heights) & (self.index < self.cells.size)
+        usable = self.usable & (self.index < self.cells.size)
         counts = self.counts(usable).ravel()
         if counts.sum() <= most:
             return np.flatnonzero(usable)
@@ -112,7 +122,7 @@ class Sums:
     terms: Terms | None = None
 
     @classmethod
-    def of(cls, points: Points, residuals: FloatArray, chosen: BoolArray) -> "Sums":
+    def of(cls, points: Points, residuals: LongArray, chosen: BoolArray) -> "Sums":
         cells = points.cells
 
         def of_block(rows: slice) -> FloatArray:
@@ -140,9 +150,21 @@ class Sums:
         return np.column_stack([self.u[chosen], self.v[chosen]])
 
 
+def heights_above(
+    model: LinearModel, coefficients: FloatArray, duplicates: BoolArray | None = None
+) -> LongArray:
+    """Observed minus adjusted; NaN for the `duplicates`."""
+
+    def of_rows(rows: Some) -> FloatArray:
+        heights = -model.residuals_at(coefficients, rows)
+        return heights if duplicates is None else np.where(duplicates[rows], np.nan, heights)
+
+    return computed(len(model.sigmas), of_rows)
+
+
 def choose_cells(
     positions: Positions,
-    heights: FloatArray,
+    heights: LongArray,
     accepted: BoolArray,
     resolution: float | None,
     detail: float,
@@ -157,7 +179,8 @@ def choose_cells(
     places = positions(rows)
     core = places[accepted[rows]] if accepted[rows].sum() > 2 else places
     extent = float(np.hypot(*np.diff(np.quantile(core, [0.01, 0.99], axis=0), axis=0)[0]))
-    low_lying = abs(heights[rows]) <= max(0.1 * extent, np.median(abs(heights[rows])))
+    distances = abs(heights[rows])
+    low_lying = distances <= max(0.1 * extent, float(np.median(distances)))
     places, scale = places[low_lying], len(heights) / min(len(heights), _SAMPLE)
     low, high = _box(positions, heights, places, 0.1 * extent)
     area = float(np.prod(np.maximum(high - low, (high - low).max() / 200)))
@@ -179,7 +202,7 @@ def choose_cells(
 
 
 def _box(
-    positions: Positions, heights: FloatArray, sample: FloatArray, reach: float
+    positions: Positions, heights: LongArray, sample: FloatArray, reach: float
 ) -> tuple[FloatArray, FloatArray]:
     """Around the low-lying points, but for a few strays that lie far from the rest."""
     inner = np.quantile(sample, [0.002, 0.998], axis=0, method="nearest")

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from emadjust.arrays import FloatArray, IntArray, thin
+from emadjust.arrays import FloatArray, IntArray, LongArray, thin
 from emadjust.estimation.form.points import Points
 
 _MOST_POINTS = 20_000
@@ -25,7 +25,7 @@ class Rim:
 
 
 class Rims:
-    def __init__(self, points: Points, residuals: FloatArray, shore: IntArray) -> None:
+    def __init__(self, points: Points, residuals: LongArray, shore: IntArray) -> None:
         """`shore` holds the accepted rows in and beside the cells of all patches."""
         self._points, self._residuals = points, residuals
         self._shore = shore[thin(len(shore), 10 * _MOST_POINTS)]

@@ -4,16 +4,16 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from emadjust.arrays import BoolArray, Progress, silent
+from emadjust.arrays import BoolArray, Progress, held, silent
 from emadjust.estimation.form.estimate import flat, forced
 from emadjust.estimation.form.evidence import shows_form, shows_uneven_noise
 from emadjust.estimation.form.form import Form
-from emadjust.estimation.form.growth import GATE, advance, grown
+from emadjust.estimation.form.growth import advance, grown, within_gate
 from emadjust.estimation.form.patches import Patch, Setting
-from emadjust.estimation.form.points import Points, Positions, Terms, choose_cells
+from emadjust.estimation.form.points import Points, Positions, Terms, choose_cells, heights_above
 from emadjust.estimation.form.verdicts import FormSearch, judged
 from emadjust.estimation.model import LinearModel
-from emadjust.estimation.outliers.guards import sigma_inflation
+from emadjust.estimation.outliers.guards import judging_sigmas
 from emadjust.estimation.outliers.search import Search
 
 FEWEST_POINTS = 100
@@ -63,10 +63,10 @@ def search_form(
         points.take(rows), accepted[rows], uneven, sigma_floor, options.setting
     )
     progress("Estimating the form", 1, 3)
-    if len(rows) < np.count_nonzero(~np.isnan(points.heights)):
-        residuals = estimate.residuals(points)
+    if len(rows) < np.count_nonzero(points.usable):
+        residuals = held(estimate.residuals(points))
         scores = estimate.scores(points, residuals, accepted)
-        accepted = (scores > -GATE) & (scores < GATE)
+        accepted = within_gate(scores)
         estimate = advance(
             points, estimate, residuals, scores, accepted, steps, sigma_floor, keep_noise=True
         )
@@ -108,12 +108,9 @@ def _points(
     options: FormOptions,
     duplicates: BoolArray | None,
 ) -> tuple[Points, BoolArray]:
-    heights = model.residuals(search.solution.coefficients)
-    np.negative(heights, out=heights)
-    if duplicates is not None:
-        heights[duplicates] = np.nan
-    accepted = search.accepted & ~np.isnan(heights)
+    usable = model.observed if duplicates is None else model.observed & ~duplicates
+    heights = heights_above(model, search.solution.coefficients, duplicates)
+    accepted = search.accepted & usable
     cells = choose_cells(positions, heights, accepted, options.resolution, options.detail)
-    sigmas = model.sigmas * sigma_inflation(model) if model.estimated else model.sigmas
-    points = Points.of(cells, positions, heights, sigmas)
+    points = Points.of(cells, positions, heights, usable, judging_sigmas(model))
     return replace(points, terms=options.terms), accepted

@@ -22,7 +22,7 @@ def seed(points: Points, accepted: BoolArray) -> tuple[BoolArray, BoolArray]:
     """
     from scipy.ndimage import label, median_filter
 
-    knots, scores = points.cells.doubled(), points.heights / points.sigmas
+    knots, scores = points.cells.doubled(), np.asarray(points.heights) / points.sigmas
     near = np.flatnonzero(
         abs(scores) < _SEED_BAND * np.sqrt(np.mean(scores[accepted] ** 2)) + 1e-99
     )

@@ -4,12 +4,11 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from emadjust.arrays import BoolArray, FloatArray, IntArray, thin_among
-from emadjust.estimation.form.cells import look_up
+from emadjust.arrays import BoolArray, FloatArray, IntArray, LongArray, computed, held, thin_among
 from emadjust.estimation.form.estimate import Estimate
 from emadjust.estimation.form.form import Form
 from emadjust.estimation.form.patches import Setting
-from emadjust.estimation.form.points import Points
+from emadjust.estimation.form.points import Points, heights_above
 from emadjust.estimation.least_squares import Solution, solve
 from emadjust.estimation.model import LinearModel, powers
 from emadjust.estimation.outliers.guards import sigma_dof
@@ -23,7 +22,7 @@ class FormSearch:
     """The plane's own search, unchanged, where the surface is flat and its noise even."""
     form: Form
     """Above the fit of `search.solution`."""
-    weights: FloatArray | None = None
+    weights: LongArray | None = None
     """Those of that fit, where they are not 1/σ²: each point's area if there is form, and else
     the inverse of its local variance."""
 
@@ -43,13 +42,13 @@ def judged(
     if estimate.spline is None and np.ptp(estimate.noise) == 0 and _alike(plane, fitted, points):
         return FormSearch(plane, estimate.form(points, points.heights, fitted, setting))
     if duplicates is not None:
-        points = replace(points, heights=-model.residuals(reference))
+        points = replace(points, heights=heights_above(model, reference), usable=model.observed)
     residuals = estimate.residuals(points)
-    scores = estimate.scores(points, residuals, fitted)
-    np.negative(scores, out=scores)
+    scores = held(_negated(estimate.scores(points, residuals, fitted)))
     tails = fit_tails(scores, 1.0, 0, 1.0, threshold, sigma_dof(model))
-    accepted = model.observed & ~tails.below(scores, 0.5)
-    outliers = np.flatnonzero(tails.below(scores, threshold) & ~accepted)
+    accepted = points.usable & ~tails.below(scores, 0.5)
+    suspects = np.flatnonzero(points.usable & ~accepted)
+    outliers = suspects[tails.below(scores[suspects], threshold)]
     form = estimate.form(points, residuals, accepted, setting)
     del residuals
     weights = _weights(points, estimate, form, accepted, duplicates)
@@ -60,22 +59,27 @@ def judged(
     def good(rows: slice | IntArray) -> FloatArray:
         return tails.good(scores[rows])
 
-    suspects = np.flatnonzero(model.observed & ~accepted)
+    count, unit = int(np.count_nonzero(points.usable)), float(np.median(estimate.noise))
     trial = Trial(
         suspects,
         outliers,
         "confirmed" if len(outliers) else "not_confirmed",
         solution.sigma0_ml,
         tails.iterations,
-        tails.components(scores, suspects, good, float(np.median(estimate.noise))),
+        tails.components(scores, count, suspects, good, unit),
     )
     final = trial if len(outliers) else None
     return FormSearch(Search((trial,), final, outliers, accepted, solution, good), form, weights)
 
 
+def _negated(scores: LongArray) -> LongArray:
+    """The mixture counts them as it does residuals: adjusted minus observed."""
+    return computed(len(scores), lambda rows: -scores[rows])
+
+
 def _alike(plane: Search, fitted: BoolArray, points: Points) -> bool:
     """Whether the plane's search accepted much the same points."""
-    differing = (plane.accepted != fitted) & ~np.isnan(points.heights)
+    differing = (plane.accepted != fitted) & points.usable
     return int(np.count_nonzero(differing)) <= 0.005 * len(points)
 
 
@@ -85,18 +89,19 @@ def _weights(
     form: Form,
     accepted: BoolArray,
     duplicates: BoolArray | None,
-) -> FloatArray:
+) -> LongArray:
     distinct = accepted if duplicates is None else accepted & ~duplicates
+    index, sigmas = points.index, points.sigmas
     if form.spline is None:
-        weights = look_up(estimate.noise, points.index, estimate.noise.max()) * points.sigmas
-        np.square(weights, out=weights)
-        return np.divide(distinct, weights, out=weights)
-    weights = look_up(np.where(form.counts > 0, form.point_areas, 0.0), points.index, 0.0)
-    weights *= distinct
-    return weights
+        noise = np.append(estimate.noise, estimate.noise.max())
+        return computed(
+            len(index), lambda rows: distinct[rows] / (noise.take(index[rows]) * sigmas[rows]) ** 2
+        )
+    areas = np.append(np.where(form.counts > 0, form.point_areas, 0.0), 0.0)
+    return computed(len(index), lambda rows: distinct[rows] * areas.take(index[rows]))
 
 
-def _solution(model: LinearModel, accepted: BoolArray, weights: FloatArray) -> Solution:
+def _solution(model: LinearModel, accepted: BoolArray, weights: LongArray) -> Solution:
     """The fit with these weights, with the Ω and the cofactors of the model's own."""
     coefficients, plain = (
         solve(model.design, model.observations, weights).coefficients,

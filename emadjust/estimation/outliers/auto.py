@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from emadjust.arrays import FloatArray, IntArray, Progress, silent
+from emadjust.arrays import FloatArray, IntArray, LongArray, Progress, computed, silent
 from emadjust.estimation.model import LinearModel
 from emadjust.estimation.outliers import guards
 from emadjust.estimation.outliers.search import Search, Trial
@@ -39,18 +39,13 @@ def search_auto(
     A point that is probably wrong, but not beyond `threshold`, is doubtful: it is not called an
     outlier, yet left out of the fit, which it would bias.
     """
-    observed, inflation, dof = (
-        model.observed,
-        guards.sigma_inflation(model),
-        guards.sigma_dof(model),
-    )
+    observed, sigmas, dof = model.observed, guards.judging_sigmas(model), guards.sigma_dof(model)
     certain = rejected.rows if rejected else np.zeros(0, dtype=np.int64)
     sigma_floor, size = robust.sigma_floor, len(robust.coefficients)
     current, accepted, steps = robust, np.zeros(len(model.observations), dtype=bool), 0
     for round_ in range(_MOST_ROUNDS):
         progress("Searching for outliers", round_, _MOST_ROUNDS)
-        residuals = model.weighted_residuals(current.coefficients)
-        residuals /= inflation
+        residuals = _scaled_residuals(model, current.coefficients, sigmas)
         tails = fit_tails(residuals, current.scale, size, sigma_floor, threshold, dof)
         before, accepted = accepted, observed & ~tails.below(residuals, 0.5)
         accepted[certain] = False
@@ -62,28 +57,33 @@ def search_auto(
     if len(reaccepted) and not rejected:
         accepted[reaccepted] = True
         fit = model.fit(accepted)
-    wrong = tails.below(residuals, threshold) & ~accepted
-    wrong[certain] = True
-    outliers, ceiling = np.flatnonzero(wrong), np.broadcast_to(1.0, len(wrong))
+    suspects = np.flatnonzero(observed & ~accepted)
+    outliers = suspects[tails.below(residuals[suspects], threshold)]
+    ceiling = np.broadcast_to(1.0, len(accepted))
     if rejected:
-        ceiling = ceiling.copy()
+        outliers, ceiling = np.union1d(outliers, certain), ceiling.copy()
         ceiling[certain] = rejected.good
 
     def good(rows: slice | IntArray) -> FloatArray:
         found = np.minimum(tails.good(residuals[rows]), ceiling[rows])
         return np.where(accepted[rows] & (found < 0.5), 1.0, found)
 
-    suspects = np.flatnonzero(observed & ~accepted)
     trial = Trial(
         suspects,
         outliers,
         "confirmed" if len(outliers) else "not_confirmed",
         fit.sigma0_ml,
         replace(tails.iterations, count=steps),
-        tails.components(residuals, suspects, good),
+        tails.components(residuals, int(np.count_nonzero(observed)), suspects, good),
     )
     found = Search((trial,), trial if len(outliers) else None, outliers, accepted, fit, good)
     return _retraced(model, robust, threshold, found)
+
+
+def _scaled_residuals(
+    model: LinearModel, coefficients: FloatArray, sigmas: FloatArray
+) -> LongArray:
+    return computed(len(sigmas), lambda rows: model.residuals_at(coefficients, rows) / sigmas[rows])
 
 
 def _retraced(model: LinearModel, robust: RobustFit, threshold: float, found: Search) -> Search:

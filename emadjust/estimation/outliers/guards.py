@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from emadjust.arrays import BoolArray, FloatArray, IntArray
+from emadjust.arrays import BoolArray, FloatArray, IntArray, LongArray
 from emadjust.errors import AdjustmentError
 from emadjust.estimation.distributions import log_f_tail
 from emadjust.estimation.least_squares import Solution, solve
@@ -60,7 +60,7 @@ def insignificant_rejections(
     model: LinearModel,
     fit: Solution,
     accepted: BoolArray,
-    residuals: FloatArray,
+    residuals: LongArray,
     sigma_floor: float,
 ) -> IntArray:
     """The rejected rows of a small set that pass a test as a group, smallest residual first.
@@ -111,16 +111,16 @@ def is_distinct_layer(residuals: FloatArray, scale: float, wider: float, size: i
     return LAYER_CONTRAST * scale < wider and populous
 
 
-def sigma_inflation(model: LinearModel) -> FloatArray | float:
-    """The factor that raises a small σ towards the usual one, as if from 25 repetitions.
+def judging_sigmas(model: LinearModel) -> FloatArray:
+    """The σ, with the small ones raised towards the usual one, as if from 25 repetitions.
 
     From a dozen, some σ come out at half their size, and would make a good point an outlier.
     """
     estimated, sigmas = model.estimated, model.sigmas
     if not (estimated and estimated.individual and estimated.repetitions < _TRUSTED_REPETITIONS):
-        return 1.0
+        return sigmas
     own = (estimated.repetitions - 1) / (_TRUSTED_REPETITIONS - 1)
-    return np.sqrt(np.maximum(1, own + (1 - own) * (np.median(sigmas) / sigmas) ** 2))
+    return sigmas * np.sqrt(np.maximum(1, own + (1 - own) * (np.median(sigmas) / sigmas) ** 2))
 
 
 def sigma_dof(model: LinearModel) -> float:

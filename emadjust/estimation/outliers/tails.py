@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from emadjust.arrays import BoolArray, FloatArray, IntArray, fill, sum_blocks
+from emadjust.arrays import BoolArray, FloatArray, IntArray, LongArray, fill, sum_blocks
 from emadjust.estimation.em import Iterations, iterate
 from emadjust.estimation.outliers.mixture import MIN_SEPARATION, Components, memberships
 
@@ -40,19 +40,20 @@ class Tails:
 
     def components(
         self,
-        residuals: FloatArray,
+        residuals: LongArray,
+        count: int,
         suspects: IntArray,
         good: Callable[[IntArray], FloatArray],
         unit: float = 1.0,
     ) -> Components:
         """For the residuals to which the mixture was fitted, and the search's final p(1|y).
 
-        Suspects that no component holds get one each, as with Koch, unless they are many.
-        `unit` turns the residuals into weighted ones.
+        `count` of the residuals are not missing. Suspects that no component holds get one each, as
+        with Koch, unless they are many. `unit` turns the residuals into weighted ones.
         """
-        count = np.count_nonzero(~np.isnan(residuals))
-        far = abs(residuals[suspects]) >= self.reach
-        alone = far | ~self.below(residuals[suspects], 0.5)
+        suspected = residuals[suspects]
+        far = abs(suspected) >= self.reach
+        alone = far | ~self.below(suspected, 0.5)
         alone &= np.count_nonzero(alone) <= _MOST_ALONE
         own = suspects[alone]
         shares = np.r_[self.shares * (count - np.count_nonzero(far)), 1 - good(own)] / count
@@ -69,21 +70,21 @@ class Tails:
 
         return Components(shares, -unit * np.r_[self.means, residuals[own]], of_rows, shared=True)
 
-    def below(self, residuals: FloatArray, limit: float) -> BoolArray:
+    def below(self, residuals: LongArray, limit: float) -> BoolArray:
         """Where p(1|y) < limit ≤ 0.5. Only the points between core and clutter are looked at."""
 
         def of_block(rows: slice) -> BoolArray:
-            distances = abs(residuals[rows])
+            distances = abs(values := residuals[rows])
             found = distances >= self.reach
             undecided = np.flatnonzero((distances > 1.5 * self.sigma) & ~found)
-            found[undecided] = self.good(residuals[rows][undecided]) < limit
+            found[undecided] = self.good(values[undecided]) < limit
             return found
 
         return fill(np.empty(len(residuals), dtype=bool), of_block)
 
 
 def fit_tails(
-    residuals: FloatArray,
+    residuals: LongArray,
     scale: float,
     size: int,
     sigma_floor: float,
@@ -122,10 +123,10 @@ def group(values: FloatArray, width: float) -> IntArray:
     return groups
 
 
-def _condense(residuals: FloatArray, reach: float) -> tuple[FloatArray, FloatArray]:
+def _condense(residuals: LongArray, reach: float) -> tuple[FloatArray, FloatArray]:
     """The residuals within reach and how often each occurs; of a large scan, a fine histogram."""
     if len(residuals) <= _BINS:
-        near = residuals[abs(residuals) < reach]
+        near = residuals[np.abs(residuals) < reach]
         return near, np.ones(len(near))
 
     def histogram(rows: slice) -> IntArray:

@@ -183,7 +183,7 @@ def steady_design(design: FloatArray, row: IntArray, column: IntArray) -> FloatA
     that runs along the beams. It predicts hidden points far too well, and real holes badly.
     """
     indices = [row.astype(float), column.astype(float)]
-    cubic = make_basis(indices, ["row", "column"], len(row), degree=3).design
+    cubic = np.asarray(make_basis(indices, ["row", "column"], len(row), degree=3).design)
     return cubic @ np.linalg.lstsq(cubic, design, rcond=1e-10)[0]
 
 
@@ -197,7 +197,7 @@ def autoregress(
     plain = model.fit()
     require_redundancy(plain, 3)
     require_scatter(model, plain)
-    design = model.design if steady is None else steady
+    design = np.asarray(model.design) if steady is None else steady
     likelihood = _Likelihood(process, model, plain.coefficients, design)
     logit, loglik = _maximise(likelihood)
     at_bound = abs(logit) > _LOGIT_LIMIT - 1

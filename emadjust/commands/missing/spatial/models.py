@@ -123,7 +123,7 @@ class Models:
         process = Process("sar" if name == "sar" else "car", near.links)
         steady = None
         if self.problem.surface and near.grid:
-            steady = steady_design(self.problem.model.design, *near.grid)
+            steady = steady_design(np.asarray(self.problem.model.design), *near.grid)
 
         def fit(model: LinearModel) -> Fitted:
             found = autoregress(model, process, steady)
