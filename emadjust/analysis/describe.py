@@ -11,7 +11,7 @@ from emadjust.analysis.problem import Problem
 from emadjust.analysis.results.adjustment import Layout, TauTest
 from emadjust.analysis.results.common import Parameter, Rows
 from emadjust.analysis.task import Task
-from emadjust.arrays import FloatArray, blocks
+from emadjust.arrays import FloatArray, Some, blocks, map_blocks
 from emadjust.estimation.adjustment import Adjustment, GlobalTest
 from emadjust.estimation.em import Iterations
 from emadjust.estimation.model import Basis
@@ -133,14 +133,18 @@ def parameters(
 
 def largest_residuals(problem: Problem, fit: Adjustment) -> Rows:
     """Koch's Table 1."""
-    rows, sizes = np.zeros(0, dtype=np.int64), np.zeros(0)
-    for block in blocks(len(fit.accepted)):
-        found = abs(fit.model.take(block).residuals(fit.solution.coefficients))
-        found *= abs(problem.gains(block))
-        larger = np.flatnonzero(found > (sizes[-1] if len(sizes) == LARGEST else -1))
-        rows, sizes = np.r_[rows, larger + block.start], np.r_[sizes, found[larger]]
-        order = np.argsort(-sizes, kind="stable")[:LARGEST]
-        rows, sizes = rows[order], sizes[order]
+
+    def sizes(rows: Some) -> FloatArray:
+        return abs(fit.model.residuals_at(fit.solution.coefficients, rows) * problem.gains(rows))
+
+    every = list(blocks(len(fit.accepted)))
+    peaks = np.array(
+        map_blocks(lambda rows: np.fmax.reduce(sizes(rows), initial=0), len(fit.accepted))
+    )
+    best = np.sort(np.argsort(-peaks, kind="stable")[:LARGEST])  # no other block can hold one
+    least = peaks[best].min() if len(best) == LARGEST else 0
+    rows = np.concatenate([every[k].start + np.flatnonzero(sizes(every[k]) >= least) for k in best])
+    rows = rows[np.argsort(-sizes(rows), kind="stable")[:LARGEST]]
     columns = point_rows(problem, fit, only_used=True).take(rows)
     return Rows.of({name: columns[name] for name in _TABLE_1 if name in columns})
 

@@ -8,6 +8,7 @@ covariance is averaged over all of them, each by its likelihood.
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
+from itertools import chain
 
 import numpy as np
 
@@ -15,7 +16,7 @@ from emadjust.arrays import BoolArray, FloatArray, IntArray, LongArray, fill, su
 from emadjust.estimation.distributions import chi2_tail
 from emadjust.estimation.form.cells import Cells, local_ratio
 from emadjust.estimation.form.evidence import shows_uneven_noise
-from emadjust.estimation.form.points import BLOCK, Positions
+from emadjust.estimation.form.points import Positions
 from emadjust.estimation.model import LinearModel
 
 _HALVINGS = 7
@@ -136,7 +137,7 @@ def _tally(
         capped = np.minimum(np.square(noise[rows] / sigmas[rows]), ceiling)
         return np.array([cells.sums(places), cells.sums(places, capped)])
 
-    counts, squares = sum_blocks(of_block, len(index), BLOCK)
+    counts, squares = sum_blocks(of_block, len(index))
     return counts, squares
 
 
@@ -175,12 +176,13 @@ class _Means:
             places = index[rows].astype(np.intp)
             precisions = factors.take(places) / np.square(model.sigmas[rows])
             values, columns = np.where(precisions > 0, residuals[rows], 0.0), model.design[rows].T
-            terms = [weights[rows], precisions, precisions * values]
-            terms += [*(precisions * columns), *(terms[0] * columns)]
+            own, weighted = weights[rows], precisions * values
+            products = (factor * column for factor in (precisions, own) for column in columns)
+            terms = chain([own, precisions, weighted], products)
             rasters = [cells.sums(places, term).ravel() for term in terms]
-            return np.concatenate([[terms[2] @ values, np.count_nonzero(precisions)], *rasters])
+            return np.concatenate([[weighted @ values, np.count_nonzero(precisions)], *rasters])
 
-        every = sum_blocks(of_block, len(index), BLOCK)
+        every = sum_blocks(of_block, len(index))
         squares, count, sums = float(every[0]), int(every[1]), every[2:].reshape(-1, cells.size)
         held = sums[1] > 0
         sums, centres = sums[:, held], cells.centres()[held]

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from functools import partial
+from functools import partial, reduce
 from itertools import combinations_with_replacement, product
 
 import numpy as np
@@ -65,13 +65,13 @@ def make_basis(
     scales = [float(np.abs(c - at).mean()) or 1.0 for c, at in zip(sample, centres, strict=True)]
 
     def multiplied_out(rows: Some) -> FloatArray:
-        found = np.ones((len(terms), count_rows(rows)))
-        for index, column in enumerate(predictors):
-            reduced = column[rows] - centres[index]
-            reduced /= scales[index]
-            for place, term in enumerate(terms):
-                for _ in range(term[index]):
-                    found[place] *= reduced
+        reduced = [(column[rows] - centres[k]) / scales[k] for k, column in enumerate(predictors)]
+        found = np.empty((len(terms), count_rows(rows)))
+        for place, term in enumerate(terms):
+            factors = [
+                each for each, power in zip(reduced, term, strict=True) for _ in range(power)
+            ]
+            found[place] = reduce(np.multiply, factors) if factors else 1.0
         return found.T
 
     design, transform = computed(count, multiplied_out), _expansion(terms, centres, scales)

@@ -3,10 +3,12 @@
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, replace
+from typing import Literal
 
 import numpy as np
 
 from emadjust.arrays import (
+    MOST_STORED,
     AnyArray,
     BoolArray,
     Columns,
@@ -118,7 +120,7 @@ def _narrowed(intensity: FloatArray) -> AnyArray:
     """In the 16 or 32 bits that scanners give, if that loses nothing."""
     with np.errstate(invalid="ignore", over="ignore"):
         for kind in (np.uint16, np.float32):
-            if np.array_equal(narrow := intensity.astype(kind), intensity, equal_nan=True):
+            if np.array_equal(narrow := intensity.astype(kind), intensity):
                 return narrow
     return intensity
 
@@ -153,6 +155,8 @@ class _Collector:
         self, roles: Roles, selection: Selection, notes: Notes, further: bool, expected: int
     ) -> None:
         self._roles, self._selection, self._notes = roles, selection, notes
+        self._order: Literal["C", "F"] = "F" if expected > MOST_STORED else "C"
+        """What is computed from the coordinates again and again reads them by column."""
         self._further: list[tuple[int, Columns]] | None = [] if further else None
         self._measured: BoolArray | None = None
         """Which points are not no-returns that were put back after the crop."""
@@ -167,7 +171,7 @@ class _Collector:
 
     def add(self, chunk: Table) -> None:
         self._like = chunk
-        xyz = self._roles.xyz(chunk)
+        xyz = self._roles.xyz(chunk, self._order)
         fields = self._fields(chunk, xyz)
         self._records += len(chunk)
         kept: BoolArray | slice = slice(None)

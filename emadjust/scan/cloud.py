@@ -82,7 +82,7 @@ class Growing:
     """An array that is appended to. Numbers grow in place, so they are never held twice."""
 
     def __init__(self, decimal: str = ".", expected: int = 0) -> None:
-        """Room for the `expected` rows is taken at once, which is quicker to fill."""
+        """Room for the `expected` rows is taken at once, in the first part's layout."""
         self._expected = expected
         self._array: AnyArray = np.empty(0)
         self._rest: list[AnyArray] = []
@@ -91,25 +91,33 @@ class Growing:
 
     def append(self, part: AnyArray) -> None:
         if not self._filled and not self._rest and part.dtype.kind in "fiu":
-            self._array = np.empty((self._expected, *part.shape[1:]), part.dtype)
+            self._array = np.empty_like(part, shape=(self._expected, *part.shape[1:]))
         if self._rest or part.dtype != self._array.dtype:
             self._rest.append(part)
             return
         end = self._filled + len(part)
         if end > len(self._array):
-            self._array.resize((end + end // 8, *part.shape[1:]), refcheck=False)
+            self._resize(end + end // 8)
         self._array[self._filled : end] = part
         self._filled = end
 
     def finish(self) -> AnyArray:
         """All that was appended; as text if any of it was."""
-        self._array.resize((self._filled, *self._array.shape[1:]), refcheck=False)
+        self._resize(self._filled)
         parts = [part for part in (self._array, *self._rest) if len(part)]
         if len(parts) < 2:
             return parts[0] if parts else self._array
         if any(part.dtype.kind not in "fiu" for part in parts):
             parts = [as_text(part, self._decimal) for part in parts]
         return np.concatenate(parts)
+
+    def _resize(self, count: int) -> None:
+        if not self._array.flags.c_contiguous:  # its columns cannot be moved in place
+            if count <= len(self._array):
+                self._array = self._array[:count]
+                return
+            self._array = self._array.copy(order="C")
+        self._array.resize((count, *self._array.shape[1:]), refcheck=False)
 
 
 def join(chunks: Iterable[Table]) -> Table:

@@ -213,14 +213,16 @@ def _box(
 
     def of_block(rows: slice) -> tuple[FloatArray, FloatArray]:
         low, high = inner.copy()
-        places, lying = positions(rows), abs(heights[rows]) <= reach
-        for k, values in enumerate(places.T):
+        places = positions(rows)
+        beyond = np.flatnonzero(((places < low) | (places > high)).any(axis=1))
+        lying = abs(heights[rows.start + beyond]) <= reach
+        for k, values in enumerate(places[beyond].T):
             near = lying & (values > inner[0, k] - margin) & (values < inner[1, k] + margin)
             low[k] = values.min(initial=low[k], where=near)
             high[k] = values.max(initial=high[k], where=near)
         return low, high
 
-    lows, highs = zip(*map_blocks(of_block, len(heights), BLOCK), strict=True)
+    lows, highs = zip(*map_blocks(of_block, len(heights)), strict=True)
     return np.min(lows, axis=0), np.max(highs, axis=0)
 
 
