@@ -4,7 +4,18 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from emadjust.arrays import FloatArray, IntArray, LongArray, Progress, computed, silent
+from emadjust.arrays import (
+    BoolArray,
+    FloatArray,
+    IntArray,
+    LongArray,
+    Progress,
+    computed,
+    map_blocks,
+    silent,
+    thin_among,
+)
+from emadjust.errors import AdjustmentError
 from emadjust.estimation.model import LinearModel
 from emadjust.estimation.outliers import guards
 from emadjust.estimation.outliers.search import Search, Trial
@@ -15,6 +26,10 @@ from emadjust.estimation.outliers.tails import fit_tails
 _MOST_ROUNDS = 12
 _SETTLED = 5e-5
 """The share of points that may still change sides. In a large scan a few always do."""
+_SAMPLE, _MOST_UNSAMPLED = 250_000, 2_000_000
+"""A huge scan begins with the rounds of a sample. One round on all its points is then enough."""
+_STILL = 0.02
+"""It is, unless its fit moves some point by more than so many σ."""
 _RETRACED_POINTS, _RETRACED_OUTLIERS = 200, 12
 """Up to these, Koch's steps are few and quick enough to be shown."""
 
@@ -42,7 +57,8 @@ def search_auto(
     observed, sigmas, dof = model.observed, guards.judging_sigmas(model), guards.sigma_dof(model)
     certain = rejected.rows if rejected else np.zeros(0, dtype=np.int64)
     sigma_floor, size = robust.sigma_floor, len(robust.coefficients)
-    current, accepted, steps = robust, np.zeros(len(model.observations), dtype=bool), 0
+    sampled = None if rejected else _of_sample(model, observed, robust, threshold)
+    current, accepted, steps = sampled or robust, np.zeros(len(observed), dtype=bool), 0
     for round_ in range(_MOST_ROUNDS):
         progress("Searching for outliers", round_, _MOST_ROUNDS)
         residuals = _scaled_residuals(model, current.coefficients, sigmas)
@@ -50,7 +66,9 @@ def search_auto(
         before, accepted = accepted, observed & ~tails.below(residuals, 0.5)
         accepted[certain] = False
         fit, steps = model.fit(accepted), steps + tails.iterations.count
-        current = RobustFit.of(fit, sigma_floor)
+        move, current = fit.coefficients - current.coefficients, RobustFit.of(fit, sigma_floor)
+        if sampled and _largest_change(model, move) < _STILL * current.scale:
+            break
         if np.count_nonzero(before != accepted) <= _SETTLED * len(accepted):
             break
     reaccepted = guards.insignificant_rejections(model, fit, accepted, residuals, sigma_floor)
@@ -78,6 +96,28 @@ def search_auto(
     )
     found = Search((trial,), trial if len(outliers) else None, outliers, accepted, fit, good)
     return _retraced(model, robust, threshold, found)
+
+
+def _of_sample(
+    model: LinearModel, observed: BoolArray, robust: RobustFit, threshold: float
+) -> RobustFit | None:
+    """Where the search on a sample ends. None if all points are few enough, or are needed."""
+    if np.count_nonzero(observed) <= _MOST_UNSAMPLED:
+        return None
+    try:
+        found = search_auto(model.take(thin_among(observed, _SAMPLE)), robust, threshold)
+    except AdjustmentError:
+        return None
+    return RobustFit.of(found.solution, robust.sigma_floor)
+
+
+def _largest_change(model: LinearModel, move: FloatArray) -> float:
+    """Of a weighted residual, when the coefficients move so."""
+
+    def of_block(rows: slice) -> float:
+        return float(abs(model.design[rows] @ move / model.sigmas[rows]).max())
+
+    return max(map_blocks(of_block, len(model.sigmas)))
 
 
 def _scaled_residuals(
