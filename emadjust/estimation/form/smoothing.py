@@ -134,11 +134,13 @@ def _minimum(function: Callable[[float], float], start: float) -> tuple[float, f
 
 def _softness(dofs: FloatArray, energy: FloatArray) -> FloatArray:
     """REML makes the bending energy equal the degrees of freedom. Ask that of each window too."""
-    shares = [
-        (window_sums(dofs, reach) + _DOFS_OF_DOUBT) / (window_sums(energy, reach) + _DOFS_OF_DOUBT)
-        for reach in _SOFTENING_REACHES
-    ]
-    return np.minimum(np.min(shares, axis=0), 1.0)
+    found = np.ones(dofs.shape)
+    for reach in _SOFTENING_REACHES:
+        spent, bent = window_sums(dofs, reach), window_sums(energy, reach) + _DOFS_OF_DOUBT
+        # Once the need is plain, the doubt would only keep a small hump too low.
+        doubt = np.clip(3 * (spent + _DOFS_OF_DOUBT) / bent, 1 / 8, 1) * _DOFS_OF_DOUBT
+        found = np.minimum(found, (spent + doubt) / bent)
+    return found
 
 
 def _yielding(precisions: FloatArray, misfits: FloatArray) -> FloatArray:
