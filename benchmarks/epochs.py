@@ -20,7 +20,7 @@ import numpy as np
 from processes import EMADJUST, measure
 
 import emadjust
-from emadjust.scan.synthetic_pair import Wall, scan_twice
+from emadjust.scan.synthetic.pair import Wall, scan_twice
 
 WAVES, CORRELATED = 0.003, 0.0005
 CASES = {

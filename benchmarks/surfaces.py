@@ -18,7 +18,7 @@ import numpy as np
 from processes import EMADJUST, measure
 
 import emadjust
-from emadjust.scan.synthetic_room import Layout, room
+from emadjust.scan.synthetic.room import Layout, room
 
 MOST_DEGREES, MOST_METRES = 0.02, 0.0005
 OPEN3D = """

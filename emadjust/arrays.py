@@ -13,6 +13,8 @@ FloatArray = NDArray[np.float64]
 IntArray = NDArray[np.integer[Any]]
 BoolArray = NDArray[np.bool_]
 AnyArray = NDArray[Any]
+Vector = tuple[float, float, float]
+"""A point or a direction, as a result holds it."""
 Columns = dict[str, AnyArray]
 Some = slice | IntArray
 """Some rows of an array."""
@@ -138,6 +140,12 @@ def held(values: LongArray) -> LongArray:
     if isinstance(values, np.ndarray):
         return values
     return widened(fill(np.empty(len(values), np.float32), values.__getitem__))
+
+
+def vector(values: FloatArray) -> Vector:
+    """Without a negative zero."""
+    x, y, z = (values + 0.0).tolist()
+    return x, y, z
 
 
 def incomplete_rows(xyz: FloatArray) -> BoolArray:

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from emadjust.scan.synthetic_shapes import round_scan
+from emadjust.scan.synthetic.shapes import round_scan
 
 RADII = {"sphere": 0.07, "cylinder": 0.2, "circle": 0.2}
 

@@ -6,7 +6,7 @@ import numpy as np
 
 import emadjust
 from calibration_cases import Case, Mark, coverage, level
-from emadjust.scan.synthetic_pair import Wall, scan_twice
+from emadjust.scan.synthetic.pair import Wall, scan_twice
 
 REGISTRATION = 0.001
 FOUND = Mark("a bulge of the detectable size is found", 0.95)

@@ -6,7 +6,7 @@ import numpy as np
 
 import emadjust
 from calibration_cases import Case, coverage
-from emadjust.scan.synthetic_room import Layout, room
+from emadjust.scan.synthetic.room import Layout, room
 
 SIZE = np.array([6.0, 4.0, 2.7])
 

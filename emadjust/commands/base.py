@@ -8,7 +8,6 @@ from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
-from pathlib import Path
 from typing import TYPE_CHECKING, Generic, NamedTuple, TypeVar
 
 from emadjust.job.declare import declared
@@ -17,6 +16,7 @@ from emadjust.job.spec import Job
 if TYPE_CHECKING:
     from emadjust.analysis.results.common import Result
     from emadjust.analysis.task import Task
+    from emadjust.arrays import FloatArray
     from emadjust.report.document import Document, Plot
     from emadjust.report.public import Public
     from emadjust.report.summary import Column
@@ -29,7 +29,7 @@ class Sample(NamedTuple):
     """What a command runs on when it is given no file."""
 
     files: tuple[str, ...]
-    """Names in `sample_data/`, or of what `Command.write_sample` writes."""
+    """Names in `sample_data/`, or for `Command.sample_points`."""
     options: Mapping[str, object] = {}
     """As in a job file."""
     rivals: tuple[str, ...] = ()
@@ -85,6 +85,6 @@ class Command(ABC, Generic[J, R]):
 
         return COLUMNS
 
-    def write_sample(self, folder: Path) -> None:
-        """Write the files of a sample that is `generated`."""
+    def sample_points(self) -> Sequence[FloatArray]:
+        """(n, 3) for each file of a sample that is `generated`."""
         raise NotImplementedError(f"the sample of {self.name} is stored")

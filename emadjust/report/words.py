@@ -39,6 +39,16 @@ def to_precision(value: float | None, sd: float | None, digits: int = 3) -> str:
     return fixed(value, decimals)
 
 
+def sd_words(sd: float) -> str:
+    """A standard deviation, to as many digits as `to_precision` gives its value."""
+    return to_precision(sd, sd) if sd > 0 else significant(sd, 1)
+
+
+def bracketed(values: Sequence[float], decimals: int) -> str:
+    """A point or a direction, as in "(1.50, 0.00, 2.25)"."""
+    return f"({', '.join(fixed(value, decimals) for value in values)})"
+
+
 def percent(share: float) -> str:
     return f"{100 * share:.4g} %"
 

@@ -5,12 +5,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from emadjust.arrays import BoolArray, FloatArray, blocks, map_blocks, thin_among
+from emadjust.arrays import BoolArray, FloatArray, Vector, blocks, map_blocks, thin_among, vector
 from emadjust.estimation.model import LinearModel, powers
 from emadjust.scan.frame import nearest_axis
 from emadjust.scan.surface import Surface
 
-Vector = tuple[float, float, float]
 FIGURES = ("normal_x", "normal_y", "normal_z", "tilt", "distance")
 _MOST_EXACT = 256
 
@@ -102,14 +101,14 @@ class Geometry:
         positions -= positions.mean(axis=0)
         length, width = np.linalg.svd(positions, compute_uv=False) / math.sqrt(len(positions))
         return Plane(
-            _vector(figures[:3]),
-            _vector(sds[:3]),
-            _vector(self.centroid),
+            vector(figures[:3]),
+            vector(sds[:3]),
+            vector(self.centroid),
             float(figures[3]),
             float(sds[3]),
             float(figures[4]),
             float(sds[4]),
-            _vector(self._surface.scan.origin),
+            vector(self._surface.scan.origin),
             *self._roughness(),
             float(width),
             float(length),
@@ -174,7 +173,3 @@ class DistanceSum:
         along, lengths = self._exact[:, 0], np.sqrt(self._exact[:, 0] ** 2 + self._exact[:, 1])
         gradient = self._gradient + (along / np.where(lengths > 0, lengths, 1)) @ self._exact[:, 2:]
         return float(np.linalg.norm(gradient @ root))
-
-
-def _vector(values: FloatArray) -> Vector:
-    return float(values[0]), float(values[1]), float(values[2])

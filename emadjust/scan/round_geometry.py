@@ -5,12 +5,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from emadjust.arrays import FloatArray, blocks
+from emadjust.arrays import FloatArray, Vector, blocks, vector
 from emadjust.estimation.adjustment import Adjustment
 from emadjust.estimation.least_squares import solve
 from emadjust.estimation.shapes.evidence import weigh
 from emadjust.estimation.shapes.geometry import Kind
-from emadjust.scan.geometry import Vector
 from emadjust.scan.round_surface import RoundSurface
 
 _UPRIGHT = math.sqrt(0.5)
@@ -62,8 +61,8 @@ class FittedShape:
         vectors = {"centre_{}": self.centre, "centre_{}_sd": self.centre_sd, "axis_{}": self.axis}
         found = {
             name.format(k): value
-            for name, vector in vectors.items()
-            for k, value in zip("xyz", vector or (), strict=False)
+            for name, values in vectors.items()
+            for k, value in zip("xyz", values or (), strict=False)
         }
         names = ("radius", "radius_sd", "lean", "lean_sd", "arc", "rms", "peak_to_valley")
         return found | {n: value for n in names if (value := getattr(self, n)) is not None}
@@ -86,17 +85,17 @@ def fitted_shape(surface: RoundSurface, fit: Adjustment) -> FittedShape:
     incline = incline_sd = None
     if axis_root is not None:
         incline, incline_sd = inclination(axis, axis), inclination_sds(axis, axis_root)
-    first, last = (_vector(shape.centre + end[1] * axis) for end in (low, high))
+    first, last = (vector(shape.centre + end[1] * axis) for end in (low, high))
     return FittedShape(
         kind=shape.kind,
-        centre=_vector(shape.centre),
-        centre_sd=_vector(np.linalg.norm(centre_root, axis=1)),
+        centre=vector(shape.centre),
+        centre_sd=vector(np.linalg.norm(centre_root, axis=1)),
         radius=radius,
         radius_sd=radius_sd,
         radius_fixed=shape.fixed_radius,
         radius_determined=shape.fixed_radius or not weak,
-        axis=None if axis_root is None else _vector(axis + 0.0),
-        axis_sd=None if axis_root is None else _vector(np.linalg.norm(axis_root, axis=1)),
+        axis=None if axis_root is None else vector(axis),
+        axis_sd=None if axis_root is None else vector(np.linalg.norm(axis_root, axis=1)),
         lean=_entry(incline, 0, upright),
         lean_sd=_entry(incline_sd, 0, upright),
         lean_xy=_pair(incline, upright),
@@ -162,10 +161,6 @@ def _plane_roots(surface: RoundSurface, weights: FloatArray) -> tuple[FloatArray
     plane = solve(design, local[2], weights[rows])
     root = plane.root * (plane.sigma0 if plane.dof else 0.0)
     return root[0], np.zeros((3, 1)) if circle.fixed_plane else circle.axes[:2].T @ root[1:]
-
-
-def _vector(values: FloatArray) -> Vector:
-    return float(values[0]), float(values[1]), float(values[2])
 
 
 def _entry(values: FloatArray | None, place: int, wanted: bool) -> float | None:

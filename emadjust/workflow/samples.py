@@ -21,7 +21,11 @@ def sample_files(command: Command[Any, Any]) -> tuple[str, ...]:
         return tuple(str(stored(name)) for name in command.sample.files)
     from tempfile import TemporaryDirectory
 
+    import numpy as np
+
     folder = TemporaryDirectory(prefix="emadjust-")
     atexit.register(folder.cleanup)
-    command.write_sample(Path(folder.name))
-    return tuple(str(Path(folder.name, name)) for name in command.sample.files)
+    paths = tuple(str(Path(folder.name, name)) for name in command.sample.files)
+    for path, xyz in zip(paths, command.sample_points(), strict=True):
+        np.savetxt(path, xyz, "%.4f", ",", header="x,y,z", comments="")
+    return paths

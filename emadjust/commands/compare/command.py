@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from pathlib import Path
+from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
 from emadjust.commands.base import Command, Sample
@@ -10,6 +10,7 @@ from emadjust.commands.compare.options import CompareJob
 
 if TYPE_CHECKING:
     from emadjust.analysis.task import Task
+    from emadjust.arrays import FloatArray
     from emadjust.commands.compare.result import CompareResult
     from emadjust.report.document import Document, Plot
 
@@ -42,12 +43,11 @@ Examples:
 
         return plots(result)
 
-    def write_sample(self, folder: Path) -> None:
+    def sample_points(self) -> Sequence[FloatArray]:
         import numpy as np
 
-        from emadjust.scan.synthetic_pair import Wall, scan_twice
+        from emadjust.scan.synthetic.pair import Wall, scan_twice
 
         wall = Wall(count=8000, waves=0.002, bulge=0.005, width=0.3, box=True, strays=0.01)
         pair = scan_twice(wall, np.random.default_rng(0))
-        for name, xyz in zip(self.sample.files, (pair.before, pair.after), strict=True):
-            np.savetxt(folder / name, xyz, "%.4f", ",", header="x,y,z", comments="")
+        return pair.before, pair.after

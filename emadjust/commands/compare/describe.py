@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from emadjust.arrays import Columns, FloatArray
+from emadjust.arrays import Columns, FloatArray, Vector, vector
 from emadjust.commands.compare.options import CompareJob
 from emadjust.commands.compare.result import (
     Change,
@@ -15,7 +15,6 @@ from emadjust.commands.compare.result import (
     Maps,
     Obstruction,
     Status,
-    Vector,
 )
 from emadjust.estimation.change.comparison import Comparison
 from emadjust.estimation.change.covers import Cover
@@ -61,11 +60,6 @@ class Reference:
 
     def point(self, place: FloatArray) -> Vector:
         return vector(self.points(place[None])[0])
-
-
-def vector(values: FloatArray) -> Vector:
-    x, y, z = (values + 0.0).tolist()
-    return x, y, z
 
 
 def describe(

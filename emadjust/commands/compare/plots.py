@@ -1,7 +1,6 @@
 """The maps of `compare`, and the course of a series."""
 
 from functools import partial
-from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -12,16 +11,18 @@ from emadjust.arrays import IntArray
 from emadjust.commands.compare.result import Change, CompareResult, Maps
 from emadjust.report.document import Plot
 from emadjust.report.lengths import Lengths
+from emadjust.report.plots.colours import IN_DOUBT, INK, LEFT_OUT
 from emadjust.report.plots.height_map import (
     draw_areas,
     draw_height_map,
     draw_outline,
     draw_sizes,
     label_map,
+    legend_below,
 )
 from emadjust.report.words import printable
 
-_INK, _BOTH, _BEFORE, _AFTER, _DOUBTFUL = "#1c2430", "#e3e6ea", "#3b8f6f", "#8a63b8", "#f0b429"
+_BOTH, _BEFORE, _AFTER = "#e3e6ea", "#3b8f6f", "#8a63b8"
 _MOST_MAPS, _MOST_NUMBERS = 6, 12
 
 
@@ -66,17 +67,17 @@ def _change(change: Change, lengths: Lengths, span: float, axes: Axes) -> None:
     low = [number for number, each in enumerate(change.obstructions, 1) if each.doubtful]
     doubtful = np.isin(maps.obstructions, low)
     alone = (maps.seen[0] ^ maps.seen[1]) & ~doubtful
-    areas = [(alone, "#aab0b9", "seen in one epoch"), (doubtful, _DOUBTFUL, "may be change")]
+    areas = [(alone, LEFT_OUT, "seen in one epoch"), (doubtful, IN_DOUBT, "may be change")]
     handles += draw_areas(axes, maps.cells, areas)
     if change.regions:
         _numbered(axes, maps, maps.regions)
-        handles.append(Line2D([], [], color=_INK, label="changed"))
-    _legend(axes, handles)
+        handles.append(Line2D([], [], color=INK, label="changed"))
+    legend_below(axes, handles)
 
 
 def _numbered(axes: Axes, maps: Maps, numbers: IntArray) -> None:
     centres = maps.cells.centres()
-    draw_outline(axes, maps.cells, numbers > 0, _INK, 1.1)
+    draw_outline(axes, maps.cells, numbers > 0, INK, 1.1)
     for number in range(1, min(int(numbers.max()), _MOST_NUMBERS) + 1):
         if len(own := centres[numbers.ravel() == number]):
             place = own[np.argmax(own.sum(axis=1))]
@@ -96,9 +97,9 @@ def _seen(maps: Maps, lengths: Lengths, axes: Axes) -> None:
         (after & ~before, _AFTER, "only after"),
     ]
     handles = draw_areas(axes, maps.cells, areas)
-    draw_outline(axes, maps.cells, maps.obstructions > 0, _INK, 0.8)
+    draw_outline(axes, maps.cells, maps.obstructions > 0, INK, 0.8)
     label_map(axes, lengths, maps.names)
-    _legend(axes, handles)
+    legend_below(axes, handles)
 
 
 def _series(series: tuple[Change, ...], lengths: Lengths, axes: Axes) -> None:
@@ -115,8 +116,3 @@ def _series(series: tuple[Change, ...], lengths: Lengths, axes: Axes) -> None:
     axes.locator_params(axis="x", integer=True)
     axes.set(xlabel="Epoch", ylabel="Change" + lengths.label)
     axes.legend()
-
-
-def _legend(axes: Axes, handles: list[Any]) -> None:
-    if handles:
-        axes.legend(handles=handles, loc="upper center", bbox_to_anchor=(0.5, -0.14), ncols=3)

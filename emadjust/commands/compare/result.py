@@ -4,10 +4,9 @@ from dataclasses import dataclass, field
 from typing import Literal
 
 from emadjust.analysis.results.common import INTERNAL, Figures, Result
-from emadjust.arrays import BoolArray, FloatArray, IntArray
+from emadjust.arrays import BoolArray, FloatArray, IntArray, Vector
 from emadjust.estimation.form.cells import Cells
 
-Vector = tuple[float, float, float]
 Status = Literal["unchanged", "changed", "undecided"]
 Doubt = Literal["unsound", "movement", "covers", "correlation"]
 _DOUBTS: dict[Doubt, str] = {
@@ -147,8 +146,10 @@ class CompareResult(Result):
     """The direction in which changes are positive."""
 
     def failed(self, check: str) -> str | None:
-        if check != "change" or len(self.series) == 1:
-            return self.change.failure() if check == "change" else None
+        if check != "change":
+            return None
+        if len(self.series) == 1:
+            return self.change.failure()
         failures = [f"in {each.source}, {why}" for each in self.series if (why := each.failure())]
         return "; ".join(failures) or None
 

@@ -7,9 +7,9 @@ import numpy as np
 
 from emadjust.analysis.results.common import Rows
 from emadjust.analysis.task import Task
-from emadjust.arrays import Columns
+from emadjust.arrays import Columns, vector
 from emadjust.commands.compare.alignment import check_planes, differences_of
-from emadjust.commands.compare.describe import Reference, cell_columns, describe, vector
+from emadjust.commands.compare.describe import Reference, cell_columns, describe
 from emadjust.commands.compare.epochs import Searched, main_plane, search_epoch, shared_frame
 from emadjust.commands.compare.options import CompareJob
 from emadjust.commands.compare.reading import naming, read_first, read_later

@@ -2,10 +2,20 @@
 
 import math
 
-from emadjust.commands.compare.result import Change, CompareResult, Obstruction, Status, Vector
+from emadjust.arrays import Vector
+from emadjust.commands.compare.result import Change, CompareResult, Obstruction, Status
 from emadjust.report.document import Document, Facts, Grid, Tone
 from emadjust.report.lengths import Lengths
-from emadjust.report.words import ABSENT, MOST_ROWS, counted, fixed, listed, percent, significant
+from emadjust.report.words import (
+    ABSENT,
+    MOST_ROWS,
+    bracketed,
+    counted,
+    fixed,
+    listed,
+    percent,
+    significant,
+)
 
 _TONES: dict[Status, Tone] = {"changed": "bad", "undecided": "attention", "unchanged": "good"}
 _NOTABLE_SHARE = 0.05
@@ -195,8 +205,8 @@ def _whole(result: CompareResult, lengths: Lengths, of: str) -> Facts:
         ("Shift", shift),
         ("At", _place(change.centre, lengths)),
         ("Tilt", tilt),
-        ("Rising towards", _direction(change.tilt_direction)),
-        ("Positive is towards", _direction(result.normal)),
+        ("Rising towards", bracketed(change.tilt_direction, 2)),
+        ("Positive is towards", bracketed(result.normal, 2)),
     ]
     return Facts(f"The whole surface{of}", items, note)
 
@@ -261,10 +271,6 @@ def _coordinates(point: Vector, lengths: Lengths) -> list[str]:
 
 def _place(point: Vector, lengths: Lengths) -> str:
     return f"({', '.join(_coordinates(point, lengths))})"
-
-
-def _direction(unit_vector: Vector) -> str:
-    return f"({', '.join(fixed(value, 2) for value in unit_vector)})"
 
 
 def _rest(total: int) -> str:

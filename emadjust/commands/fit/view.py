@@ -4,6 +4,7 @@ from emadjust.commands.fit.result import FitResult
 from emadjust.report.document import Document, Facts
 from emadjust.report.views import adjustment as shared
 from emadjust.report.views.form import form_sentence
+from emadjust.report.views.monte_carlo import monte_carlo_table
 from emadjust.report.views.shape import lead
 from emadjust.report.words import counted, fixed, significant
 
@@ -13,7 +14,7 @@ def document(result: FitResult) -> Document:
         *shared.fitted_sections(result),
         *_estimator(result),
         *shared.as_details(result, shared.residual_table(result)),
-        *shared.monte_carlo_table(result, result.monte_carlo),
+        *monte_carlo_table(result, result.monte_carlo),
     ]
     if not result.sound:
         return Document(shared.unsound(result), "bad", sections)

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from pathlib import Path
 from typing import TYPE_CHECKING
 
 from emadjust.commands.base import Command, Sample
@@ -11,6 +10,7 @@ from emadjust.commands.flatness.options import FlatnessJob
 
 if TYPE_CHECKING:
     from emadjust.analysis.task import Task
+    from emadjust.arrays import FloatArray
     from emadjust.commands.flatness.result import FlatnessResult
     from emadjust.report.document import Document, Plot
     from emadjust.report.summary import Column
@@ -60,10 +60,9 @@ Examples:
             Column("tolerance", "Verdict"),
         )
 
-    def write_sample(self, folder: Path) -> None:
+    def sample_points(self) -> Sequence[FloatArray]:
         import numpy as np
 
-        from emadjust.scan.synthetic_room import uneven_hall
+        from emadjust.scan.synthetic.room import uneven_hall
 
-        xyz = uneven_hall(np.random.default_rng(0))
-        np.savetxt(folder / self.sample.files[0], xyz, "%.4f", ",", header="x,y,z", comments="")
+        return [uneven_hall(np.random.default_rng(0))]

@@ -6,7 +6,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from emadjust.analysis.results.form import Status
-from emadjust.arrays import FloatArray
+from emadjust.arrays import FloatArray, Vector, vector
 from emadjust.commands.flatness.checks import Measures
 from emadjust.commands.flatness.heights import Heights
 from emadjust.commands.flatness.result import (
@@ -23,15 +23,13 @@ from emadjust.estimation.flatness import placements
 from emadjust.estimation.flatness.defects import Fault, beyond_band, extent, under_straightedge
 from emadjust.estimation.flatness.straightedge import Gaps, Worst
 from emadjust.estimation.flatness.zone import minimum_zone
-from emadjust.scan.geometry import Vector
 
 
 def surface(measures: Measures, heights: Heights, n_left_out: int) -> Extent:
     sheet, found = measures.sheet, measures.surface
-    x, y, z = sheet.normal.tolist()
     return Extent(
         sheet.kind,
-        (x, y, z),
+        vector(sheet.normal),
         sheet.point(sheet.centre),
         found.area,
         found.seen_share,

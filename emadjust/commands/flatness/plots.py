@@ -5,6 +5,7 @@ from functools import partial
 from typing import Any
 
 import numpy as np
+from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
@@ -13,10 +14,11 @@ from matplotlib.patheffects import withStroke
 from emadjust.commands.flatness.result import FlatnessResult
 from emadjust.commands.flatness.view.numbers import Numbers
 from emadjust.report.document import Plot
-from emadjust.report.plots.height_map import draw_height_map
+from emadjust.report.plots.colours import BLUE, GREY, INK, RED
+from emadjust.report.plots.height_map import draw_height_map, legend_below
 
 MOST_NUMBERED = 40
-_INK, _RED, _BLUE, _GREY, _STEEL = "#1c2430", "#b3261e", "#2b5d94", "#8a93a0", "#e3b23c"
+_STEEL = "#e3b23c"
 _HALO = [withStroke(linewidth=3, foreground="white")]
 _MARGIN = 0.045
 """Around the map, as a share of its longer side."""
@@ -66,11 +68,11 @@ def _map(result: FlatnessResult, axes: Axes) -> None:
     axes.set(xlim=across, ylim=up)
     axes.locator_params(steps=[1, 2, 5, 10], nbins=10 if max(map(abs, across)) < 1000 else 4)
     if result.surface.seen_share < 1:
-        handles.append(Patch(facecolor="white", edgecolor=_GREY, linewidth=0.5, label="not seen"))
+        handles.append(Patch(facecolor="white", edgecolor=GREY, linewidth=0.5, label="not seen"))
     if len(drawing.readings):
         size = float(np.clip(2000 / len(drawing.readings), 0.2, 4))
         u, v = drawing.readings.T
-        handles.append(axes.scatter(u, v, size, _INK, linewidths=0, label="reading"))
+        handles.append(axes.scatter(u, v, size, INK, linewidths=0, label="reading"))
     _section_line(result, axes)
     handles += _marks(result, axes)
     _scale(axes, numbers, across[1] - across[0])
@@ -86,14 +88,14 @@ def _least_span(result: FlatnessResult) -> float:
 
 def _section_line(result: FlatnessResult, axes: Axes) -> None:
     rests = result.drawing.rests
-    axes.plot(*rests.T, color=_INK, linewidth=1.5, marker="o", markersize=3, path_effects=_HALO)
+    axes.plot(*rests.T, color=INK, linewidth=1.5, marker="o", markersize=3, path_effects=_HALO)
     along = (rests[1] - rests[0]) / (np.linalg.norm(rests[1] - rests[0]) or 1.0)
     for name, rest, way in zip("AB", rests, (-9 * along, 9 * along), strict=True):
         style: dict[str, Any] = {"ha": "center", "va": "center", "weight": "bold"}
         axes.annotate(name, rest, way, textcoords="offset points", path_effects=_HALO, **style)
 
 
-def _marks(result: FlatnessResult, axes: Axes) -> list[Any]:
+def _marks(result: FlatnessResult, axes: Axes) -> list[Artist]:
     """The defects' numbers, the worst on top, and where a doubt is to be settled."""
     marks = [(str(d.number), d.place, str(d.status)) for d in result.defects[:MOST_NUMBERED]]
     listed = [d.place for d in result.defects]
@@ -103,7 +105,7 @@ def _marks(result: FlatnessResult, axes: Axes) -> list[Any]:
     aside = 20 * np.eye(2)[sizes.argmin()] * (sizes.min() < _STRIP * sizes.max())
     ranks = np.argsort(np.argsort([place[sizes.argmax()] for _, place, _ in marks]))
     for (label, place, status), rank in reversed(list(zip(marks, ranks, strict=True))):
-        face, ink = (_INK, "white") if status == "not_met" else ("white", _INK)
+        face, ink = (INK, "white") if status == "not_met" else ("white", INK)
         axes.annotate(
             label,
             place,
@@ -118,9 +120,9 @@ def _marks(result: FlatnessResult, axes: Axes) -> list[Any]:
             arrowprops={"arrowstyle": "-", "linewidth": 0.6, "shrinkB": 0} if aside.any() else None,
             zorder=5,
         )
-    keys = (("defect", _INK, ("not_met",)), ("to be checked", "white", ("undecided", "doubt")))
+    keys = (("defect", INK, ("not_met",)), ("to be checked", "white", ("undecided", "doubt")))
     return [
-        Line2D([], [], linestyle="", marker="o", color=_INK, markerfacecolor=face, label=name)
+        Line2D([], [], linestyle="", marker="o", color=INK, markerfacecolor=face, label=name)
         for name, face, statuses in keys
         if any(status in statuses for _, _, status in marks)
     ]
@@ -131,7 +133,7 @@ def _scale(axes: Axes, numbers: Numbers, width: float) -> None:
     power = 10 ** math.floor(math.log10(wanted))
     length = max(step * power for step in (1, 2, 5) if step * power <= wanted * (1 + 1e-9))
     ends = (0.98 - length / numbers.to_large / width, 0.98)
-    style: dict[str, Any] = {"transform": axes.transAxes, "color": _INK}
+    style: dict[str, Any] = {"transform": axes.transAxes, "color": INK}
     axes.plot(ends, (0.03, 0.03), linewidth=2.5, solid_capstyle="butt", **style)
     axes.text(
         ends[0] - 0.012, 0.03, f"{length:g} {numbers.large}", ha="right", va="center", **style
@@ -166,13 +168,13 @@ def _profile(result: FlatnessResult, axes: Axes) -> None:
     low, high = shown.min() - 0.12 * size, shown.max() + 0.25 * size
     between = (along >= 0) & (along <= span)
     axes.fill_between(along, low, heights, color="#e4e8ed", linewidth=0)
-    exceeded = _RED if edge.gap > edge.limit else _BLUE
+    exceeded = RED if edge.gap > edge.limit else BLUE
     axes.fill_between(
         along, heights, chord(along), between, color=exceeded, alpha=0.16, linewidth=0
     )
     if len(points):
         read = result.surface.levelled
-        label, area, colour = ("reading", 24, _INK) if read else ("scanned point", 3, _GREY)
+        label, area, colour = ("reading", 24, INK) if read else ("scanned point", 3, GREY)
         axes.scatter(
             points[:, 0],
             points[:, 1],
@@ -182,20 +184,20 @@ def _profile(result: FlatnessResult, axes: Axes) -> None:
             label=label,
             zorder=3 if read else 1,
         )
-    axes.plot(along, heights, color=_INK, linewidth=1.4, label=result.surface.kind)
+    axes.plot(along, heights, color=INK, linewidth=1.4, label=result.surface.kind)
     ends = np.array([0, span])
     axes.fill_between(
         ends,
         chord(ends),
         chord(ends) + 0.06 * size,
         facecolor=_STEEL,
-        edgecolor=_INK,
+        edgecolor=INK,
         linewidth=0.6,
         label="straightedge",
     )
     if not math.isnan(limit):
         label = f"limit, {numbers.limit(edge.limit)}"
-        axes.plot(ends, chord(ends) - limit, "--", color=_RED, linewidth=0.9, label=label)
+        axes.plot(ends, chord(ends) - limit, "--", color=RED, linewidth=0.9, label=label)
     for name, end in zip("AB", ends, strict=True):
         axes.text(end, chord(end) + 0.085 * size, name, ha="center", weight="bold")
     if edge.gap:
@@ -210,10 +212,10 @@ def _profile(result: FlatnessResult, axes: Axes) -> None:
     _legend(axes, axes.get_legend_handles_labels()[0])
 
 
-def _legend(axes: Axes, handles: list[Any]) -> None:
+def _legend(axes: Axes, handles: list[Artist]) -> None:
     """In a row above the plot or, where a figure has its title there, below it."""
     if axes.get_title():
-        axes.legend(handles=handles, loc="upper center", bbox_to_anchor=(0.5, -0.15), ncols=3)
+        legend_below(axes, handles)
     elif handles:
         row: dict[str, Any] = {"ncols": 6, "columnspacing": 1, "handlelength": 1.4}
         axes.legend(

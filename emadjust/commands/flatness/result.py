@@ -11,9 +11,8 @@ import numpy as np
 
 from emadjust.analysis.results.common import INTERNAL, Figures, Result, Rows
 from emadjust.analysis.results.form import HeightMap, Status
-from emadjust.arrays import AnyArray, FloatArray
+from emadjust.arrays import AnyArray, FloatArray, Vector
 from emadjust.estimation.flatness.placements import Profile
-from emadjust.scan.geometry import Vector
 
 Place = tuple[float, float]
 Kind = Literal["floor", "ceiling", "wall"]

@@ -8,13 +8,13 @@ import numpy as np
 from emadjust.analysis.problem import Problem
 from emadjust.analysis.relief import room_side, states_scanner
 from emadjust.analysis.task import Task
-from emadjust.arrays import FloatArray, thin
+from emadjust.arrays import FloatArray, Vector, thin, vector
 from emadjust.commands.flatness.options import FlatnessJob
 from emadjust.commands.flatness.result import Kind, Place
 from emadjust.estimation.flatness.din18202 import FIRST_WALL_ROW
 from emadjust.estimation.flatness.topography import Topography
 from emadjust.scan.frame import Frame
-from emadjust.scan.geometry import Plane, Vector
+from emadjust.scan.geometry import Plane
 from emadjust.scan.surface import Surface
 from emadjust.scan.units import factor
 
@@ -125,9 +125,7 @@ class Sheet:
         return x, y
 
     def point(self, position: FloatArray, height: float = 0.0) -> Vector:
-        found = self.corner + (position - self.centre) @ self.steps + height * self.normal
-        x, y, z = found.tolist()
-        return x, y, z
+        return vector(self.corner + (position - self.centre) @ self.steps + height * self.normal)
 
     def place(self, position: FloatArray) -> Place:
         u, v = (position + self.shift).tolist()

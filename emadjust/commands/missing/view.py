@@ -7,6 +7,7 @@ from emadjust.report.document import Document, Grid
 from emadjust.report.lengths import Lengths
 from emadjust.report.views import adjustment as shared
 from emadjust.report.views.form import form_sentence
+from emadjust.report.views.monte_carlo import monte_carlo_table, sum_cells, sum_columns
 from emadjust.report.views.shape import lead
 from emadjust.report.words import MOST_ROWS, counted, percent, rest_note, to_precision
 
@@ -19,7 +20,7 @@ def document(result: MissingResult) -> Document:
         *tables,
         *shared.fitted_sections(result),
         *shared.as_details(result, shared.residual_table(result, title)),
-        *shared.monte_carlo_table(result, result.monte_carlo),
+        *monte_carlo_table(result, result.monte_carlo),
     ]
     if not result.sound:
         return Document(shared.unsound(result), "bad", sections)
@@ -82,7 +83,7 @@ def _points_on_shape(result: AdjustmentResult, missing: Rows) -> Grid:
 
 def _starts(result: MissingResult) -> Grid:
     """Koch's Tab. 2."""
-    first = list(result.missing.head(2 if shared.sum_columns(result) else 3))
+    first = list(result.missing.head(2 if sum_columns(result) else 3))
     rows = [
         [start.start if isinstance(start.start, str) else f"{start.start:g}"]
         + [
@@ -93,7 +94,7 @@ def _starts(result: MissingResult) -> Grid:
             shared.sigma0(result, start.sigma0),
             f"{'' if start.converged else '> '}{start.iterations}",
         ]
-        + shared.sum_cells(result, result.monte_carlo)
+        + sum_cells(result, result.monte_carlo)
         for start in result.starts
     ]
     unit = Lengths(result.unit).own_label.replace(" ", "\n")
@@ -101,5 +102,5 @@ def _starts(result: MissingResult) -> Grid:
         "Start",
         *(f"{shared.row_word(result).capitalize()} {row['id']}{unit}" for row in first),
     ]
-    headers += ["sigma0", "Iter.", *shared.sum_columns(result)]
+    headers += ["sigma0", "Iter.", *sum_columns(result)]
     return Grid("Table 2. The EM from each kind of start value", headers, rows, "l")

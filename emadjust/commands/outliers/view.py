@@ -7,6 +7,7 @@ from emadjust.commands.outliers.result import OutliersResult, Step
 from emadjust.report.document import Document, Grid, Tone
 from emadjust.report.lengths import Lengths
 from emadjust.report.views import adjustment as shared
+from emadjust.report.views.monte_carlo import monte_carlo_table, sum_cells, sum_columns
 from emadjust.report.views.shape import lead
 from emadjust.report.words import (
     ABSENT,
@@ -36,7 +37,7 @@ def document(result: OutliersResult) -> Document:
     title = "Parameters" + " of the cleaned fit" * result.has_outliers()
     fitted = shared.fitted_sections(result, title)
     sections = [*koch, *fitted] if shared.leads_with_tables(result) else [*fitted, *koch]
-    sections += shared.monte_carlo_table(result, result.monte_carlo)
+    sections += monte_carlo_table(result, result.monte_carlo)
     verdict, tone = _verdict(result)
     return Document(lead(result) * result.sound + verdict, tone, sections)
 
@@ -111,14 +112,14 @@ def _steps(result: OutliersResult) -> Grid:
             str(step.iterations or ABSENT),
             shared.sigma0(result, step.sigma0_ml).removesuffix(f" {Lengths(result.unit).small}"),
             step.status.replace("_", " "),
-            *shared.sum_cells(result, step.monte_carlo),
+            *sum_cells(result, step.monte_carlo),
         ]
 
     plain, none = result.all_points, result.outliers[:0]
     rows = [row(Step(none, none, "plain fit", 0, plain.sigma0_ml, plain.monte_carlo))]
     rows += [row(step) for step in result.steps if len(step.introduced)]
     unit = "" if result.weighted else Lengths(result.unit).label.replace(" ", "\n")
-    sums = shared.sum_columns(result)
+    sums = sum_columns(result)
     headers = ["Introduced", "Detected", "Iter.", f"σ\u0302{unit}", "Status", *sums]
     note = "σ\u0302 is sigma0_ml." + " s is the sum of the adjusted distances." * bool(sums)
     simulated = [step.monte_carlo for step in result.steps if step.monte_carlo]

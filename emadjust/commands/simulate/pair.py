@@ -9,7 +9,7 @@ from emadjust.commands.simulate.sheet import MOST_RECORDS, number_range
 from emadjust.errors import InputError
 from emadjust.report.lengths import Lengths
 from emadjust.scan.scan import AXES
-from emadjust.scan.synthetic_pair import BOX_DEPTH, Wall, scan_twice
+from emadjust.scan.synthetic.pair import BOX_DEPTH, Wall, scan_twice
 
 _FEWEST_POINTS = 200
 

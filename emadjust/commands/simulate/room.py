@@ -9,7 +9,7 @@ from emadjust.commands.simulate.sheet import MOST_RECORDS, number_range
 from emadjust.errors import InputError
 from emadjust.report.words import counted
 from emadjust.scan.scan import AXES
-from emadjust.scan.synthetic_room import Layout, room
+from emadjust.scan.synthetic.room import Layout, room
 
 _SIDES_METRES = (1.0, 200.0)
 

@@ -20,8 +20,8 @@ from emadjust.job.lengths import resolve
 from emadjust.job.spec import Job
 from emadjust.report.words import counted
 from emadjust.scan.scan import AXES, Scan
-from emadjust.scan.synthetic import sheet
-from emadjust.scan.synthetic_shapes import round_scan
+from emadjust.scan.synthetic.shapes import round_scan
+from emadjust.scan.synthetic.sheet import sheet
 from emadjust.scan.units import METRES_PER_UNIT
 
 MOST_RECORDS = 20_000_000

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from pathlib import Path
 from typing import TYPE_CHECKING
 
 from emadjust.commands.base import Command, Sample
@@ -11,6 +10,7 @@ from emadjust.commands.surfaces.options import SurfacesJob
 
 if TYPE_CHECKING:
     from emadjust.analysis.task import Task
+    from emadjust.arrays import FloatArray
     from emadjust.commands.surfaces.result import SurfacesResult
     from emadjust.report.document import Document, Plot
     from emadjust.report.summary import Column
@@ -53,11 +53,10 @@ Examples:
             Column("height", "Height", length=True),
         )
 
-    def write_sample(self, folder: Path) -> None:
+    def sample_points(self) -> Sequence[FloatArray]:
         import numpy as np
 
-        from emadjust.scan.synthetic_room import Layout, room
+        from emadjust.scan.synthetic.room import Layout, room
 
         layout = Layout((6.0, 4.0, 2.7), furniture=3, strays=0.02, dish=0.004, turn=0.35)
-        xyz = room(40_000, layout, np.random.default_rng(0)).xyz
-        np.savetxt(folder / self.sample.files[0], xyz, "%.4f", ",", header="x,y,z", comments="")
+        return [room(40_000, layout, np.random.default_rng(0)).xyz]

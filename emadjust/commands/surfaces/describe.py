@@ -5,8 +5,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from emadjust.arrays import FloatArray, thin
-from emadjust.commands.surfaces.result import Corner, Opposite, PlanarSurface, Vector
+from emadjust.arrays import FloatArray, thin, vector
+from emadjust.commands.surfaces.result import Corner, Opposite, PlanarSurface
 from emadjust.estimation.form.search import FEWEST_POINTS, FormOptions, given_form
 from emadjust.estimation.model import LinearModel, make_basis
 from emadjust.estimation.outliers.search import Search
@@ -38,9 +38,9 @@ def described(number: int, found: Found, count: int, xyz: FloatArray, unit: str)
         n_points=count,
         area=found.area,
         size=(length, width),
-        corners=tuple(map(_vector, found.corners)),
-        centroid=_vector(found.centroid),
-        normal=_vector(normal),
+        corners=tuple(map(vector, found.corners)),
+        centroid=vector(found.centroid),
+        normal=vector(normal),
         direction=math.degrees(math.atan2(east, north)) % 360,
         inclination=math.degrees(math.atan2(across, normal[2])),
         tilt=1000 * min(across, up) / max(across, up),
@@ -83,8 +83,3 @@ def _form(found: Found, xyz: FloatArray, unit: str) -> tuple[float, float]:
         FormOptions(detail=_FORM_DETAIL_METRES / METRES_PER_UNIT[unit]),
     )
     return form.usual_noise, form.flatness
-
-
-def _vector(values: FloatArray) -> Vector:
-    x, y, z = (values + 0.0).tolist()
-    return x, y, z

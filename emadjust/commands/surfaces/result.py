@@ -3,8 +3,7 @@
 from dataclasses import dataclass, field
 
 from emadjust.analysis.results.common import INTERNAL, Figures, Result, Rows
-
-Vector = tuple[float, float, float]
+from emadjust.arrays import Vector
 
 
 @dataclass(frozen=True)

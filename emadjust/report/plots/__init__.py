@@ -1,1 +1,1 @@
-"""One module for each kind of result, with `plots(result)`: its pictures."""
+"""The pictures, and the parts of them, that several commands share."""

@@ -12,10 +12,10 @@ from emadjust.analysis.results.adjustment import AdjustmentResult, MonteCarlo
 from emadjust.arrays import AnyArray, Columns, FloatArray, thin
 from emadjust.report.document import Plot
 from emadjust.report.lengths import Lengths
-from emadjust.report.plots.height_map import draw_height_map
+from emadjust.report.plots.colours import AMBER, BLUE, GREY, INK, RED
+from emadjust.report.plots.height_map import draw_height_map, legend_below
 from emadjust.report.words import percent, printable
 
-BLUE, RED, AMBER, INK = "#3b6ea5", "#c0271d", "#d98e04", "#1c2430"
 _MOST_POINTS, _MOST_MARKED, _MOST_LABELLED = 60_000, 3000, 25
 _MARKS = {"outlier": ("x", INK), "doubtful": ("+", AMBER), "missing": ("s", "#1b7f4b")}
 
@@ -46,7 +46,7 @@ class Sample:
         assert self.result.layout is not None
         u, v, shown = self.columns["u"], self.columns["v"], np.isfinite(values)
         edges: dict[str, Any] = (
-            {"edgecolors": "#8a93a0", "linewidths": 0.4} if self.size > 30 else {"linewidths": 0}
+            {"edgecolors": GREY, "linewidths": 0.4} if self.size > 30 else {"linewidths": 0}
         )
         dots = axes.scatter(u[shown], v[shown], self.size, values[shown], **edges, **colours)
         extend = (
@@ -180,8 +180,7 @@ def _form_map(sample: Sample, axes: Axes) -> None:
     if 0 < len(single) <= _MOST_LABELLED:
         u, v = sample.columns["u"][single], sample.columns["v"][single]
         handles.append(axes.scatter(u, v, 14, INK, marker="x", linewidths=0.7, label="outlier"))
-    if handles:
-        axes.legend(handles=handles, loc="upper center", bbox_to_anchor=(0.5, -0.15), ncols=3)
+    legend_below(axes, handles)
 
 
 def _residual_map(sample: Sample, axes: Axes) -> None:

@@ -1,9 +1,10 @@
 """The map of a surface's heights, with what was left out drawn only where no height is known."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 import numpy as np
+from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.colors import ListedColormap
 from matplotlib.patches import Patch
@@ -11,8 +12,8 @@ from matplotlib.patches import Patch
 from emadjust.analysis.results.form import Cells, HeightMap
 from emadjust.arrays import BoolArray, FloatArray
 from emadjust.report.lengths import Lengths
+from emadjust.report.plots.colours import IN_DOUBT, INK, LEFT_OUT
 
-_CLUTTER, _PATCH = "#aab0b9", "#f0b429"
 _CONTOURS, _MOST_LABELS = 9, 60
 
 
@@ -25,7 +26,7 @@ def draw_height_map(
     least_span: float = 0.0,
     labelled: bool = False,
     contours: bool = True,
-) -> list[Any]:
+) -> list[Artist]:
     """Returns the legend's handles. The colours span at least ±`least_span`, in the file's unit.
 
     A large map has room for `labelled` contours.
@@ -40,7 +41,7 @@ def draw_height_map(
         lines = axes.contour(
             heights.T,
             _CONTOURS,
-            colors="#1c2430",
+            colors=INK,
             linewidths=0.35,
             linestyles="solid",
             alpha=0.6,
@@ -51,11 +52,11 @@ def draw_height_map(
         if labelled and sum(map(len, lines.allsegs)) <= _MOST_LABELS:
             axes.clabel(lines, fmt=lambda level: f"{level:g}".replace("-", "−"), fontsize=6)
     covers = [
-        (found.clutter, _CLUTTER, "left out"),
-        (found.patches, _PATCH, "left out, may be form"),
+        (found.clutter, LEFT_OUT, "left out"),
+        (found.patches, IN_DOUBT, "left out, may be form"),
     ]
     handles = draw_areas(axes, cells, covers)
-    draw_outline(axes, cells, np.isfinite(heights) | found.clutter | found.patches, _CLUTTER, 0.5)
+    draw_outline(axes, cells, np.isfinite(heights) | found.clutter | found.patches, LEFT_OUT, 0.5)
     label_map(axes, lengths, names)
     return handles
 
@@ -68,9 +69,11 @@ def draw_sizes(axes: Axes, cells: Cells, sizes: FloatArray, lengths: Lengths, la
     axes.figure.colorbar(image, ax=axes, label=label + lengths.label, shrink=0.85, extend="max")
 
 
-def draw_areas(axes: Axes, cells: Cells, areas: Iterable[tuple[BoolArray, str, str]]) -> list[Any]:
+def draw_areas(
+    axes: Axes, cells: Cells, areas: Iterable[tuple[BoolArray, str, str]]
+) -> list[Artist]:
     """Each is a raster, its colour and its name. Returns the legend's handles."""
-    handles = []
+    handles: list[Artist] = []
     for area, colour, name in areas:
         if area.any():
             shown = np.where(area, 1.0, np.nan).T
@@ -91,6 +94,11 @@ def label_map(axes: Axes, lengths: Lengths, names: tuple[str, str]) -> None:
     axes.set_aspect("equal", adjustable="datalim")
     axes.ticklabel_format(useOffset=False, style="plain")
     axes.locator_params(nbins=4)
+
+
+def legend_below(axes: Axes, handles: Sequence[Artist]) -> None:
+    if handles:
+        axes.legend(handles=handles, loc="upper center", bbox_to_anchor=(0.5, -0.15), ncols=3)
 
 
 def _placed(cells: Cells) -> dict[str, Any]:

@@ -1,1 +1,1 @@
-"""One module for each kind of result, with `document(result)`: its words and tables."""
+"""The words and tables that the reports of several commands share."""

@@ -4,11 +4,12 @@ import math
 from collections.abc import Sequence
 from dataclasses import replace
 
-from emadjust.analysis.results.adjustment import AdjustmentResult, MonteCarlo
+from emadjust.analysis.results.adjustment import AdjustmentResult
 from emadjust.analysis.results.common import Parameter
 from emadjust.report.document import Facts, Grid, Tone
 from emadjust.report.lengths import Lengths
 from emadjust.report.views import form
+from emadjust.report.views.plane import height_name, is_far, plane_section
 from emadjust.report.views.shape import shape_section
 from emadjust.report.words import (
     ABSENT,
@@ -19,6 +20,7 @@ from emadjust.report.words import (
     p_value,
     percent,
     rest_note,
+    sd_words,
     significant,
     to_precision,
 )
@@ -26,8 +28,6 @@ from emadjust.report.words import (
 _GLOBAL = {"passed": "passed", "too_low": "too low (a warning)", "too_high": "FAILED: too high"}
 _MOST_CORRELATED = 6
 _SMALL_SCAN = 1000
-_FAR = 300
-"""An origin so many times the surface's size away makes the plane's position there meaningless."""
 UNSOUND = (
     "No surface holds most of the points, so the figures below are not sound. "
     "Keep to one with --surface or --crop."
@@ -126,28 +126,14 @@ def fitted_sections(result: AdjustmentResult, title: str = "Parameters") -> list
     """Parameters, geometry, statistics and what else the result has of a fit."""
     estimates = [
         parameter_table(_shown_parameters(result), result.settings["level"], title),
-        *as_details(result, None if _is_far(result) else _correlations(result)),
+        *as_details(result, None if is_far(result) else _correlations(result)),
     ]
-    geometry = [shape_section(result), form.form_section(result), _plane(result)]
+    geometry = [shape_section(result), form.form_section(result), plane_section(result)]
     sections: list[Facts | Grid | None] = (
         [*estimates, *geometry] if leads_with_tables(result) else [*geometry, *estimates]
     )
     sections += [_statistics(result), _law(result)]
     return [section for section in sections if section]
-
-
-def _height(result: AdjustmentResult) -> str:
-    """The coordinate that a plane's parameters give in terms of the other two."""
-    return min(set("xyz") - {parameter.name for parameter in result.parameters})
-
-
-def _is_far(result: AdjustmentResult) -> bool:
-    """Whether the coordinates' origin is far off, as in a map projection."""
-    plane = result.plane
-    if plane is None or result.frame:
-        return False
-    beside = [at for axis, at in zip("xyz", plane.centroid, strict=True) if axis != _height(result)]
-    return math.hypot(*beside) > _FAR * plane.length
 
 
 def _shown_parameters(result: AdjustmentResult) -> Sequence[Parameter]:
@@ -159,13 +145,13 @@ def _shown_parameters(result: AdjustmentResult) -> Sequence[Parameter]:
         nearest = "xyz"[along.index(max(along))]
         return [each for each in result.parameters if not each.name.endswith(f"_{nearest}")]
     plane, (intercept, *slopes) = result.plane, result.parameters
-    if plane is None or not _is_far(result) or len(slopes) > 2 or not intercept.sd > 0:
+    if plane is None or not is_far(result) or len(slopes) > 2 or not intercept.sd > 0:
         return result.parameters
-    axis = "xyz".index(_height(result))
+    axis = "xyz".index(height_name(result))
     value, sd = plane.centroid[axis], plane.centroid_sd / abs(plane.normal[axis])
     half = sd * (intercept.upper - intercept.value) / intercept.sd
     return [
-        Parameter(f"{_height(result)} at centroid", value, sd, value - half, value + half),
+        Parameter(f"{height_name(result)} at centroid", value, sd, value - half, value + half),
         *slopes,
     ]
 
@@ -174,16 +160,12 @@ def parameter_table(
     parameters: Sequence[Parameter], level: float, title: str = "Parameters"
 ) -> Grid:
     rows = [
-        [p.name, to_precision(p.value, p.sd), _sd(p.sd)]
+        [p.name, to_precision(p.value, p.sd), sd_words(p.sd)]
         + [to_precision(limit, p.sd) for limit in (p.lower, p.upper)]
         for p in parameters[:MOST_ROWS]
     ]
     headers = ["Name", "Value", "sd", f"{percent(level)} from", "to"]
     return Grid(title, headers, rows, "l", rest_note(len(parameters), output="json"))
-
-
-def _sd(sd: float) -> str:
-    return to_precision(sd, sd) if sd > 0 else significant(sd, 1)
 
 
 def _correlations(result: AdjustmentResult) -> Grid | None:
@@ -198,53 +180,6 @@ def _correlations(result: AdjustmentResult) -> Grid | None:
         for k, p in enumerate(shown)
     ]
     return Grid("Covariance of the parameters", ["", *(p.name for p in shown)], rows, "l")
-
-
-def _plane(result: AdjustmentResult) -> Facts | None:
-    if (plane := result.plane) is None:
-        return None
-    lengths, unit = Lengths(result.unit), result.unit
-    decimals = lengths.decimals
-
-    def vector(values: Sequence[float], places: int) -> str:
-        return "(" + ", ".join(fixed(value, places) for value in values) + ")"
-
-    def spread(sd: float, words: str) -> str:
-        return f" ± {words}" if math.isfinite(sd) else ""
-
-    plumb = f", {fixed(abs(90 - plane.tilt), 4)}° out of plumb" if abs(90 - plane.tilt) < 45 else ""
-    tilt = f"{fixed(plane.tilt, 4)}°{spread(plane.tilt_sd, fixed(plane.tilt_sd, 4) + '°')}"
-    origin = f"the scanner at {vector(plane.origin, 3)}" if any(plane.origin) else "the origin"
-    items = [
-        (
-            "Unit normal",
-            vector(plane.normal, 6) + spread(plane.tilt_sd, vector(plane.normal_sd, 6)),
-        ),
-        (
-            "Tilt",
-            f"{tilt} from level{plumb}",
-        ),
-    ]
-    if any(plane.origin) or not _is_far(result):
-        distance = f"{fixed(plane.distance, decimals)} {unit}"
-        distance += spread(plane.distance_sd, lengths.phrase(plane.distance_sd))
-        items.append(("Distance", f"{distance} from {origin}"))
-    across = spread(plane.centroid_sd, f"{lengths.phrase(plane.centroid_sd)} along the normal")
-    items += [
-        ("Centroid", f"{vector(plane.centroid, decimals)} {unit}{across * _is_far(result)}"),
-        ("rms", lengths.phrase(plane.rms)),
-    ]
-    if result.form:
-        items.append(("Range", f"{lengths.phrase(plane.flatness)} of the points, noise included"))
-    else:
-        items.append(("Flatness", f"{lengths.phrase(plane.flatness)} peak to valley"))
-        items += form.tolerance_item(result)
-    items += [
-        (f"Frame {name}", vector(values.tolist(), 6))
-        for name, values in (result.frame or {}).items()
-    ]
-    flat = surface_word(result) == "plane"
-    return Facts("Plane" if flat else "Surface, and its tangent plane at the centroid", items)
 
 
 def _statistics(result: AdjustmentResult) -> Facts:
@@ -327,66 +262,3 @@ def residual_table(result: AdjustmentResult, title: str = "Table 1. Largest resi
     rows = [[columns[name][1](row[name]) for name in shown] for row in table]  # type: ignore[operator]
     note = "Residual = adjusted − observed. r: redundancy. MDB: minimal detectable bias."
     return Grid(title, [columns[name][0] for name in shown], rows, "l", note)
-
-
-def monte_carlo_table(result: AdjustmentResult, simulated: MonteCarlo | None) -> list[Grid]:
-    if simulated is None:
-        return []
-    unit = Lengths(result.unit).own_label
-    labels = {
-        "sum_distances": f"Sum of distances{unit}",
-        "tilt": "Tilt [°]",
-        "distance": f"Distance{unit}",
-    }
-    from_origin = ("intercept", "distance", "sum_distances")
-    hidden = from_origin[:1] if result.plane and any(result.plane.origin) else from_origin
-    if result.shape:
-        labels = {name: f"{name} [mm/m]" for name in ("lean", "lean_x", "lean_y", "slope")}
-    rows = [
-        [
-            labels.get(name, name) if result.plane or result.shape else name,
-            to_precision(s.mean, s.sd),
-            _sd(s.sd),
-            to_precision(s.sd_linear, s.sd),
-        ]
-        + [to_precision(limit, s.sd) for limit in (s.lower, s.upper)]
-        for name, s in list(simulated.functions.items())[:MOST_ROWS]
-        if not (_is_far(result) and name in hidden)
-    ]
-    own = f"A mean's own simulation error is {100 / math.sqrt(simulated.samples):.2g} % of its sd."
-    headers = ["Function", "Mean", "sd", "Linear sd", f"{percent(simulated.level)} from", "to"]
-    title = f"Monte Carlo: {simulated.samples:,} draws, seed {simulated.seed}"
-    intervals = "The intervals are the shortest"
-    if simulated.dof is not None:
-        intervals += f", and allow for a sigma0 with dof = {simulated.dof:.3g}"
-    return [Grid(title, headers, rows, "l", f"{_route(result, simulated)} {own} {intervals}.")]
-
-
-def _route(result: AdjustmentResult, simulated: MonteCarlo) -> str:
-    if simulated.method == "linear":
-        if result.correlation:
-            return "The parameters were drawn with the covariance that the residuals call for."
-        return "The parameters were drawn from the exact distribution of the final fit."
-    route = "The EM ran again on every draw"
-    if simulated.method == "em_sample":
-        route = "The final fit's distribution was widened by the EM on draws of a sample of points"
-    if not (simulated.diverged or simulated.not_converged):
-        return f"{route}, and always converged."
-    return (
-        f"{route}: {simulated.diverged:,} diverged and {simulated.not_converged:,} did not "
-        "converge; all are counted."
-    )
-
-
-def sum_columns(result: AdjustmentResult) -> list[str]:
-    """The headers of Koch's Monte Carlo columns, if the result has them."""
-    if not (result.plane and result.monte_carlo):
-        return []
-    return [f"Sum s\n[{result.unit}]", "sd", f"{percent(result.monte_carlo.level)}\nfrom", "to"]
-
-
-def sum_cells(result: AdjustmentResult, simulated: MonteCarlo | None) -> list[str]:
-    if not sum_columns(result) or simulated is None:
-        return [ABSENT] * len(sum_columns(result))
-    total = simulated.functions["sum_distances"]
-    return [to_precision(v, total.sd, 2) for v in (total.mean, total.sd, total.lower, total.upper)]

@@ -4,7 +4,7 @@ from emadjust.analysis.results.adjustment import AdjustmentResult
 from emadjust.analysis.results.form import Tolerance
 from emadjust.report.document import Facts
 from emadjust.report.lengths import Lengths
-from emadjust.report.words import counted, fixed
+from emadjust.report.words import counted, fixed, listed
 
 _STATUS = {"met": "met", "not_met": "EXCEEDED", "undecided": "UNDECIDED"}
 
@@ -72,6 +72,7 @@ def correlation_item(result: AdjustmentResult) -> list[tuple[str, str]]:
         return []
     causes = ["correlated errors"] * found.correlated + ["uneven noise"] * found.uneven
     causes += [counted(found.n_duplicates, "duplicate")] * bool(found.n_duplicates)
-    listed = " and ".join(filter(None, [", ".join(causes[:-1]), causes[-1]]))
-    words = f"up to {fixed(found.factor, 1)} times those for independent errors, for {listed}"
+    words = (
+        f"up to {fixed(found.factor, 1)} times those for independent errors, for {listed(causes)}"
+    )
     return [("Standard deviations", words)]

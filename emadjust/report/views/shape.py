@@ -1,13 +1,12 @@
 """A sphere, cylinder or circle, in words."""
 
 import math
-from collections.abc import Sequence
 
 from emadjust.analysis.results.adjustment import AdjustmentResult
 from emadjust.report.document import Facts
 from emadjust.report.lengths import Lengths
 from emadjust.report.views import form
-from emadjust.report.words import fixed
+from emadjust.report.words import bracketed, fixed
 
 
 def lead(result: AdjustmentResult) -> str:
@@ -30,9 +29,9 @@ def shape_section(result: AdjustmentResult) -> Facts | None:
     lengths, unit = Lengths(result.unit), result.unit
     items = [("Centre", _centre(result)), ("Radius", _radius(result))]
     if shape.axis and shape.axis_sd:
-        spread = f" ± {_vector(shape.axis_sd, 6)}" * any(sd > 0 for sd in shape.axis_sd)
+        spread = f" ± {bracketed(shape.axis_sd, 6)}" * any(sd > 0 for sd in shape.axis_sd)
         items.append(
-            ("Normal" if shape.kind == "circle" else "Axis", _vector(shape.axis, 6) + spread)
+            ("Normal" if shape.kind == "circle" else "Axis", bracketed(shape.axis, 6) + spread)
         )
     if shape.kind == "cylinder" and shape.lean is not None and shape.lean_xy and shape.lean_xy_sd:
         items.append(("Lean", f"{_per_metre(shape.lean, shape.lean_sd)} from the vertical"))
@@ -43,7 +42,7 @@ def shape_section(result: AdjustmentResult) -> Facts | None:
     elif shape.kind == "cylinder" and shape.slope is not None:
         items.append(("Slope", f"{_per_metre(shape.slope, shape.slope_sd)} from the horizontal"))
     if shape.ends and shape.length is not None:
-        first, last = (_vector(end, lengths.decimals) for end in shape.ends)
+        first, last = (bracketed(end, lengths.decimals) for end in shape.ends)
         items.append(("Length", f"{fixed(shape.length, lengths.decimals)} {unit}"))
         items.append(("Ends", f"{first} and {last} {unit}"))
     items.append(("Cap" if shape.kind == "sphere" else "Arc", f"{shape.arc:.0f}°"))
@@ -63,13 +62,13 @@ def shape_section(result: AdjustmentResult) -> Facts | None:
 def _centre(result: AdjustmentResult) -> str:
     assert result.shape is not None
     shape, lengths = result.shape, Lengths(result.unit)
-    words = f"{_vector(shape.centre, lengths.decimals_for(max(shape.centre_sd)))} {result.unit}"
+    words = f"{bracketed(shape.centre, lengths.decimals_for(max(shape.centre_sd)))} {result.unit}"
     if not all(map(math.isfinite, shape.centre_sd)):
         return words
     # Along a cylinder's axis the centre is chosen, and its sd is a mere trace of the lean.
     places = Lengths(lengths.small).decimals_for(max(shape.centre_sd) * lengths.factor)
     sds = [sd * lengths.factor for sd in shape.centre_sd]
-    return f"{words} ± {_vector(sds, places)} {lengths.small}"
+    return f"{words} ± {bracketed(sds, places)} {lengths.small}"
 
 
 def _radius(result: AdjustmentResult) -> str:
@@ -87,7 +86,3 @@ def _radius(result: AdjustmentResult) -> str:
 def _per_metre(value: float, sd: float | None) -> str:
     spread = f" ± {fixed(sd, 2)}" if sd is not None and math.isfinite(sd) else ""
     return f"{fixed(value, 2)}{spread} mm/m"
-
-
-def _vector(values: Sequence[float], places: int) -> str:
-    return "(" + ", ".join(fixed(value, places) for value in values) + ")"

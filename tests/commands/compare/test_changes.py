@@ -7,8 +7,8 @@ from scipy.spatial.transform import Rotation
 import emadjust
 from emadjust.io.options import ReadOptions
 from emadjust.io.read import read_scan
-from emadjust.scan.synthetic_pair import Wall, scan_twice
-from emadjust.scan.synthetic_room import Layout, room
+from emadjust.scan.synthetic.pair import Wall, scan_twice
+from emadjust.scan.synthetic.room import Layout, room
 from tests.support import reference
 
 

@@ -9,7 +9,7 @@ import pytest
 from scipy.spatial.transform import Rotation
 
 import emadjust
-from emadjust.scan.synthetic_pair import Wall, scan_twice
+from emadjust.scan.synthetic.pair import Wall, scan_twice
 from tests.support import write_table
 
 

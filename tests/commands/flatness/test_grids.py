@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 import emadjust
-from emadjust.scan.synthetic_room import Layout, room
+from emadjust.scan.synthetic.room import Layout, room
 from tests.support import write_table
 
 

@@ -6,7 +6,7 @@ import pytest
 import emadjust
 from benchmarks import floors
 from benchmarks.known_forms import bell, flat, ridge, scan, true_ff, true_gap, wave
-from emadjust.scan.synthetic_room import Layout, room
+from emadjust.scan.synthetic.room import Layout, room
 from tests.support import reference
 
 HALF = np.array([2.6, 2.0])

@@ -10,7 +10,8 @@ from emadjust.commands.missing.spatial.result import CrossValidation, SpatialRes
 from emadjust.report.document import Plot
 from emadjust.report.lengths import Lengths
 from emadjust.report.plots import adjustment
-from emadjust.report.plots.adjustment import BLUE, INK, RED, Sample
+from emadjust.report.plots.adjustment import Sample
+from emadjust.report.plots.colours import BLUE, INK, RED
 from emadjust.report.words import percent, printable
 
 _GREY = "#d5d9df"
