@@ -34,7 +34,7 @@ COLUMNS = (
     Column("n_censored", "Censored"),
     Column("n_components", "Components"),
     Column("rms", "rms", length=True),
-    Column("flatness", "Flatness", length=True),
+    Column("flatness", "Flatness", length=True, even_if_zero=True),
     Column("lean", "Lean\n[mm/m]"),
     Column("sigma0", "sigma0"),
     Column(_SIGMA0_LENGTH, "sigma0", length=True),
@@ -54,6 +54,8 @@ class Line:
     """As it is without weights. With them, it is a factor."""
 
     def figure(self, key: str) -> float | str | None:
+        if key == "flatness" and key in self.figures:  # the tolerance judges a form's, if any
+            return self.figures.get("form_flatness", self.figures[key])
         if key not in ("sigma0", _SIGMA0_LENGTH):
             return self.figures.get(key)
         wanted = self.sigma0_is_length == (key == _SIGMA0_LENGTH)

@@ -42,6 +42,15 @@ def test_the_tolerance_judges_the_form_and_not_the_noise(cli, command):
     assert "mm and noise" in " ".join(failed.out.split())
 
 
+def test_a_batch_shows_the_flatness_that_the_tolerance_judges(cli):
+    write_table("flat.csv", floor(lambda x, y: 0 * x, box=False)[0])
+    write_table("hollow.csv", floor()[0])
+    lines = cli("outliers", "flat.csv", "hollow.csv", "--tolerance=3mm").out.splitlines()
+    flat, dished = (next(s for s in lines if name in s).split() for name in ("flat.", "hollow."))
+    assert (float(flat[-3]), flat[-1]) == (0, "met")
+    assert float(dished[-3]) == approx(20, abs=2)
+
+
 def test_outliers_are_corrected_to_plane_and_form():
     points, on_box = floor()
     result = emadjust.outliers(points)
