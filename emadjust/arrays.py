@@ -154,15 +154,17 @@ def incomplete_rows(xyz: FloatArray) -> BoolArray:
     return fill(found, lambda rows: np.isnan(xyz[rows, 0] + xyz[rows, 1] + xyz[rows, 2]))
 
 
-def thin(count: int, most: int) -> IntArray:
-    """Up to `most` sorted row numbers, spread over `count` rows.
+def golden_shares(numbers: IntArray) -> FloatArray:
+    """Spread evenly from 0 to 1, with no seed. Unlike a stride, they keep no step with a grid."""
+    turns = numbers * 0.6180339887498949
+    return turns - np.floor(turns)
 
-    The golden-ratio sequence needs no seed and, unlike a stride, cannot fall in step with a grid.
-    """
+
+def thin(count: int, most: int) -> IntArray:
+    """Up to `most` sorted row numbers, spread over `count` rows."""
     if count <= most:
         return np.arange(count)
-    turns = np.arange(most) * 0.6180339887498949
-    rows = np.sort(((turns - np.floor(turns)) * count).astype(np.int64))
+    rows = np.sort((golden_shares(np.arange(most)) * count).astype(np.int64))
     return rows[np.diff(rows, prepend=-1) > 0]
 
 

@@ -101,11 +101,8 @@ def _scan_problem(task: Task[Job], needs: Needs) -> Problem:
         copies = np.pad(copies, (0, len(scan) - len(copies)), constant_values=1)[records.used]
     if not records.used.all():
         note_unused(task, len(scan) - int(records.used.sum()), "have no position")
-        scan, incomplete, values = (
-            _take(scan, records.used),
-            incomplete[records.used],
-            values[records.used],
-        )
+        scan = scan.take(records.used)
+        incomplete, values = incomplete[records.used], values[records.used]
     surface = Surface(scan, frame, job.degree, incomplete, plane, along_beams=along_beams)
     values = values * surface.cosines() if along_beams else values
     estimated = sigmas.estimated and sigmas.estimated.padded(len(records.ids)).take(records.used)
@@ -159,11 +156,6 @@ def _complete(scan: Scan, frame: Frame, plane: Spread) -> BoolArray:
     height = np.nansum((scan.xyz[rows] - plane.centre) * normal, axis=1)
     scan.xyz[rows, axis] = plane.centre[axis] - (height / normal[axis] if frame.turned else 0)
     return ~incomplete_rows(scan.xyz)
-
-
-def _take(scan: Scan, rows: BoolArray) -> Scan:
-    names = ("xyz", "ids", "intensity", "sigma", "row", "column")
-    return replace(scan, **{n: a[rows] for n in names if (a := getattr(scan, n)) is not None})
 
 
 def _scan_resolution(

@@ -55,14 +55,13 @@ class Problem:
     copies: IntArray | None = None
     """Where a scan holds duplicates: how often a point occurs, at its first row, and else 0."""
     repeatability: MeanSigmas | None = None
+    round: RoundSurface | None = None
+    """For a scan of a sphere, cylinder or circle. The model is its linearisation."""
 
     @property
     def sigma_floor(self) -> float:
         """No error is judged by a finer scale than this, in units of the σ."""
         return self.resolution.sigma_floor(self.model)
-
-    round: RoundSurface | None = None
-    """For a scan of a sphere, cylinder or circle. The model is its linearisation."""
 
     @property
     def scanned(self) -> Surface | RoundSurface | None:

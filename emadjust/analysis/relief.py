@@ -25,8 +25,8 @@ from emadjust.scan.scan import Scan
 from emadjust.scan.surface import Surface
 from emadjust.scan.units import factor
 
-_DETAIL, _OPENING = 0.1, 0.05
-"""In metres: the standards' shortest span, and the deepest recess that is a defect."""
+DETAIL_METRES, OPENING_METRES = 0.1, 0.05
+"""The standards' shortest span, and the deepest recess that is a defect."""
 _THICKEST = 0.2
 """The rms about the plane, over the spread along it, from which points fill a volume."""
 _NEARBY = 300.0
@@ -103,11 +103,13 @@ def height_scale(task: Task[Job], problem: Problem, search: Search) -> float:
 def form_options(task: Task[Job], problem: Problem, search: Search) -> FormOptions:
     metre = factor("m", problem.unit or "m")
     if problem.round is not None:
-        setting, terms = _round_setting(problem.round, _OPENING * metre), problem.round.terms
-        return FormOptions(task.job.resolution, _DETAIL * metre, setting, task.job.threshold, terms)
+        setting, terms = _round_setting(problem.round, OPENING_METRES * metre), problem.round.terms
+        return FormOptions(
+            task.job.resolution, DETAIL_METRES * metre, setting, task.job.threshold, terms
+        )
     _, side, certain = _facing(task, problem, search)
-    setting = Setting(side if certain else 0, _OPENING * metre)
-    return FormOptions(task.job.resolution, _DETAIL * metre, setting, task.job.threshold)
+    setting = Setting(side if certain else 0, OPENING_METRES * metre)
+    return FormOptions(task.job.resolution, DETAIL_METRES * metre, setting, task.job.threshold)
 
 
 def _round_setting(surface: RoundSurface, opening: float) -> Setting:

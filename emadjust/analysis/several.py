@@ -18,6 +18,7 @@ _LEFT_OUT = 0.1
 _GLANCE, _NEIGHBOURS = 800, 12
 """Points of that look. It mostly finds clutter, so it must not even cost the loading of SciPy."""
 _THIN = 0.1
+"""A sheet's thickness, over its width and over its distance from the surface."""
 _RIVAL = 0.2
 """Of the largest area. A smaller surface is taken for a thing that stands on it."""
 _OPENING = "The scan holds"

@@ -7,7 +7,7 @@ import numpy as np
 
 from emadjust.arrays import BoolArray, FloatArray, Progress, silent
 from emadjust.errors import AdjustmentError, InputError
-from emadjust.estimation.segmentation.measure import Found
+from emadjust.estimation.segmentation.measure import FoundSurface
 from emadjust.estimation.segmentation.sample import Pool
 from emadjust.estimation.segmentation.search import Segmentation, find_surfaces
 from emadjust.estimation.segmentation.vicinity import Vicinity
@@ -18,6 +18,7 @@ from emadjust.scan.units import METRES_PER_UNIT
 REACH_METRES = 0.1
 """What lies so close to a chosen surface is adjusted with it: cables and glare, but no table."""
 _REACH_OF_SIZE = 0.1
+"""On a small surface, the reach is this share of the root of its area."""
 _COARSEST_STEP_METRES = 0.01
 _FARTHEST_SCANNER = 30
 """In spreads of the points. A pose that lies further off is a shift of the coordinates."""
@@ -69,7 +70,7 @@ class Chosen:
     """The surface that `--surface` or `--near` picked. Lengths are in `unit`."""
 
     number: int
-    surface: Found
+    surface: FoundSurface
     unit: str
     reach: float
     vicinity: Callable[[FloatArray], BoolArray]
@@ -174,7 +175,7 @@ def _numbers(numbers: Sequence[int]) -> str:
     return f"surfaces {', '.join(others)} and {last}" if others else f"surface {last}"
 
 
-def _entry(number: int, surface: Found, unit: str) -> str:
+def _entry(number: int, surface: FoundSurface, unit: str) -> str:
     area = f"{surface.area:.3g}" if surface.area < 1000 else f"{surface.area:,.0f}"
     decimals = max(0, 2 - int(np.floor(np.log10(surface.area) / 2)))
     place = ", ".join(f"{value:z.{decimals}f}" for value in surface.centroid)

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from emadjust.analysis.results.common import Head
-from emadjust.arrays import Progress, silent
+from emadjust.arrays import Progress, incomplete_rows, silent
 from emadjust.io.geographic import Site
 from emadjust.io.options import ReadOptions
 from emadjust.io.read import read_scan, read_table, scan_from_table
@@ -107,7 +107,7 @@ class Task(Generic[J_co]):
         scan = self.scan if self.table is None else scan_from_table(self.table, whole)
         assert scan is not None
         self._note(scan.choices, scan.warnings)
-        rows = np.flatnonzero(~np.isnan(scan.xyz[:, 0] + scan.xyz[:, 1] + scan.xyz[:, 2]))
+        rows = np.flatnonzero(~incomplete_rows(scan.xyz))
         yield Points(scan.xyz[rows], rows + 1, scan.unit, None if scan.stations else scan.origin)
 
     def stream_scans(self) -> Iterator[Scan]:

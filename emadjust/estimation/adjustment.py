@@ -24,6 +24,7 @@ TEST_LEVEL = 0.95
 NON_CENTRALITY = 4.132
 """Baarda's δ0 for a level of 0.1 % and a power of 80 %."""
 _BAARDA_TAIL = 0.0005
+"""Each side's share of the 0.1 % at which the MDB is stated."""
 KOCH_REPETITIONS = 25
 """From this many on, standard deviations are those of known σ, as in Koch's papers. They are then
 a few percent too small, which the intervals make up for."""

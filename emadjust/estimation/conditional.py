@@ -8,7 +8,7 @@ from emadjust.arrays import BoolArray, FloatArray, IntArray, blocks
 from emadjust.estimation.least_squares import Solution
 from emadjust.estimation.model import LinearModel
 
-_LEAST_CHECKED = 1e-9
+LEAST_CHECKED = 1e-9
 """Of the precision that a row's error would have if the coefficients were known."""
 
 
@@ -38,7 +38,7 @@ class Conditional:
         weighted, known = precision @ basis, np.diag(precision)
         checked = known - np.sum(weighted**2, axis=1)
         predictions, variances, redundancy = np.full((3, len(values)), np.nan)
-        variances[accepted] = 1 / np.where(checked > _LEAST_CHECKED * known, checked, np.nan)
+        variances[accepted] = 1 / np.where(checked > LEAST_CHECKED * known, checked, np.nan)
         predictions[accepted] = values[accepted] - pulls * variances[accepted]
         redundancy[accepted] = 1 - np.sum(basis * weighted, axis=1)
         others, unexplained = np.flatnonzero(~accepted), design.copy()

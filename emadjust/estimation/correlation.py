@@ -17,6 +17,7 @@ from emadjust.estimation.distributions import chi2_tail
 from emadjust.estimation.form.cells import Cells, local_ratio
 from emadjust.estimation.form.evidence import shows_uneven_noise
 from emadjust.estimation.form.points import Positions
+from emadjust.estimation.matern import gaussian_shares
 from emadjust.estimation.model import LinearModel
 
 _HALVINGS = 7
@@ -26,6 +27,7 @@ _SCREENING_LEVEL = 0.05
 _LEAST_DEVIANCE = 4.5
 """What the field must gain, as −2 log-likelihood. Independent errors gain it in 3 % of scans."""
 _SMOOTHNESSES = (0.5, 1.5, 8.0)
+"""Rough, once differentiable, and nearly Gaussian."""
 _RANGES = 2.0 ** -np.arange(1.75, 7.5, 0.75)
 """As shares of the extent. A longer field could not be told from the plane itself."""
 _SCALES = 2.0 ** -np.arange(-1.5, 10.0, 0.5)
@@ -268,19 +270,15 @@ class _Field:
         contrasts = _contrasts(means.design * roots[:, None]) * roots[:, None]
         values, dof = contrasts.T @ means.residuals, means.count - means.design.shape[1]
         kernels, deviances, nuggets, sills = [], [], [], []
-        for smoothness in _SMOOTHNESSES:
-            for share in _RANGES:
-                # A Matérn kernel is a mixture of Gaussian ones with gamma-distributed scale².
-                squared = smoothness * (_SCALES / share) ** 2
-                mixture = squared**smoothness * np.exp(-squared)
-                kernels.append(np.tensordot(mixture / mixture.sum(), gaussians, 1))
-                strengths, patterns = np.linalg.eigh(contrasts.T @ kernels[-1] @ contrasts)
-                ratios = _RATIOS / strengths[-1]
-                inflations = 1 + np.outer(ratios, np.maximum(strengths, 0))
-                nugget = (means.scatter + (1 / inflations) @ (values @ patterns) ** 2) / dof
-                deviances.append(dof * np.log(nugget) + np.log(inflations).sum(axis=1))
-                nuggets.append(nugget)
-                sills.append(nugget * ratios)
+        for shares in gaussian_shares(_SMOOTHNESSES, _RANGES, _SCALES):
+            kernels.append(np.tensordot(shares, gaussians, 1))
+            strengths, patterns = np.linalg.eigh(contrasts.T @ kernels[-1] @ contrasts)
+            ratios = _RATIOS / strengths[-1]
+            inflations = 1 + np.outer(ratios, np.maximum(strengths, 0))
+            nugget = (means.scatter + (1 / inflations) @ (values @ patterns) ** 2) / dof
+            deviances.append(dof * np.log(nugget) + np.log(inflations).sum(axis=1))
+            nuggets.append(nugget)
+            sills.append(nugget * ratios)
         plain = dof * math.log((means.scatter + values @ values) / dof)
         if plain - np.min(deviances) < _LEAST_DEVIANCE:
             return None

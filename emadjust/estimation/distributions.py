@@ -10,6 +10,8 @@ from functools import lru_cache
 from itertools import count
 from statistics import NormalDist
 
+MEDIAN_SIZE = 0.6745
+"""The median of |z| for a standard normal z. A median absolute error over it estimates σ."""
 _SERIES_DOF = 10_000
 """From here on, four terms in 1/dof give t to full precision, while log Γ loses digits."""
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from emadjust.arrays import BoolArray, FloatArray, IntArray
 
-Rows = slice | IntArray | BoolArray
+Selection = slice | IntArray | BoolArray
 
 
 @dataclass(frozen=True, eq=False)
@@ -19,10 +19,10 @@ class ErrorCorrelations:
     """Each row's in `matrix`; -1 for a missing one that it lacks, which correlates with none."""
     _latest: dict[bytes, FloatArray] = field(default_factory=dict, repr=False)
 
-    def take(self, rows: Rows) -> "ErrorCorrelations":
+    def take(self, rows: Selection) -> "ErrorCorrelations":
         return replace(self, places=self.places[rows])
 
-    def between(self, first: Rows, second: Rows) -> FloatArray:
+    def between(self, first: Selection, second: Selection) -> FloatArray:
         """The block of any rows against observed ones."""
         down = self.places[first]
         block = self.matrix[np.ix_(down, self.places[second])]

@@ -10,6 +10,7 @@ import numpy as np
 
 from emadjust.arrays import FloatArray
 from emadjust.errors import AdjustmentError
+from emadjust.estimation.distributions import MEDIAN_SIZE
 from emadjust.estimation.em import Iterations, iterate
 from emadjust.estimation.least_squares import solve
 from emadjust.estimation.model import LinearModel
@@ -17,7 +18,6 @@ from emadjust.estimation.outliers.start import RobustFit
 
 HUBER_K = 1.345
 DF_BOUNDS = (1.0, 1000.0)
-_MAD = 0.6745
 _ROWS_FOR_OWN_VARIANCE = 30
 """For each coefficient. On fewer, L1 and t fit some rows too closely to judge their own precision.
 On more, borrowing Huber's would understate their gain under heavy tails."""
@@ -45,7 +45,7 @@ def huber(model: LinearModel, least_scale: float) -> RobustEstimate:
 
     def weigh(coefficients: FloatArray) -> tuple[FloatArray, float, FloatArray]:
         distances = abs(values - design @ coefficients)
-        scale = max(float(np.median(distances)) / _MAD, least_scale)
+        scale = max(float(np.median(distances)) / MEDIAN_SIZE, least_scale)
         return HUBER_K * scale / np.maximum(distances, HUBER_K * scale), scale, distances
 
     def step(state: FloatArray) -> tuple[FloatArray, float]:
@@ -62,7 +62,7 @@ def huber(model: LinearModel, least_scale: float) -> RobustEstimate:
 
 def _free_scale(distances: FloatArray, size: int, least_scale: float) -> float:
     """The MAD's, without as many of the smallest residuals as a robust fit can make zero."""
-    return max(float(np.median(np.partition(distances, size)[size:])) / _MAD, least_scale)
+    return max(float(np.median(np.partition(distances, size)[size:])) / MEDIAN_SIZE, least_scale)
 
 
 def _m_spread(influences: FloatArray, slopes: FloatArray, size: int) -> float:

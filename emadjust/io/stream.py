@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from emadjust.arrays import BoolArray, FloatArray, IntArray, Progress, silent
+from emadjust.arrays import BoolArray, FloatArray, IntArray, Progress, incomplete_rows, silent
 from emadjust.io.intake import Intake
 from emadjust.io.options import ReadOptions
 from emadjust.io.read import read_scan
@@ -82,7 +82,7 @@ def stream_scans(
 def _first_repetition(source: str, options: ReadOptions) -> Scan:
     """Only the whole table shows which of its rows these are, so it is not streamed."""
     scan = read_scan([source], options)
-    return scan.take(~np.isnan(scan.xyz.sum(axis=1)))
+    return scan.take(~incomplete_rows(scan.xyz))
 
 
 class _Part(NamedTuple):

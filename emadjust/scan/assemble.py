@@ -33,6 +33,7 @@ Select = Callable[[FloatArray], BoolArray]
 """Says which of (n, 3) points to keep. Some rows may hold NaN."""
 
 _FEWEST_SIDE_BY_SIDE = 2_000_000
+"""Points from which on it pays to read one chunk while the last is stored."""
 
 
 def in_crop(xyz: FloatArray, crop: Crop) -> BoolArray:

@@ -8,7 +8,16 @@ from typing import Protocol
 
 import numpy as np
 
-from emadjust.arrays import AnyArray, BoolArray, FloatArray, IntArray, LongArray, blocks, thin
+from emadjust.arrays import (
+    AnyArray,
+    BoolArray,
+    FloatArray,
+    IntArray,
+    LongArray,
+    blocks,
+    incomplete_rows,
+    thin,
+)
 from emadjust.scan.assemble import Crop, has_return, in_crop
 from emadjust.scan.grid import ABSENT, Gaps, Grid, GridBuilder, cell_keys, find_gaps, positions_in
 from emadjust.scan.scan import Scan
@@ -75,7 +84,7 @@ def place_holes_on(
     grid = scan.grid or _own_grid(scan, scan.column, scan.row, returned)
     if grid is None or (returned.all() and not add_absent):
         return scan, placed
-    measured = np.flatnonzero(~np.isnan(scan.xyz.sum(axis=1)))
+    measured = np.flatnonzero(~incomplete_rows(scan.xyz))
     gaps = find_gaps(grid, scan.column, scan.row, measured)
     if not len(gaps.row):
         return scan, placed

@@ -20,10 +20,8 @@ class Repeatability:
     """Points with too few repetitions, whose variance was drawn towards the pooled one."""
     constant: int
     """Points whose repetitions are all equal. They were given the pooled variance."""
-    sample_variances: FloatArray
-    """(n,) before any shrinking; NaN where a point has none."""
     mean_dof: float
-    """Of those."""
+    """Of the sample variances, before any shrinking."""
     estimated: EstimatedSigmas
 
 
@@ -76,7 +74,6 @@ def repeatability(values: FloatArray) -> Repeatability | None:
         len(values),
         few,
         int(np.count_nonzero(constant)),
-        np.where(dofs > 0, variances, np.nan),
         float(dofs.mean(where=dofs > 0)),
         estimated_sigmas(variances / pooled, dofs, prior, len(values)),
     )

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from emadjust.arrays import AnyArray, FloatArray, IntArray, thin
+from emadjust.arrays import AnyArray, FloatArray, IntArray, incomplete_rows, thin
 from emadjust.errors import InputError
 from emadjust.scan.assemble import Selection, assemble, positions
 from emadjust.scan.cloud import Cloud, Notes
@@ -135,7 +135,7 @@ def header_mismatch(first: Cloud, other: Cloud, unit: str = "m") -> str | None:
 
 def point_mismatch(scan: Scan, other: FloatArray) -> str | None:
     """Why the points `other` are no repetition of the scan's."""
-    rows = np.flatnonzero(~np.isnan(scan.xyz.sum(axis=1)))
+    rows = np.flatnonzero(~incomplete_rows(scan.xyz))
     rows = rows[thin(len(rows), 10_000)]
     apart = np.linalg.norm(other[rows] - scan.xyz[rows], axis=1)
     if np.isnan(apart).sum() > len(apart) / 2:

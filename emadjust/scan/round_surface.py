@@ -5,14 +5,16 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from emadjust.arrays import BoolArray, FloatArray, IntArray, thin, thin_among
+from emadjust.arrays import BoolArray, FloatArray, IntArray, golden_shares, thin, thin_among
 from emadjust.estimation.model import LinearModel
 from emadjust.estimation.shapes.geometry import Shape
 from emadjust.scan.scan import Scan
 
 _SAMPLE = 20_000
 _OWN_BAND = 3.5
-_BAND_WIDTH, _GOLDEN = 0.2, (math.sqrt(5) - 1) / 2
+"""In σ: the points that lie on the shape."""
+_BAND_WIDTH = 0.2
+"""In radii: of the band on which a circle's points are mapped."""
 _CLOSED = 0.05
 """Radians. Points that leave no wider gap go all the way round."""
 _FACING = 0.97
@@ -101,7 +103,7 @@ class RoundSurface:
         if self.shape.kind == "circle":
             # A form needs an area, so a ring's points are spread evenly across a band.
             numbers = np.arange(*rows.indices(len(self.scan))) if isinstance(rows, slice) else rows
-            up = up + _BAND_WIDTH * radius * ((numbers * _GOLDEN) % 1 - 0.5)
+            up = up + _BAND_WIDTH * radius * (golden_shares(numbers) - 0.5)
         if self.shape.kind != "sphere":
             return np.column_stack([radius * np.arctan2(right, front), up])
         aside = np.hypot(right, up)

@@ -12,7 +12,9 @@ _MOST_MISS = 0.25
 _PRINTED_STEP = 0.004
 """Finer steps than this are lost in the three decimals that text usually has."""
 _LEAST_LOG_CHANCE = -4.0
+"""The decimal logarithm of the chance that other numbers would lie so near to 32-bit floats."""
 _SEVERAL = 5
+"""Values off the commonest level, from which on they are more than strays."""
 _STEP_ODDS = 20
 """Against chance, for a step that is coarser than the last digit."""
 

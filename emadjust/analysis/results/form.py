@@ -7,10 +7,10 @@ import numpy as np
 
 from emadjust.analysis.results.common import INTERNAL
 from emadjust.arrays import BoolArray, FloatArray
+from emadjust.estimation.flatness.bounds import Status
 from emadjust.estimation.form.cells import Cells, closed
 from emadjust.estimation.form.form import Form
 
-Status = Literal["met", "not_met", "undecided"]
 Doubt = Literal["patches", "layers", "sparse", "uncertainty", "detail", "unsound"]
 
 

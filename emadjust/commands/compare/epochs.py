@@ -11,7 +11,7 @@ from emadjust.analysis.loading import Needs, load_unaligned
 from emadjust.analysis.relief import form_options
 from emadjust.analysis.search import clean
 from emadjust.analysis.several import list_surfaces
-from emadjust.arrays import FloatArray, thin
+from emadjust.arrays import FloatArray, incomplete_rows, thin
 from emadjust.commands.compare.options import CompareJob
 from emadjust.commands.compare.reading import Reading
 from emadjust.errors import AdjustmentError
@@ -37,7 +37,7 @@ class Searched:
 
 def main_plane(reading: Reading) -> Spread:
     sample = reading.scan.xyz[thin(len(reading.scan), _SAMPLE)]
-    if (count := int(np.count_nonzero(~np.isnan(sample.sum(axis=1))))) < FEWEST_POINTS:
+    if (count := int(np.count_nonzero(~incomplete_rows(sample)))) < FEWEST_POINTS:
         raise _too_few(count)
     return dominant_plane(sample)
 

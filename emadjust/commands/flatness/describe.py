@@ -5,7 +5,6 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from emadjust.analysis.results.form import Status
 from emadjust.arrays import FloatArray, Vector, vector
 from emadjust.commands.flatness.checks import Measures
 from emadjust.commands.flatness.heights import Heights
@@ -20,6 +19,7 @@ from emadjust.commands.flatness.result import (
     Straightedge,
 )
 from emadjust.estimation.flatness import placements
+from emadjust.estimation.flatness.bounds import Status
 from emadjust.estimation.flatness.defects import Fault, beyond_band, extent, under_straightedge
 from emadjust.estimation.flatness.straightedge import Gaps, Worst
 from emadjust.estimation.flatness.zone import minimum_zone

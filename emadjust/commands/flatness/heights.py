@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from emadjust.analysis.relief import OPENING_METRES
 from emadjust.analysis.search import Cleaned
 from emadjust.analysis.task import Task
 from emadjust.arrays import BoolArray, blocks
@@ -13,8 +14,8 @@ from emadjust.commands.flatness.options import FlatnessJob
 from emadjust.commands.flatness.sheet import outward
 from emadjust.estimation.flatness.readings import Mesh, merged, of_readings
 from emadjust.estimation.flatness.topography import Topography, of_form, with_patches
-from emadjust.estimation.flatness.unresolved import outermost, unresolved
-from emadjust.estimation.form.cells import look_up
+from emadjust.estimation.flatness.unresolved import unresolved
+from emadjust.estimation.form.cells import look_up, outermost
 from emadjust.estimation.form.search import FEWEST_POINTS
 from emadjust.report.lengths import Lengths
 from emadjust.scan.units import factor
@@ -66,7 +67,7 @@ def scanned(cleaned: Cleaned) -> Heights:
         residuals[rows] = side * (problem.model.observations[rows] - relief.surface(rows))
     if problem.copies is not None:
         residuals[problem.copies == 0] = np.nan
-    left = unresolved(form, problem.surface.positions, residuals, accepted, _OFF * metre)
+    left = unresolved(form, problem.surface.positions, residuals, accepted, OPENING_METRES * metre)
     if cleaned.layers:  # the form runs between them, and either may be the surface
         left = replace(left, spots=np.maximum(left.spots, abs(cleaned.layers.distance) / 2))
     found = of_form(form, left, np.vstack([*rim, form.places]), metre)

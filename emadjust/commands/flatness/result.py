@@ -10,8 +10,9 @@ from typing import Literal
 import numpy as np
 
 from emadjust.analysis.results.common import INTERNAL, Figures, Result, Rows
-from emadjust.analysis.results.form import HeightMap, Status
+from emadjust.analysis.results.form import HeightMap
 from emadjust.arrays import AnyArray, FloatArray, Vector
+from emadjust.estimation.flatness.bounds import Status
 from emadjust.estimation.flatness.placements import Profile
 
 Place = tuple[float, float]

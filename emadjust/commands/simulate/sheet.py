@@ -10,7 +10,7 @@ from emadjust.analysis.loading import load_unaligned
 from emadjust.analysis.results.common import Rows
 from emadjust.analysis.search import clean
 from emadjust.analysis.task import Task
-from emadjust.arrays import BoolArray, Columns, FloatArray, IntArray
+from emadjust.arrays import BoolArray, Columns, FloatArray, IntArray, incomplete_rows
 from emadjust.commands.simulate.options import Simulation
 from emadjust.commands.simulate.result import Simulated
 from emadjust.errors import InputError
@@ -44,7 +44,7 @@ def spoilt_sheet(options: Simulation, source: str | None, rng: np.random.Generat
     made = _given(source) if source else _new(options, rng)
     scan, axis, spared = made.scan, made.axis, made.spared
     resolve(options, scan.unit)
-    free = rng.permutation(np.flatnonzero(~spared & ~np.isnan(scan.xyz).any(axis=1)))
+    free = rng.permutation(np.flatnonzero(~spared & ~incomplete_rows(scan.xyz)))
     counts = np.cumsum([options.outliers, round(options.clutter * len(scan)), options.missing])
     if counts[-1] > len(free):
         raise InputError(

@@ -5,23 +5,25 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from emadjust.analysis.relief import DETAIL_METRES
 from emadjust.arrays import FloatArray, thin, vector
 from emadjust.commands.surfaces.result import Corner, Opposite, PlanarSurface
 from emadjust.estimation.form.search import FEWEST_POINTS, FormOptions, given_form
 from emadjust.estimation.model import LinearModel, make_basis
 from emadjust.estimation.outliers.search import Search
-from emadjust.estimation.segmentation.measure import Found
+from emadjust.estimation.segmentation.measure import FoundSurface
 from emadjust.estimation.segmentation.relations import relate
 from emadjust.estimation.segmentation.sample import evened, shuffled
 from emadjust.scan.units import METRES_PER_UNIT
 
 _FORM_POINTS = 6000
 """From which a surface's form is estimated. More show finer detail, as `flatness` does."""
-_FORM_DETAIL_METRES = 0.1
 _MOST_RELATED = 60
 
 
-def described(number: int, found: Found, count: int, xyz: FloatArray, unit: str) -> PlanarSurface:
+def described(
+    number: int, found: FoundSurface, count: int, xyz: FloatArray, unit: str
+) -> PlanarSurface:
     """`xyz` are its points, or a random share of the `count` that it has."""
     normal, sides = found.normal, np.linalg.norm(found.corners[[1, 3]] - found.corners[0], axis=1)
     across, up = math.hypot(normal[0], normal[1]), abs(float(normal[2]))
@@ -51,7 +53,7 @@ def described(number: int, found: Found, count: int, xyz: FloatArray, unit: str)
     )
 
 
-def pairs(surfaces: Sequence[Found]) -> tuple[tuple[Corner, ...], tuple[Opposite, ...]]:
+def pairs(surfaces: Sequence[FoundSurface]) -> tuple[tuple[Corner, ...], tuple[Opposite, ...]]:
     corners, opposites = [], []
     for pair in relate(surfaces[:_MOST_RELATED]):
         numbers = (pair.first + 1, pair.second + 1)
@@ -63,7 +65,7 @@ def pairs(surfaces: Sequence[Found]) -> tuple[tuple[Corner, ...], tuple[Opposite
     return tuple(corners), tuple(opposites)
 
 
-def _form(found: Found, xyz: FloatArray, unit: str) -> tuple[float, float]:
+def _form(found: FoundSurface, xyz: FloatArray, unit: str) -> tuple[float, float]:
     """The noise and the flatness; no flatness where the points are too few to tell."""
     local = found.footprint.local(shuffled(xyz[thin(len(xyz), 8 * _FORM_POINTS)], len(xyz)))
     local = local[found.inside.take(found.footprint.cells(local))]
@@ -80,6 +82,6 @@ def _form(found: Found, xyz: FloatArray, unit: str) -> tuple[float, float]:
             (), None, np.arange(0), model.observed, model.fit(), lambda rows: model.sigmas[rows]
         ),
         1e-9 * math.sqrt(found.area),
-        FormOptions(detail=_FORM_DETAIL_METRES / METRES_PER_UNIT[unit]),
+        FormOptions(detail=DETAIL_METRES / METRES_PER_UNIT[unit]),
     )
     return form.usual_noise, form.flatness

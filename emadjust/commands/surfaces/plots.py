@@ -16,6 +16,7 @@ _GREY = (0.78, 0.79, 0.81)
 _PALETTE = np.delete(colormaps["tab10"](np.arange(10))[:, :3], 7, axis=0)
 """Without its grey, which is for points on no surface."""
 _OWN_COLOURS = 4
+"""So many of the largest surfaces share their colour with no other."""
 _ELEVATION, _TURN = np.radians(32), np.radians(35)
 _LABEL_GAP = 0.055
 """Of the picture's extent: a number moves aside if another is nearer."""

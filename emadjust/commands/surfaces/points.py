@@ -5,12 +5,10 @@ from dataclasses import dataclass, replace
 from functools import cache
 from pathlib import Path
 
-import numpy as np
-
 from emadjust.analysis.results.common import Rows
 from emadjust.analysis.survey import Survey
 from emadjust.analysis.task import Task
-from emadjust.arrays import Columns, IntArray
+from emadjust.arrays import Columns, IntArray, incomplete_rows
 from emadjust.commands.surfaces.options import SurfacesJob
 from emadjust.estimation.segmentation.labels import Labeller
 from emadjust.scan.provenance import Sourced
@@ -40,7 +38,7 @@ def numbered_points(task: Task[SurfacesJob], survey: Survey, label: Labeller) ->
     @cache
     def measured() -> Rows:
         scan = task.read_scan()
-        return _of_scan(scan.take(~np.isnan(scan.xyz.sum(axis=1))), label)
+        return _of_scan(scan.take(~incomplete_rows(scan.xyz)), label)
 
     def stream() -> Iterator[Columns]:
         for scan in task.stream_scans():

@@ -13,7 +13,7 @@ import numpy as np
 
 from emadjust.arrays import BoolArray, FloatArray
 from emadjust.estimation.change.differences import Differences
-from emadjust.estimation.change.errors import Errors, blurred
+from emadjust.estimation.change.errors import ErrorField, blurred
 from emadjust.estimation.distributions import normal_quantile
 from emadjust.estimation.least_squares import solve
 
@@ -22,20 +22,21 @@ _FINEST, _STEP, _WIDEST = 0.7, 1.6, 1 / 6
 _NOISE_DOF = 300
 """What the local noise is worth, however many points there are."""
 _FEWEST_DOF = 12.0
+"""Of a limit's t quantile. With fewer, a vaguely known field would hide any change."""
 
 
 @dataclass(frozen=True, eq=False)
-class Model:
+class NullModel:
     """The differences where nothing has changed: a shift and a tilt, and the errors."""
 
     plane: FloatArray
     covariance: FloatArray
-    errors: Errors
+    errors: ErrorField
 
     @classmethod
     def of(
-        cls, differences: Differences, values: FloatArray, stable: BoolArray, errors: Errors
-    ) -> "Model":
+        cls, differences: Differences, values: FloatArray, stable: BoolArray, errors: ErrorField
+    ) -> "NullModel":
         design, weights = differences.design, differences.weights * stable
         fit = solve(design[stable], values[stable], weights[stable])
         influences = np.moveaxis(design @ (fit.root @ fit.root.T), 2, 0) * weights
@@ -85,7 +86,7 @@ def taken_by_plane(differences: Differences, width: float) -> FloatArray:
     return (np.tensordot(inverse, blurred(weighted, width), 1) * design).sum(axis=0)
 
 
-def average(differences: Differences, model: Model, used: BoolArray, chance: float) -> Averages:
+def average(differences: Differences, model: NullModel, used: BoolArray, chance: float) -> Averages:
     """Of the cells that are `used`, about the model's plane."""
     weights, residuals = differences.weights * used, model.residuals(differences)
     count = int(np.count_nonzero(differences.common))

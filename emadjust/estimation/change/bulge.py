@@ -13,10 +13,11 @@ import numpy as np
 from emadjust.arrays import BoolArray, FloatArray
 from emadjust.estimation.change.differences import Differences
 from emadjust.estimation.change.errors import blurred
-from emadjust.estimation.change.search import Found, Region
+from emadjust.estimation.change.search import Region, RegionSearch
 from emadjust.estimation.form.cells import dilated, look_up, nearest
 
 _FEWEST_CELLS = 9
+"""In a region, for the seven parameters of a bulge."""
 _SHAPE_SDS = np.array([1.0, 1.0, 1.0, 0.3])
 """How far the widths, the shear and the exponent, in logarithms, may stray from a round Gaussian
 bulge of the outline's size. They matter only for a change that is barely seen."""
@@ -39,7 +40,7 @@ class Measure:
     """The raster of the fitted bulge, if one fits."""
 
 
-def measure(differences: Differences, found: Found, region: Region) -> Measure:
+def measure(differences: Differences, found: RegionSearch, region: Region) -> Measure:
     if np.count_nonzero(region.core & differences.compared) >= _FEWEST_CELLS and (
         fitted := _fitted(differences, found, region)
     ):
@@ -55,7 +56,7 @@ def _bulge(parameters: FloatArray, places: FloatArray) -> FloatArray:
     return height * np.exp(-np.minimum(distances, 50))
 
 
-def _fitted(differences: Differences, found: Found, region: Region) -> Measure | None:
+def _fitted(differences: Differences, found: RegionSearch, region: Region) -> Measure | None:
     """The bulge and the plane together, in units of the region's peak and radius."""
     from scipy.optimize import least_squares
 
@@ -117,7 +118,11 @@ def _fitted(differences: Differences, found: Found, region: Region) -> Measure |
 
 
 def _misfit(
-    differences: Differences, found: Found, region: Region, residuals: FloatArray, own: BoolArray
+    differences: Differences,
+    found: RegionSearch,
+    region: Region,
+    residuals: FloatArray,
+    own: BoolArray,
 ) -> float:
     """By how much the residuals, averaged at some scale, exceed what chance explains."""
     weights, core = differences.weights * own, region.core & own
@@ -128,7 +133,7 @@ def _misfit(
     return excess
 
 
-def _direct(differences: Differences, found: Found, region: Region) -> Measure:
+def _direct(differences: Differences, found: RegionSearch, region: Region) -> Measure:
     """The mean and the middle of the cells that may be the highest."""
     core, model = region.core & differences.compared, found.model
     weights, residuals = differences.weights * core, model.residuals(differences)

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from emadjust.arrays import BoolArray, FloatArray, IntArray
-from emadjust.estimation.change.averages import Averages, Model, taken_by_plane
+from emadjust.estimation.change.averages import Averages, NullModel, taken_by_plane
 from emadjust.estimation.change.bulge import Measure, measure
 from emadjust.estimation.change.differences import Differences
 from emadjust.estimation.change.errors import blurred
@@ -21,7 +21,7 @@ _HALF_WIDTH = 2 * math.sqrt(2 * math.log(2))
 @dataclass(frozen=True, eq=False)
 class Comparison:
     differences: Differences
-    model: Model
+    model: NullModel
     """Of the cells that have not changed."""
     stable: BoolArray
     averages: Averages
@@ -58,7 +58,9 @@ def compare_epochs(
     model = found.model
     if shapes := [each.shape for each in measures if each.shape is not None]:
         # A bulge's foot, too low to be seen, would still lift the plane. Its shape is a guess.
-        model = Model.of(differences, differences.values - sum(shapes), found.stable, model.errors)
+        model = NullModel.of(
+            differences, differences.values - sum(shapes), found.stable, model.errors
+        )
         lift = found.model.plane - model.plane
         model = replace(model, covariance=model.covariance + np.outer(lift, lift))
     ranked = tuple(measures[k] for k in order)

@@ -15,7 +15,9 @@ import numpy as np
 
 from emadjust.arrays import BoolArray, FloatArray
 from emadjust.estimation.change.differences import Differences
+from emadjust.estimation.distributions import MEDIAN_SIZE
 from emadjust.estimation.least_squares import solve
+from emadjust.estimation.matern import gaussian_shares
 from emadjust.estimation.model import powers
 
 _LONGEST_RANGE = 1 / 8
@@ -29,6 +31,7 @@ _FEWEST_BLOCKS = 20
 """Contrasts of larger blocks than the area over this are not used; the trend has taken theirs."""
 _TREND_DEGREE, _CELLS_FOR_TREND = 2, 100
 _SMOOTHNESSES = (0.5, 1.5, 30.0)
+"""Rough, once differentiable, and as good as Gaussian."""
 _MOST_DOF = 200
 """Of a class of contrasts: the model is not trusted to predict a variance to better than 10 %."""
 _DEPENDENCE = 1.5
@@ -38,12 +41,13 @@ _CLIP = 3.5
 _EVIDENT = 12.0
 """The gain in deviance from which the report speaks of a correlated error."""
 _CELL_SPREAD = 1 / 12
+"""The variance of a position within its cell."""
 
 
 @dataclass(frozen=True, eq=False)
-class Errors:
+class ErrorField:
     scales: FloatArray
-    """Of the kernels exp(−h²/2·scale²)."""
+    """Of the kernels exp(−½(h/scale)²)."""
     strengths: FloatArray
     """The variance that each has."""
     doubt: FloatArray
@@ -53,7 +57,7 @@ class Errors:
     evident: bool
 
     @classmethod
-    def independent(cls) -> "Errors":
+    def independent(cls) -> "ErrorField":
         return cls(np.ones(1), np.zeros(1), np.zeros((1, 1)), 0.0, False)
 
     @property
@@ -95,7 +99,7 @@ def blurred(rasters: FloatArray, scale: float) -> FloatArray:
     return kernels[0] @ rasters @ kernels[1]
 
 
-def fit_errors(differences: Differences, stable: BoolArray) -> Errors:
+def fit_errors(differences: Differences, stable: BoolArray) -> ErrorField:
     """From the `stable` cells."""
     width = math.sqrt(np.count_nonzero(differences.common))
     ranges = np.geomspace(0.2, max(_LONGEST_RANGE * width, 0.5), 18)
@@ -106,13 +110,9 @@ def fit_errors(differences: Differences, stable: BoolArray) -> Errors:
         for each in _classes(*contrasts)
     ]
     if not classes:
-        return Errors.independent()
+        return ErrorField.independent()
     dof, squares, noise, shares = (np.array(each) for each in zip(*classes, strict=True))
-    # A Matérn kernel is a mixture of Gaussian ones with gamma-distributed scale².
-    squared = np.multiply.outer(_SMOOTHNESSES, (scales / ranges[:, None]) ** 2)
-    logs = np.array(_SMOOTHNESSES)[:, None, None] * np.log(squared) - squared
-    mixtures = np.exp(logs - logs.max(axis=2, keepdims=True)).reshape(-1, len(scales))
-    mixtures /= mixtures.sum(axis=1, keepdims=True)
+    mixtures = gaussian_shares(_SMOOTHNESSES, ranges, scales)
     responses = mixtures @ shares.T
     least = 0.02 * (noise / responses).min(axis=1)
     most = 30 * (np.maximum(squares, noise) / responses).min(axis=1) + 300 * least
@@ -130,7 +130,7 @@ def fit_errors(differences: Differences, stable: BoolArray) -> Errors:
     strengths = (posterior * sills).sum(axis=1) @ mixtures
     second = (mixtures.T * (posterior * sills**2).sum(axis=1)) @ mixtures
     doubt = second - np.outer(strengths, strengths)
-    return Errors(scales, strengths, doubt, math.sqrt(2) * math.exp(usual), gain > _EVIDENT)
+    return ErrorField(scales, strengths, doubt, math.sqrt(2) * math.exp(usual), gain > _EVIDENT)
 
 
 def _detrended(differences: Differences, stable: BoolArray) -> FloatArray:
@@ -191,7 +191,7 @@ def _classes(
         weights = 1 / (noise[rows] + np.median(contrasts[rows] ** 2))
         squares = weights * contrasts[rows] ** 2
         if len(rows) >= 30:
-            squares = np.minimum(squares, (_CLIP / 0.6745) ** 2 * np.median(squares))
+            squares = np.minimum(squares, (_CLIP / MEDIAN_SIZE) ** 2 * np.median(squares))
         total = weights.sum()
         yield (
             1 / (_DEPENDENCE / len(rows) + 1 / _MOST_DOF),

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from emadjust.arrays import FloatArray
-from emadjust.estimation.change.averages import Model
+from emadjust.estimation.change.averages import NullModel
 from emadjust.estimation.change.differences import Differences
 from emadjust.estimation.distributions import chi2_quantile, interval_quantile
 
@@ -26,7 +26,7 @@ class Movement:
     """(2, 2): the covariance of the places on the surface."""
 
     @classmethod
-    def of(cls, differences: Differences, model: Model) -> "Movement":
+    def of(cls, differences: Differences, model: NullModel) -> "Movement":
         compared = differences.compared
         spread = np.cov(differences.places[compared].T, aweights=differences.areas[compared])
         return cls(model.plane, model.covariance, spread)

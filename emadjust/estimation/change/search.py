@@ -10,9 +10,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from emadjust.arrays import BoolArray, FloatArray, thin
-from emadjust.estimation.change.averages import Averages, Model, average
+from emadjust.estimation.change.averages import Averages, NullModel, average
 from emadjust.estimation.change.differences import Differences
-from emadjust.estimation.change.errors import Errors, fit_errors
+from emadjust.estimation.change.errors import ErrorField, fit_errors
+from emadjust.estimation.distributions import MEDIAN_SIZE
 from emadjust.estimation.form.cells import dilated, nearest
 from emadjust.estimation.outliers.trimmed import trimmed_regressions
 
@@ -49,26 +50,28 @@ class Region:
 
 
 @dataclass(frozen=True, eq=False)
-class Found:
+class RegionSearch:
     regions: tuple[Region, ...]
     stable: BoolArray
-    model: Model
+    model: NullModel
     averages: Averages
     """Of all compared cells."""
 
 
-def find_regions(differences: Differences, chance: float, largest_error: float | None) -> Found:
+def find_regions(
+    differences: Differences, chance: float, largest_error: float | None
+) -> RegionSearch:
     """`chance` is the probability of any region in a pair without change.
 
     `largest_error` is what a correlated error may reach; None if the errors are independent.
     """
     everywhere = differences.compared
 
-    def model_of(stable: BoolArray, regions: list[Region]) -> Model:
-        errors = Errors.independent()
+    def model_of(stable: BoolArray, regions: list[Region]) -> NullModel:
+        errors = ErrorField.independent()
         if largest_error is not None:
             errors = fit_errors(differences, stable | _kept(everywhere, regions, largest_error))
-        return Model.of(differences, differences.values, stable, errors)
+        return NullModel.of(differences, differences.values, stable, errors)
 
     plain = model_of(everywhere, [])
     model, stable, misses = plain, everywhere, 0
@@ -101,7 +104,9 @@ def find_regions(differences: Differences, chance: float, largest_error: float |
         if np.array_equal(settled, stable):
             break
         model, stable = model_of(settled, regions) if regions else plain, settled
-    return Found(tuple(regions), stable, model, average(differences, model, everywhere, chance))
+    return RegionSearch(
+        tuple(regions), stable, model, average(differences, model, everywhere, chance)
+    )
 
 
 def _kept(cells: BoolArray, regions: list[Region], largest_error: float) -> BoolArray:
@@ -126,7 +131,7 @@ def _majority_plane(differences: Differences) -> FloatArray:
     plane: FloatArray = trimmed_regressions(design[rows], values[rows], len(rows) // 2 + 2, rng)[0]
     for _ in range(3):
         misses = abs(values - design @ plane)
-        near = misses <= 2.5 / 0.6745 * np.median(misses)
+        near = misses <= 2.5 / MEDIAN_SIZE * np.median(misses)
         plane = np.linalg.lstsq(design[near], values[near])[0].astype(np.float64)
     return plane
 
@@ -137,7 +142,7 @@ def _largest(stack: FloatArray, where: BoolArray) -> Peak:
 
 
 def _without(
-    differences: Differences, cells: BoolArray, regions: list[Region], model: Model
+    differences: Differences, cells: BoolArray, regions: list[Region], model: NullModel
 ) -> BoolArray:
     """The cells outside the regions' zones or, if too few remain, those that changed least."""
     left = cells.copy()
@@ -153,7 +158,7 @@ def _without(
     return cells & (sizes <= np.sort(sizes, axis=None)[fewest - 1])
 
 
-def _all_regions(differences: Differences, model: Model, chance: float) -> list[Region]:
+def _all_regions(differences: Differences, model: NullModel, chance: float) -> list[Region]:
     regions: list[Region] = []
     left = differences.compared
     for _ in range(_MOST_SWEEPS):

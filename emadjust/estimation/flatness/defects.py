@@ -17,6 +17,7 @@ _STANDS_OUT = 1.5
 _SURROUNDINGS = (1.0, 4.0)
 """In metres: the least and the most reach of what a place is compared with."""
 _MEDIAN_CELLS = 6
+"""To each side of the median's window, on a raster that is thinned to suit. More cost time."""
 _APART = 0.25
 """In metres. Faults that lie closer are mended as one."""
 

@@ -9,6 +9,7 @@ from emadjust.arrays import FloatArray, IntArray
 from emadjust.estimation.flatness.bounds import Bounded, coverage_factor
 from emadjust.estimation.flatness.topography import Topography
 from emadjust.estimation.flatness.zone import main_direction
+from emadjust.estimation.form.cells import inset
 
 HIGHEST = 999.0
 """A perfect plane's F-numbers are infinite."""
@@ -84,9 +85,7 @@ def f_numbers(surface: Topography, gradient: FloatArray, level: float) -> FNumbe
 
 def _inner(surface: Topography) -> FloatArray:
     """The raster that is 1 on the surface, away from its edge."""
-    from scipy.ndimage import distance_transform_edt
-
-    inside = distance_transform_edt(np.pad(surface.outline, 1))[1:-1, 1:-1] - 0.5
+    inside = inset(surface.outline) - 0.5
     return (surface.seen & (inside * surface.cells.spacing >= _EDGE * surface.metre)).astype(float)
 
 

@@ -10,7 +10,7 @@ import numpy as np
 from emadjust.arrays import BoolArray, FloatArray
 from emadjust.estimation.flatness.topography import Topography
 from emadjust.estimation.flatness.zone import main_direction
-from emadjust.estimation.form.cells import nearest
+from emadjust.estimation.form.cells import inset
 
 _ROUNDS, _MOVES, _SHRINK = 10, 24, 0.65
 """Of the search for the worst placement. Its last moves are 2 % of a cell."""
@@ -75,7 +75,7 @@ def worsened(
 
 def central(surface: Topography, length: float) -> FloatArray:
     """A placement across the widest part of the surface, for one that shows no gap anywhere."""
-    inside = nearest(~np.pad(surface.seen, 1))[0][1:-1, 1:-1]
+    inside = inset(surface.seen)
     middle, angle = surface.cells.centres()[inside.argmax()], main_direction(surface)
     half = min(length / 2, max(inside.max() - 1.5, 0) * surface.cells.spacing)
     along = half * np.array([np.cos(angle), np.sin(angle)])

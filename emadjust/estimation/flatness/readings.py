@@ -4,15 +4,16 @@ Nothing is smoothed, since what differs from one reading to the next may be the 
 """
 
 import math
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from emadjust.arrays import FloatArray, IntArray
 from emadjust.errors import AdjustmentError
-from emadjust.estimation.flatness.topography import MeanPlane, Topography
+from emadjust.estimation.flatness.topography import MeanPlane, Topography, within
 from emadjust.estimation.flatness.unresolved import Unresolved
-from emadjust.estimation.form.cells import Cells, dilated, look_up
+from emadjust.estimation.form.cells import Cells, dilated
 
 _LONGEST_SIDE = 1.3
 """Times the usual one. A grid's triangles across a missing reading have 1.41."""
@@ -21,6 +22,7 @@ _REGULAR, _LONGEST_SCATTERED = 1.1, 2.2
 _SLACK = 0.02
 """The share of the spacing by which an edge's readings may lie off their line."""
 _CELLS_PER_SPACING, _MOST_CELLS = 6, 60_000
+"""More cells lay the straightedge closer to the readings, and take longer."""
 SPACINGS_PER_SPAN = 1.9
 """A reading must lie between the rests; a little under 2 allows for the setting out."""
 
@@ -90,17 +92,11 @@ def of_readings(
     cells = Cells.covering(low, high, step)
     near = ~np.isnan(mesh.interpolate(departures, cells.centres())).reshape(cells.shape)
     near = dilated(near | (cells.sums(cells.index(positions)) > 0), 2)
-
-    def at(wanted: FloatArray) -> FloatArray:
-        found, inside = np.full(len(wanted), np.nan), look_up(near, cells.index(wanted), False)
-        found[inside] = mesh.interpolate(departures, wanted[inside])
-        return found
-
     owners = KDTree(positions).query(cells.centres())[1].reshape(cells.shape)
     nothing = np.zeros(cells.shape)
     return Topography(
         cells,
-        at,
+        within(cells, near, partial(mesh.interpolate, departures)),
         plane,
         positions,
         mesh.areas,

@@ -8,13 +8,14 @@ from functools import cached_property
 import numpy as np
 
 from emadjust.arrays import BoolArray, FloatArray
-from emadjust.estimation.flatness.unresolved import Unresolved, outermost
+from emadjust.estimation.flatness.unresolved import Unresolved
 from emadjust.estimation.form.cells import (
     Cells,
     closed,
     dilated,
     look_up,
     nearest,
+    outermost,
     unpooled,
     window_sums,
 )
@@ -172,7 +173,7 @@ def of_form(form: Form, unresolved: Unresolved, rim: FloatArray, metre: float) -
     inside |= fine.sums(fine.index(form.places)) > 0
     return Topography(
         cells,
-        _within(fine, inside, lambda positions: form.at(positions) - plane.at(positions)),
+        within(fine, inside, lambda positions: form.at(positions) - plane.at(positions)),
         plane,
         form.places,
         areas * (inside.sum() * fine.spacing**2 / areas.sum()),
@@ -206,7 +207,7 @@ def with_patches(surface: Topography, form: Form) -> Topography:
 
     places = np.vstack([surface.places, positions])
     areas = np.r_[surface.areas, np.full(len(positions), np.median(surface.areas))]
-    return replace(surface, at=_within(cells, seen, heights), places=places, areas=areas)
+    return replace(surface, at=within(cells, seen, heights), places=places, areas=areas)
 
 
 def _trimmed(cells: Cells, seen: BoolArray, rim: FloatArray) -> tuple[Cells, BoolArray]:
@@ -238,14 +239,14 @@ def _shadow(form: Form) -> BoolArray:
     return ~closed(occupied, 1) & (around >= _CROWDED)
 
 
-def _within(
+def within(
     cells: Cells, seen: BoolArray, heights: Callable[[FloatArray], FloatArray]
 ) -> Callable[[FloatArray], FloatArray]:
+    """The `heights` where the surface was `seen`, and NaN elsewhere."""
+
     def at(positions: FloatArray) -> FloatArray:
-        found, inside = (
-            np.full(len(positions), np.nan),
-            look_up(seen, cells.index(positions), False),
-        )
+        found = np.full(len(positions), np.nan)
+        inside = look_up(seen, cells.index(positions), False)
         found[inside] = heights(positions[inside])
         return found
 

@@ -10,7 +10,14 @@ import numpy as np
 
 from emadjust.arrays import BoolArray, FloatArray, blocks
 from emadjust.estimation.distributions import normal_quantile
-from emadjust.estimation.form.cells import Cells, dilated, pooled, unpooled, window_sums
+from emadjust.estimation.form.cells import (
+    Cells,
+    outermost,
+    overlapping,
+    pooled,
+    unpooled,
+    window_sums,
+)
 from emadjust.estimation.form.form import Form
 from emadjust.estimation.form.points import BLOCK, Positions
 
@@ -20,12 +27,15 @@ _CLIP = 3.5
 """Scores are cut here, so that no single stray counts for much."""
 _MOST_CELLS = 500_000
 _COARSER_SCALES = 2
+"""Doublings of the form's cells that are tested too."""
 _WINDOW = 16
 """The form's cells along a side of the smallest part in which ripples are looked for."""
 _FEWEST_PAIRS = 200
+"""Of points that share a cell. With fewer in a window, its test's approximation fails."""
 _OVERLAP = 16
 """Windows that slide over an area give chance as many tries as this, for each that fits in it."""
 _FEWEST_IN_SPOT = 4
+"""Fewer points that agree may be strays."""
 _PIT_SHARE = 0.1
 """Of a block's points, that must lie in a pit. Fewer would take the tails of the noise for one."""
 _CREST = 2.0
@@ -74,11 +84,6 @@ def unresolved(
         spots = np.maximum(spots, _on_form(found, scale, spots.shape))
         sums = [pooled(each) for each in sums]
     return Unresolved(ripple, spots)
-
-
-def outermost(seen: BoolArray) -> BoolArray:
-    """The cells that have a neighbour which was not seen."""
-    return dilated(~np.pad(seen, 1))[1:-1, 1:-1]
 
 
 def _sums(
@@ -156,9 +161,8 @@ def _pits(counts: FloatArray, sunken: FloatArray, depths: FloatArray) -> FloatAr
 
 
 def _blocks(raster: FloatArray) -> FloatArray:
-    """The sums of 2 × 2 cells. They overlap, so that a spot on a corner is not split."""
-    wider = np.pad(raster, 1)
-    return wider[1:, 1:] + wider[1:, :-1] + wider[:-1, 1:] + wider[:-1, :-1]
+    """Four hold each cell, even at the raster's edge."""
+    return overlapping(np.pad(raster, 1))
 
 
 def _in_cells(values: FloatArray) -> FloatArray:

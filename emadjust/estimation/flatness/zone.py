@@ -7,6 +7,7 @@ import numpy as np
 from emadjust.arrays import FloatArray
 from emadjust.estimation.flatness.bounds import Bounded, coverage_factor
 from emadjust.estimation.flatness.topography import Topography
+from emadjust.estimation.rectangles import enclosing_rectangles
 
 _AS_GOOD = 1.03
 """A rectangle along the frame's axes is preferred, unless it is so much larger than the least."""
@@ -60,14 +61,7 @@ def minimum_zone(places: FloatArray, heights: FloatArray) -> float:
 
 def main_direction(surface: Topography) -> float:
     """The angle, within 45° of u, of the sides of the smallest rectangle around the surface."""
-    from scipy.spatial import ConvexHull
-
-    places = surface.places - surface.plane.centre
-    corners = places[ConvexHull(places, qhull_options="QJ").vertices] @ [1, 1j]
-    sides = np.angle(corners - np.roll(corners, 1))
-    angles = np.r_[(sides + math.pi / 4) % (math.pi / 2) - math.pi / 4, 0.0]
-    turned = corners * np.exp(-1j * angles)[:, None]
-    areas = np.ptp(turned.real, axis=1) * np.ptp(turned.imag, axis=1)
+    angles, areas = enclosing_rectangles(surface.places - surface.plane.centre)
     square = not surface.levelled and areas[-1] <= _AS_GOOD * areas.min()
     return 0.0 if square else float(angles[areas.argmin()])
 

@@ -4,9 +4,10 @@
 `points`    a scan's heights in that grid, and their sums in each cell
 `evidence`  whether there is any form, and whether the noise is uneven
 `noise`     the noise from place to place
-`spline`    the form, and `smoothing`, its estimate by REML
+`estimate`  the surface so far, which starts from a `seed`
+`spline`    the form, and `smoothing`, its estimate by REML on `banded` matrices
 `growth`    which cells belong to the surface: from a seed, up slopes and not over steps
-`patches`   which of the rest may be form, and which is clutter
+`patches`   which of the rest may be form, and which is clutter, by its `rims`
 `form`      what was found, with its flatness
-`search`    all steps in turn, ending in Koch's mixture
+`search`    all steps in turn, ending in the `verdicts` of Koch's mixture
 """

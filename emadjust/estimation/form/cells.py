@@ -84,6 +84,12 @@ def unpooled(raster: AnyArray) -> AnyArray:
     return raster.repeat(2, axis=0).repeat(2, axis=1)
 
 
+def overlapping(raster: FloatArray) -> FloatArray:
+    """The sums of every 2 × 2 cells, so that a spot on a corner is not split."""
+    rows = raster[1:] + raster[:-1]
+    return rows[:, 1:] + rows[:, :-1]
+
+
 def window_sums(raster: AnyArray, reach: int) -> FloatArray:
     """For each cell, the sum over those up to `reach` cells away in both directions."""
     sums = raster.astype(float)
@@ -122,9 +128,19 @@ def closed(chosen: BoolArray, reach: int) -> BoolArray:
     return ~dilated(~grown, reach)[reach:-reach, reach:-reach]
 
 
+def outermost(seen: BoolArray) -> BoolArray:
+    """The cells that have a neighbour which was not seen."""
+    return dilated(~np.pad(seen, 1))[1:-1, 1:-1]
+
+
 def nearest(chosen: BoolArray) -> tuple[FloatArray, IntArray]:
     """For each cell, how many cells away the nearest chosen one lies, and its flat index."""
     from scipy.ndimage import distance_transform_edt
 
     distances, (rows, columns) = distance_transform_edt(~chosen, return_indices=True)
     return distances, rows * chosen.shape[1] + columns
+
+
+def inset(chosen: BoolArray) -> FloatArray:
+    """For each cell, how many cells away the nearest lies that is not chosen, or is outside."""
+    return nearest(~np.pad(chosen, 1))[0][1:-1, 1:-1]

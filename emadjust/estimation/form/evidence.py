@@ -7,13 +7,14 @@ import numpy as np
 
 from emadjust.arrays import BoolArray, FloatArray
 from emadjust.estimation.distributions import normal_quantile
-from emadjust.estimation.form.cells import pooled
+from emadjust.estimation.form.cells import overlapping, pooled
 from emadjust.estimation.form.points import Sums, Terms
 from emadjust.estimation.least_squares import solve
 
 _LEVEL = 2e-4
 """Of each single test. With two at each of about six scales, 1 in 400 ideal scans fails one."""
 _FEWEST_FOR_VARIANCE = 12
+"""Degrees of freedom. With fewer, a variance is too vague to be tested."""
 
 Scores = Callable[[FloatArray, FloatArray], FloatArray]
 """From the blocks' sizes and sums to standard normal scores, one for each block that has one."""
@@ -79,16 +80,11 @@ def _at_any_scale(sizes: FloatArray, totals: FloatArray, scores: Scores) -> bool
             together = _chi2_score(np.array(found @ found), np.array(len(found)))
             if together > normal_quantile(_LEVEL):
                 return True
-        found = scores(_overlapping(sizes), _overlapping(totals))
+        found = scores(overlapping(sizes), overlapping(totals))
         if len(found) and abs(found).max() > normal_quantile(_LEVEL / 2 / len(found)):
             return True
         sizes, totals = pooled(sizes), pooled(totals)
     return False
-
-
-def _overlapping(raster: FloatArray) -> FloatArray:
-    rows = raster[1:] + raster[:-1]
-    return rows[:, 1:] + rows[:, :-1]
 
 
 def _chi2_score(values: FloatArray, dofs: FloatArray) -> FloatArray:

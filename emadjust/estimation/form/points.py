@@ -15,6 +15,7 @@ from emadjust.arrays import (
     Some,
     computed,
     fill,
+    golden_shares,
     map_blocks,
     sum_blocks,
     thin,
@@ -30,6 +31,7 @@ Terms = Callable[[FloatArray], FloatArray]
 """(n, p): at positions (n, 2), the heights that a move of a round shape adds. They are no form."""
 
 BLOCK = 1 << 16
+"""Rows that are summed into a raster at a time."""
 _POINTS_PER_KNOT = 1.5
 """The form's finest grid. The penalty, not the grid, does the smoothing."""
 _USUAL_KNOTS, _MOST_CHOSEN_KNOTS, _MOST_KNOTS = 2500, 16_000, 100_000
@@ -100,8 +102,7 @@ class Points:
         shares = np.append(cap / np.maximum(counts, 1), 0.0)
 
         def chosen(rows: slice) -> IntArray:
-            turns = np.arange(rows.start, rows.stop) * 0.6180339887498949
-            lucky = turns - np.floor(turns) < shares.take(self.index[rows])
+            lucky = golden_shares(np.arange(rows.start, rows.stop)) < shares.take(self.index[rows])
             return rows.start + np.flatnonzero(lucky & usable[rows])
 
         return np.concatenate(map_blocks(chosen, len(self)))

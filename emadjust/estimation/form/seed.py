@@ -3,6 +3,7 @@
 import numpy as np
 
 from emadjust.arrays import BoolArray, FloatArray
+from emadjust.estimation.distributions import MEDIAN_SIZE
 from emadjust.estimation.form.cells import dilated, look_up, nearest, pooled
 from emadjust.estimation.form.points import Points
 
@@ -57,5 +58,5 @@ def _steps(levels: FloatArray, counts: FloatArray, cofactors: FloatArray) -> Boo
         bends = abs(np.diff(turned(levels), 2, axis=0))
         spread = np.sqrt(shares[:-2] + 4 * shares[1:-1] + shares[2:])
         usual = np.maximum(np.median(bends[whole]), spread * np.median((bends / spread)[whole]))
-        turned(found)[1:-1] |= whole & (bends > _ABRUPT * usual / 0.6745)
+        turned(found)[1:-1] |= whole & (bends > _ABRUPT * usual / MEDIAN_SIZE)
     return found

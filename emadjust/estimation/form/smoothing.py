@@ -12,6 +12,7 @@ from functools import lru_cache
 import numpy as np
 
 from emadjust.arrays import BoolArray, FloatArray, IntArray
+from emadjust.estimation.distributions import MEDIAN_SIZE
 from emadjust.estimation.form.banded import Term, add_normals, inverse_band, quadratic_forms
 from emadjust.estimation.form.cells import Cells, pooled, window_sums
 from emadjust.estimation.form.points import Sums
@@ -26,13 +27,17 @@ _BENDS = (
 _LOG_STIFFNESS = (-9.0, 14.0)
 """Its bounds, relative to the mean weight of a knot: from interpolation to a plane."""
 _STEP = 1.0
+"""Of the search for the best stiffness, in its logarithm."""
 _SOFTENING_REACHES = (1, 3, 7)
+"""In knots: the windows whose bending may soften the plate."""
 _DOFS_OF_DOUBT = 4.0
 """What a window's bending must outweigh to soften the plate. Fewer would let noise do so."""
 _MISFIT_REACHES = (2, 4)
+"""In cells: the windows in which the plate may have missed something."""
 _PLAIN_MISFIT = 4.5
 """Standard errors of a window's mean residual. Noise reaches it on about 1 in 30 surfaces."""
 _SOFTEST = 1e-9
+"""The least share of the stiffness, which keeps the equations regular."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -155,7 +160,7 @@ def _yielding(precisions: FloatArray, misfits: FloatArray) -> FloatArray:
         totals = np.maximum(window_sums(precisions, reach), 1e-9 * precisions.max())
         scores = abs(window_sums(misfits, reach)) / np.sqrt(totals)
         # On a rough surface all windows miss something.
-        limit = _PLAIN_MISFIT * max(1.0, float(np.median(scores[precisions > 0])) / 0.6745)
+        limit = _PLAIN_MISFIT * max(1.0, float(np.median(scores[precisions > 0])) / MEDIAN_SIZE)
         stiffness = 4 * totals / (2 * reach + 1) ** 2 * (reach / 4) ** 4
         wanted = minimum_filter(np.where(scores > limit, stiffness, np.inf), 4 * reach + 1)
         found = np.minimum(found, wanted)

@@ -12,7 +12,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from emadjust.arrays import BoolArray, FloatArray, IntArray
-from emadjust.estimation.distributions import interval_quantile, log_f_tail
+from emadjust.estimation.conditional import LEAST_CHECKED
+from emadjust.estimation.distributions import MEDIAN_SIZE, interval_quantile, log_f_tail
 from emadjust.estimation.em import Iterations
 from emadjust.estimation.model import LinearModel
 from emadjust.estimation.outliers.search import Search, Trial
@@ -21,8 +22,6 @@ from emadjust.estimation.outliers.start import RobustFit
 
 _SUSPICIOUS = 3.0
 """Robust σ beyond which a row is set aside at first, so that errors cannot mask each other."""
-_MAD = 0.6745
-_LEAST_CHECKED = 1e-9
 _NO_ITERATIONS = Iterations(np.zeros(0), True, 0, np.zeros(0), np.zeros(0))
 
 
@@ -88,7 +87,7 @@ class _Shifts:
     def w(self) -> FloatArray:
         """|w| of each row; 0 where nothing checks it."""
         diagonal = np.diag(self.table)
-        checked = self.out | (diagonal > _LEAST_CHECKED * self.known)
+        checked = self.out | (diagonal > LEAST_CHECKED * self.known)
         return abs(self.pulls) / np.sqrt(np.where(checked, abs(diagonal), np.inf))
 
     def statistics(self) -> tuple[FloatArray, FloatArray]:
@@ -159,7 +158,7 @@ def search_correlated(model: LinearModel, robust: RobustFit, criteria: Criteria)
         shifts.set_aside(place)
     while True:
         w, worst = shifts.w(), shifts.worst()
-        scale = 1.0 if criteria.a_priori else float(np.median(w[~shifts.out])) / _MAD
+        scale = 1.0 if criteria.a_priori else float(np.median(w[~shifts.out])) / MEDIAN_SIZE
         limit = _SUSPICIOUS * max(scale, criteria.sigma_floor)
         if w[worst] <= limit or not shifts.set_aside(worst):
             break

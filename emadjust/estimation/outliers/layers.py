@@ -19,6 +19,7 @@ EM is not tried."""
 _SIGNIFICANT = 8.0
 """The gain in log-likelihood over one layer. Noise reaches it in under 1 % of small sets."""
 _LEAST_SHARE = 0.05
+"""Of the points, in the smaller layer. Fewer are the tail of the other."""
 _LEAST_DISTANCE = 3.0
 """In σ. Closer layers leave no valley between them, and look like any flat-topped noise."""
 _VALLEY = 0.85

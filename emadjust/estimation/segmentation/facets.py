@@ -15,7 +15,9 @@ POINTS_PER_FACET = 4
 _TRIALS = 10
 """Planes tried for each facet. With a third of strays, all fail once in 350 times."""
 _MAJORITY = 0.6
+"""The share of a facet's points that must lie on its plane."""
 _CUT = 3.0
+"""In σ: how far from that plane they may lie."""
 _THICKEST = 0.3
 """A facet's noise over its spread in the narrower direction. Foliage lies above 0.4."""
 _THIN = 0.12
@@ -23,6 +25,7 @@ _THIN = 0.12
 _NARROWEST = 0.25
 """A facet's narrower spread over its wider one. Below that it is a piece of a scan line."""
 _LINKS = 10
+"""The nearest facets that one may be joined to. More bridge wider gaps, and cost time."""
 _LEAST_NOISE = 0.002
 """In radii of the facet: it lets noise-free data bend a little."""
 _SMOOTH_TURN = np.radians(10)

@@ -5,12 +5,14 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from emadjust.arrays import BoolArray, FloatArray, IntArray
+from emadjust.estimation.form.cells import inset, nearest
 from emadjust.estimation.segmentation.facets import Facets
 from emadjust.estimation.segmentation.regions import Region
 
 _CUT = 4.0
 """The band of a surface's points, in standard deviations of the local noise."""
 _CELLS_PER_RADIUS = 3
+"""Of a facet. More cells trace an edge better, and take more memory."""
 _MOST_CELLS = 250_000
 _REACH = 1.5
 """How far a surface may extend from the middle of a facet, in the facet's radii. Facets across an
@@ -55,8 +57,6 @@ class Footprint:
         self, xyz: FloatArray, radii: FloatArray, bands: FloatArray | float
     ) -> "Footprint":
         """With discs about these points added, each at least as thick as its band."""
-        from scipy.ndimage import distance_transform_edt
-
         if not len(xyz):
             return self
         places, radii = self.local(xyz)[:, :2] / self.cell, radii / self.cell
@@ -66,8 +66,8 @@ class Footprint:
         band = np.pad(self.band, rims, constant_values=-1.0)
         discs = np.full(band.shape, -1)
         discs[tuple((places + before).astype(int).T)] = np.arange(len(xyz))
-        distances, nearest = distance_transform_edt(discs < 0, return_indices=True)
-        discs = discs[tuple(nearest)]
+        distances, owners = nearest(discs >= 0)
+        discs = discs.take(owners)
         thickness = np.broadcast_to(bands, len(xyz))[discs]
         np.maximum(band, thickness, out=band, where=distances <= radii[discs])
         band[[0, -1]] = band[:, [0, -1]] = -1.0
@@ -93,7 +93,7 @@ class Footprint:
 
 
 def footprint_of(facets: Facets, region: Region, normal: FloatArray) -> Footprint:
-    from scipy.ndimage import distance_transform_edt, gaussian_filter
+    from scipy.ndimage import gaussian_filter
 
     axes = np.array([region.axes[0], np.cross(normal, region.axes[0]), normal])
     radii = facets.radius[region.rows]
@@ -105,22 +105,22 @@ def footprint_of(facets: Facets, region: Region, normal: FloatArray) -> Footprin
     shape = tuple((span / cell).astype(int) + 3)
     cells = np.ravel_multi_index(tuple(((places[:, :2] - low) / cell).astype(int).T), shape)
 
-    nearest = np.full(shape, -1)
-    nearest.flat[cells] = np.arange(len(cells))
-    distances, indices = distance_transform_edt(nearest < 0, return_indices=True)
-    nearest = nearest[tuple(indices)]
-    in_radii = distances * cell / radii[nearest]
+    facet = np.full(shape, -1)
+    facet.flat[cells] = np.arange(len(cells))
+    distances, owners = nearest(facet >= 0)
+    facet = facet.take(owners)
+    in_radii = distances * cell / radii[facet]
 
     # Each cell takes the nearest facet's own plane, so that a dished floor stays right to its edge.
     slopes = facets.normal[region.rows] @ axes.T
     slopes = -slopes[:, :2] / slopes[:, 2:]
     steep = np.linalg.norm(slopes, axis=1) > 2 * facets.wobble[region.rows]
     middles = (np.moveaxis(np.indices(shape), 0, -1) + 0.5) * cell + low
-    rise = ((middles - places[nearest, :2]) * (slopes * steep[:, None])[nearest]).sum(axis=2)
-    height = gaussian_filter(places[nearest, 2] + rise * (in_radii <= _REACH), 1.5, mode="nearest")
-    noise = gaussian_filter(facets.noise[region.rows][nearest], _CELLS_PER_RADIUS, mode="nearest")
+    rise = ((middles - places[facet, :2]) * (slopes * steep[:, None])[facet]).sum(axis=2)
+    height = gaussian_filter(places[facet, 2] + rise * (in_radii <= _REACH), 1.5, mode="nearest")
+    noise = gaussian_filter(facets.noise[region.rows][facet], _CELLS_PER_RADIUS, mode="nearest")
 
     band = np.where(in_radii <= _REACH, _CUT * noise, -1.0)
     band[[0, -1]] = band[:, [0, -1]] = -1.0
-    core = distance_transform_edt(band > 0) * cell > (_REACH - 0.3) * radii[nearest]
+    core = inset(band > 0) * cell > (_REACH - 0.3) * radii[facet]
     return Footprint(region.centre + low @ axes[:2], axes, cell, height, band, core)

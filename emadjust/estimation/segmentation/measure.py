@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from emadjust.arrays import BoolArray, FloatArray, IntArray
+from emadjust.estimation.rectangles import enclosing_rectangles
 from emadjust.estimation.segmentation.footprint import Footprint
 from emadjust.estimation.segmentation.scene import Kind
 
@@ -13,12 +14,13 @@ _BLOCKS = 4
 _LEAST_INSIDE = 0.5
 """The plane rests on the cells within the edge, unless they are a smaller share than this."""
 _CUT = 3.5
+"""In σ. A cell whose mean lies further off the plane is weighted down."""
 _TRIM = 6.0
 """In median distances from the footprint, which is 4 σ."""
 
 
 @dataclass(frozen=True)
-class Found:
+class FoundSurface:
     kind: Kind
     footprint: Footprint
     inside: BoolArray
@@ -52,7 +54,7 @@ class Found:
         return float(row @ self.covariance[1:, 1:] @ row)
 
 
-def measure(kind: Kind, footprint: Footprint, xyz: FloatArray) -> Found:
+def measure(kind: Kind, footprint: Footprint, xyz: FloatArray) -> FoundSurface:
     local = footprint.local(xyz)
     cells, size = footprint.cells(local), footprint.band.size
     # The band is generous, and wider still where strays or an edge roughened the facets.
@@ -77,7 +79,7 @@ def measure(kind: Kind, footprint: Footprint, xyz: FloatArray) -> Found:
     outline = footprint.corner + means[np.isin(hit, inner)] @ footprint.axes
     area = float(cover.sum()) * footprint.cell**2
     corners = _rectangle(outline, centroid, normal)
-    return Found(
+    return FoundSurface(
         kind, footprint, inside, area, centroid, normal, covariance, rms, unevenness, corners
     )
 
@@ -143,17 +145,9 @@ def _rectangle(outline: FloatArray, centroid: FloatArray, normal: FloatArray) ->
     sides = np.array([first, np.cross(normal, first)])
     places = (outline - centroid) @ sides.T
     if level:
-        sides = _tightest_turn(places) @ sides
+        angles, areas = enclosing_rectangles(places)
+        cos, sin = np.cos(angles[areas.argmin()]), np.sin(angles[areas.argmin()])
+        sides = np.array([[cos, sin], [-sin, cos]]) @ sides
         places = (outline - centroid) @ sides.T
     (left, bottom), (right, top) = places.min(axis=0), places.max(axis=0)
     return centroid + np.array([[left, bottom], [right, bottom], [right, top], [left, top]]) @ sides
-
-
-def _tightest_turn(places: FloatArray) -> FloatArray:
-    """The rotation that leaves the smallest box about the places, to a quarter of a degree."""
-    coarse = np.linspace(0, 2 * np.pi, 64, endpoint=False)
-    hull = places[(places @ [np.cos(coarse), np.sin(coarse)]).argmax(axis=0)]
-    angles = np.radians(np.arange(-45, 45, 0.25))
-    turns = np.array([[np.cos(angles), np.sin(angles)], [-np.sin(angles), np.cos(angles)]])
-    turns = turns.transpose(2, 0, 1)
-    return turns[np.ptp(turns @ hull.T, axis=2).prod(axis=1).argmin()]

@@ -16,6 +16,7 @@ _MOST_TURN = np.radians(9)
 _MOST_LEAKS = 0.15
 """The share of a region's smooth links that may lead out of it."""
 _FEWEST_FACETS = 4
+"""Of a region. Fewer line up by chance."""
 _FEWEST_POINTS = 70
 """Sample points of a surface: the price of finding smaller ones is chance planes in clutter."""
 _LEAST_FILL = 0.03

@@ -7,7 +7,7 @@ from itertools import combinations
 import numpy as np
 
 from emadjust.arrays import FloatArray
-from emadjust.estimation.segmentation.measure import Found
+from emadjust.estimation.segmentation.measure import FoundSurface
 from emadjust.estimation.segmentation.scene import SQUARE
 
 _OVERLAP = 0.25
@@ -30,7 +30,7 @@ class Pair:
     distance_sd: float | None = None
 
 
-def relate(surfaces: Sequence[Found]) -> list[Pair]:
+def relate(surfaces: Sequence[FoundSurface]) -> list[Pair]:
     """Every two surfaces that face each other, or that meet at an edge."""
     grids = [_spread(surface.corners) for surface in surfaces]
     pairs = []
@@ -60,7 +60,7 @@ def _outside(corners: FloatArray, xyz: FloatArray) -> FloatArray:
     return np.maximum(np.maximum(-along, along - lengths), 0)
 
 
-def _angle(a: Found, b: Found) -> tuple[float, float]:
+def _angle(a: FoundSurface, b: FoundSurface) -> tuple[float, float]:
     edge = np.cross(a.normal, b.normal)
     sine = float(np.linalg.norm(edge))
     edge = edge / sine if sine > 1e-12 else a.footprint.axes[0]
@@ -68,7 +68,9 @@ def _angle(a: Found, b: Found) -> tuple[float, float]:
     return float(np.arctan2(sine, -a.normal @ b.normal)), float(np.sqrt(variance))
 
 
-def _distance(a: Found, b: Found, on_a: FloatArray, on_b: FloatArray) -> tuple[float, float] | None:
+def _distance(
+    a: FoundSurface, b: FoundSurface, on_a: FloatArray, on_b: FloatArray
+) -> tuple[float, float] | None:
     if (b.centroid - a.centroid) @ a.normal <= 0:
         return None
     facing = [grid[~_outside(o.corners, grid).any(axis=1)] for grid, o in ((on_a, b), (on_b, a))]
@@ -82,7 +84,7 @@ def _distance(a: Found, b: Found, on_a: FloatArray, on_b: FloatArray) -> tuple[f
     return float(steps[1] - steps[0]), float(np.sqrt(variance))
 
 
-def _meet(a: Found, b: Found, on_a: FloatArray, on_b: FloatArray) -> bool:
+def _meet(a: FoundSurface, b: FoundSurface, on_a: FloatArray, on_b: FloatArray) -> bool:
     """Whether their rectangles nearly touch."""
     gaps = [
         np.hypot(np.hypot(*_outside(o.corners, grid).T), (grid - o.centroid) @ o.normal).min()

@@ -13,7 +13,7 @@ from emadjust.estimation.segmentation.facets import (
 )
 from emadjust.estimation.segmentation.footprint import Footprint, footprint_of
 from emadjust.estimation.segmentation.labels import Labeller
-from emadjust.estimation.segmentation.measure import Found, measure
+from emadjust.estimation.segmentation.measure import FoundSurface, measure
 from emadjust.estimation.segmentation.regions import grow_regions, is_surface
 from emadjust.estimation.segmentation.sample import evened, shuffled
 from emadjust.estimation.segmentation.scene import Kind, Scene
@@ -29,18 +29,20 @@ scanner better, but every stray among them is kept."""
 _THIN_SHARE = 0.25
 """Where fewer facets are thin, the points may be dense beside their noise, or lie in scan lines."""
 _SPARSEST = 1500
+"""In points: a cloud's first sample is no smaller, unless the cloud is."""
 _SMALL = 500
 """In sample points. Rock and foliage hold patches up to this size that are even by chance."""
 _ROUGHEST = 0.015
 """Unevenness over the root of the area. A dished floor has 0.003, and rock 0.02 or more."""
 _EVENER_IF_SMALL = 0.4
+"""The share of that limit which holds for a `_SMALL` surface."""
 _FARTHEST = 1e5
 """Points beyond so many median distances from the middle are placeholders or damage."""
 
 
 @dataclass(frozen=True)
 class Segmentation:
-    surfaces: tuple[Found, ...]
+    surfaces: tuple[FoundSurface, ...]
     """By falling area."""
     rows: tuple[IntArray, ...]
     """For each, which of the points given are on it."""
@@ -96,7 +98,7 @@ def find_surfaces(
     )
 
 
-def _is_even(surface: Found, small: bool) -> bool:
+def _is_even(surface: FoundSurface, small: bool) -> bool:
     limit = _ROUGHEST * np.sqrt(surface.area)
     if small:
         return bool(surface.rms <= limit and surface.unevenness <= _EVENER_IF_SMALL * limit)

@@ -11,7 +11,7 @@ from emadjust.arrays import BoolArray, FloatArray
 from emadjust.estimation.segmentation.facets import Facets, smooth_links
 from emadjust.estimation.segmentation.footprint import Footprint
 from emadjust.estimation.segmentation.labels import Labeller
-from emadjust.estimation.segmentation.measure import Found
+from emadjust.estimation.segmentation.measure import FoundSurface
 from emadjust.estimation.segmentation.search import Segmentation
 
 _STEEPEST = np.radians(30)
@@ -29,6 +29,7 @@ _LARGEST_PART = 0.5
 _NEAR_PLANE = 5
 """In reaches: a wall whose foot is hidden may have been found only down to here."""
 _LINKS = 12
+"""The nearest facets through which a surface may continue."""
 
 
 class Vicinity:
@@ -88,7 +89,7 @@ class Vicinity:
         return kept
 
 
-def _is_part(other: Found, chosen: Found, reach: float) -> bool:
+def _is_part(other: FoundSurface, chosen: FoundSurface, reach: float) -> bool:
     return bool(
         other.normal @ chosen.normal > np.cos(_STEEPEST)
         and other.area < _LARGEST_PART * chosen.area
@@ -96,14 +97,14 @@ def _is_part(other: Found, chosen: Found, reach: float) -> bool:
     )
 
 
-def _bounds(other: Found, chosen: Found, reach: float) -> bool:
+def _bounds(other: FoundSurface, chosen: FoundSurface, reach: float) -> bool:
     """Whether it is steep, and comes near the chosen one's plane."""
     heights = chosen.footprint.above(other.corners)
     gap = max(heights.min(), -heights.max())
     return not _is_along(other, chosen) and bool(gap < _NEAR_PLANE * reach)
 
 
-def _is_along(other: Found, chosen: Found) -> bool:
+def _is_along(other: FoundSurface, chosen: FoundSurface) -> bool:
     return bool(abs(other.normal @ chosen.normal) > np.cos(_STEEPEST))
 
 
@@ -126,7 +127,7 @@ def _reached(facets: Facets, own: BoolArray, within_reach: BoolArray) -> BoolArr
     return np.isin(pieces, pieces[own])
 
 
-def _scanned(surface: Found) -> Footprint:
+def _scanned(surface: FoundSurface) -> Footprint:
     """Its footprint, only where it has points and a little beyond."""
     from scipy.ndimage import binary_dilation
 
@@ -137,6 +138,6 @@ def _scanned(surface: Found) -> Footprint:
     return replace(footprint, band=np.where(near, footprint.band, -1.0))
 
 
-def _spread(surface: Found, facets: Facets) -> Footprint:
+def _spread(surface: FoundSurface, facets: Facets) -> Footprint:
     footprint = surface.footprint
     return footprint.covering(facets.centre, _SPREAD * facets.radius, footprint.usual_band)

@@ -9,7 +9,9 @@ from emadjust.arrays import BoolArray, FloatArray, IntArray, blocks
 _PER_CUBE = 20
 """Points of the surface in a cube. More would spare its thinner parts, and denser haze too."""
 _FEWEST = 4
+"""Points in a cube, from which on they are not alone."""
 _BITS = 20
+"""Of a cube's number along each axis, so that all three fit one integer."""
 
 
 def haze(xyz: FloatArray, doubted: BoolArray, places: FloatArray, count: int) -> BoolArray:

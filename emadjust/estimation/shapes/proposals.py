@@ -10,6 +10,7 @@ from emadjust.estimation.shapes.geometry import Kind, Shape, axes_about, scatter
 _RANDOM_SETS = 600
 """With a third of the points on a sphere, seven sets of four are clean on average."""
 _PATCHES = 60
+"""Of neighbouring points. They find a shape that holds too few for the random sets."""
 _PATCH_SIZES = (10, 30, 90)
 """Small patches are clean more often; large ones show the curvature through more noise."""
 _ROUNDS = ((200, 100, 2), (600, 30, 4), (600, 10, 14))

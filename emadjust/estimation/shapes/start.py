@@ -7,6 +7,7 @@ import numpy as np
 
 from emadjust.arrays import BoolArray, FloatArray, IntArray, thin
 from emadjust.errors import AdjustmentError
+from emadjust.estimation.distributions import MEDIAN_SIZE
 from emadjust.estimation.outliers.background import fit_foreground
 from emadjust.estimation.outliers.reacceptance import reaccept
 from emadjust.estimation.shapes.evidence import Evidence, refusal, require_spread, weigh
@@ -20,6 +21,7 @@ _MOST_SORTED = 200_000
 _SHARE = 0.28
 """Of the points, in the trimmed fit: a third, less what a sample may fall short of it."""
 _FINALISTS = 3
+"""Of the trimmed fits, that are followed to their end. More are safer, and slower."""
 _MOST_PLANES = 4
 """Set aside one after the other: a wall, a floor, a plate."""
 _LEAST_LEFT = 0.05
@@ -232,6 +234,6 @@ def _on_their_plane(
     for _ in range(3):
         mean, _, axes = scatter(xyz, on_plane / sigmas**2)
         heights = abs((xyz - mean) @ axes[:across].T) / sigmas[:, None]
-        spread = np.maximum(sigma_floor, 1.48 * np.median(heights[on_plane], axis=0))
+        spread = np.maximum(sigma_floor, np.median(heights[on_plane], axis=0) / MEDIAN_SIZE)
         on_plane = members | np.all(heights <= _PLANE_BAND * spread, axis=1)
     return on_plane

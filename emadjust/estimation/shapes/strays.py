@@ -10,6 +10,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from emadjust.arrays import BoolArray, FloatArray, blocks, thin
+from emadjust.estimation.distributions import MEDIAN_SIZE
 from emadjust.estimation.outliers.trimmed import trimmed_plane
 from emadjust.estimation.shapes.geometry import Shape, axes_about, scatter
 
@@ -26,6 +27,7 @@ _CLOSE = 3.0
 """In mean distances between nearest neighbours."""
 _SAMPLE, _PLANE_SAMPLE = 2000, 150
 _LEAST_ON_PLANE = 20
+"""Fewer points beside the shape lie on some plane by chance."""
 _MOST_SHARED = 0.6
 """A plane that holds more of the accepted points than this is the shape's own surface."""
 
@@ -58,7 +60,7 @@ def _on_crossing_plane(
     for _ in range(3):
         mean, _, axes = scatter(local, close.astype(float))
         heights = abs((local - mean) @ axes[0])
-        spread = 1.48 * float(np.median(heights[close]))
+        spread = float(np.median(heights[close])) / MEDIAN_SIZE
         close = heights <= 3.5 * spread + 1e-12 * shape.radius
     noise = float(np.std(shape.distances_of(xyz[own])))
     if spread > 2 * noise or np.count_nonzero(close) < _LEAST_ON_PLANE:

@@ -34,6 +34,7 @@ Kind = Literal["sar", "car"]
 _LOGIT_LIMIT = 19.0
 _MOST_ROWS_TO_SURVEY = 3000
 _PROBES = 16
+"""Random vectors that estimate a trace. More steady the check of the intervals, and cost time."""
 _PLAUSIBLE = np.arange(-2.0, 7.0)
 """Logits of ρ, in standard deviations from the likeliest, which is too small on average."""
 _WELL_KNOWN = 0.1

@@ -17,6 +17,7 @@ from emadjust.estimation.spatial.counts import CountImputation, Family
 from emadjust.estimation.spatial.imputation import Imputation
 
 _NODES = 24
+"""Of the Gauss-Hermite quadrature that takes a prediction back to counts."""
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)

@@ -28,6 +28,7 @@ from emadjust.report.words import (
 _GLOBAL = {"passed": "passed", "too_low": "too low (a warning)", "too_high": "FAILED: too high"}
 _MOST_CORRELATED = 6
 _SMALL_SCAN = 1000
+"""Up to so many points, the report shows its tables of single points unasked."""
 UNSOUND = (
     "No surface holds most of the points, so the figures below are not sound. "
     "Keep to one with --surface or --crop."
