@@ -15,7 +15,7 @@ from emadjust.estimation.form.cells import (
     window_sums,
 )
 from emadjust.estimation.form.estimate import Estimate, flat, forced, refit
-from emadjust.estimation.form.noise import local_noise
+from emadjust.estimation.form.noise import haze, local_noise, strays
 from emadjust.estimation.form.patches import STEEPEST_FORM, Setting
 from emadjust.estimation.form.points import Points, Sums
 from emadjust.estimation.form.seed import seed
@@ -47,7 +47,14 @@ def grown(
     largest, steps = seed(points, accepted)
     if uneven:
         estimate = forced(points, estimate, accepted, unpooled(largest), sigma_floor)
-    estimate, accepted = _grow(points, estimate, accepted, steps, sigma_floor)
+    start, (estimate, accepted) = accepted, _grow(points, estimate, accepted, steps, sigma_floor)
+    clear = ~look_up(haze(points, estimate.noise, accepted), points.index, False)
+    if not clear[accepted].all():
+        rows, accepted = np.flatnonzero(clear), np.zeros(len(points), dtype=bool)
+        estimate, accepted[rows], steps = grown(
+            points.take(rows), start[rows], uneven, sigma_floor, setting
+        )
+        return estimate, accepted, steps
     failed = np.zeros(len(points), dtype=bool)
     for _ in range(_MOST_TRIALS):
         added = _continuation(points, estimate, accepted, failed, setting)
@@ -58,7 +65,8 @@ def grown(
         tried, kept = _grow(points, tried, accepted | added, steps, sigma_floor)
         before, after = (each.sums.counts[each.carrying].sum() for each in (estimate, tried))
         steep = _steepest(points, tried) > max(STEEPEST_FORM, 1.5 * _steepest(points, estimate))
-        if after > before and kept[added].mean() > 0.5 and not steep:
+        hazy = haze(points, tried.noise, kept).any()
+        if after > before and kept[added].mean() > 0.5 and not (steep or hazy):
             estimate, accepted = tried, kept
         else:
             failed |= added
@@ -100,6 +108,7 @@ def _grow(
         residuals = estimate.residuals(points)
         scores = estimate.scores(points, residuals, accepted)
         before, accepted, last = accepted, within_gate(scores), estimate
+        accepted &= ~strays(points, accepted)
         estimate = advance(points, estimate, residuals, scores, accepted, steps, sigma_floor)
         moved = np.count_nonzero(before != accepted) > _SETTLED * len(points)
         gained = (

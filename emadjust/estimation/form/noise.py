@@ -13,6 +13,8 @@ _CORE_VARIANCE = 0.9733
 """Of a standard normal variable within ±_CORE."""
 _PAIR_DOF = 0.24
 """What one of a point's three pairs is worth, as they share their points."""
+_HAZY, _THIN = 6.0, 0.4
+"""Of the usual noise and density. Nearer to 1, the far end of a real scan would pass for haze."""
 _FEWEST = 24
 _AGREEMENT = 1.5
 """Standard errors within which a wider window must agree with all narrower ones.
@@ -64,6 +66,31 @@ def _smoothed(counts: FloatArray, squares: FloatArray, sigma_floor: float) -> Fl
         agreed &= lower <= upper
         logs = np.where(agreed & enough, np.minimum(np.maximum(found, lower), upper), logs)
     return np.exp(logs)
+
+
+def haze(points: Points, noise: FloatArray, accepted: BoolArray) -> BoolArray:
+    """The cells in which the noise has grown to fill thin clutter, such as a hedge beside a wall.
+
+    A dark patch is noisy too, but not sparse as well.
+    """
+    from scipy.ndimage import binary_propagation
+
+    loudness = noise / np.median(noise.ravel()[points.index[accepted]])
+    if loudness.max() < _HAZY:
+        return np.zeros(noise.shape, dtype=bool)
+    sparse = _sparse(points, accepted)
+    return np.asarray(binary_propagation(sparse & (loudness > _HAZY), mask=sparse & (loudness > 2)))
+
+
+def strays(points: Points, accepted: BoolArray) -> BoolArray:
+    """The accepted points that fit by chance: in thin clutter, where their neighbours do not."""
+    alone = accepted & (accepted[points.neighbours].sum(axis=1) < 2)
+    return alone & _sparse(points, accepted).ravel()[points.index]
+
+
+def _sparse(points: Points, accepted: BoolArray) -> BoolArray:
+    densities = window_sums(points.counts(accepted), 2)
+    return densities < _THIN * np.median(densities.ravel()[points.index[accepted]])
 
 
 def widest_nearby(noise: FloatArray) -> FloatArray:

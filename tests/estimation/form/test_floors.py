@@ -101,6 +101,13 @@ def test_a_board_that_the_other_slope_of_a_ridge_meets_is_clutter():
     assert len(result.outliers) == approx(np.count_nonzero(board(*points.T[:2])), rel=0.02)
 
 
+def test_the_surface_does_not_grow_into_thin_clutter_around_it():
+    around = np.random.default_rng(1).uniform(-1, 1, (3000, 3)) * [4.8, 3.2, 0.1] - [0, 0, 1.5]
+    result = emadjust.outliers(np.vstack([strewn(bell(0.02, 0.5), 7000), around]))
+    assert result.form.flatness == approx(0.02, abs=0.003)
+    assert result.form.noise == approx(0.001, rel=0.15)
+
+
 def test_the_form_is_the_same_in_any_place_and_unit():
     points = strewn(bell(0.02, 0.4), 5000)
     plain = emadjust.outliers(points)
