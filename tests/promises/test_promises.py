@@ -1,13 +1,16 @@
 """What programs and stored files rely on. Names may be added to the pins, never removed.
 
-`pins.json` holds those of version 0.1, and `pins/SUBJECT.json` those added since. Each may have:
+`pins.json` holds those of version 0.1, and `pins/VERSION.json` those that a later one added:
 
     "flags": {COMMAND: "--flag --flag=choice"}
     "api": "function function.keyword Class Class.field"
+    "keys": {CLASS: "key key.inner key.inner=value"}
     "runs": [{"arguments": "COMMAND --demo ...", "json": "key key.inner", "csv": "column"}]
+    "batches": [{"before": "simulate ...", "arguments": "COMMAND ...", "csv": "column"}]
 
-In `arguments`, {samples} is the folder of the sample data. "before" may give a command line that
-makes the input.
+`keys` are read from the results' types, so they hold those too that few inputs bring about. In
+`arguments`, {samples} is the folder of the sample data. "before" gives a command line that makes
+the input. Any list of names may be broken into several strings.
 """
 
 import dataclasses
@@ -15,22 +18,42 @@ import importlib
 import inspect
 import json
 import re
+import typing
 from pathlib import Path
 
 import pytest
 
 import emadjust
+from emadjust.analysis.results.adjustment import AdjustmentResult
+from emadjust.analysis.results.common import Rows
 from emadjust.cli.commands import COMMANDS
+from emadjust.commands.table import COMMANDS as TABLE
+from emadjust.job.declare import declared
+from emadjust.job.keys import keys
+from emadjust.job.values import flag
 from tests.support import ROOT
 
 HERE = Path(__file__).parent
 PINS = json.loads((HERE / "pins.json").read_text(encoding="utf-8"))
-SUBJECTS = {
+VERSIONS = {"0.1": PINS} | {
     path.stem: json.loads(path.read_text(encoding="utf-8"))
-    for path in (HERE / "pins.json", *sorted(HERE.glob("pins/*.json")))
+    for path in sorted(HERE.glob("pins/*.json"))
 }
-FLAGS = [(name, command) for name, pins in SUBJECTS.items() for command in pins.get("flags", ())]
-RUNS = [run for pins in SUBJECTS.values() for run in pins.get("runs", ())]
+RUNS, BATCHES = (
+    [each for pins in VERSIONS.values() for each in pins.get(kind, ())]
+    for kind in ("runs", "batches")
+)
+RESULTS = [name for name in emadjust.__all__ if name.endswith("Result")]
+
+
+def names(listed):
+    return set((listed if isinstance(listed, str) else " ".join(listed)).split())
+
+
+def pinned(kind, owner=None):
+    """The names of all versions."""
+    found = (pins.get(kind, {}) for pins in VERSIONS.values())
+    return {name for each in found for name in names(each.get(owner, "") if owner else each)}
 
 
 def paths(value, prefix=""):
@@ -42,13 +65,46 @@ def paths(value, prefix=""):
     return {path for key in value for path in (prefix + key, *paths(value[key], f"{prefix}{key}."))}
 
 
+def literals(annotation):
+    if typing.get_origin(annotation) is typing.Literal:
+        return set(typing.get_args(annotation))
+    return {value for part in typing.get_args(annotation) for value in literals(part)}
+
+
+def declared_keys(annotation, prefix=""):
+    """Every key that a type can give in JSON, and each word that a key is limited to."""
+    if not dataclasses.is_dataclass(annotation):
+        return {key for part in typing.get_args(annotation) for key in declared_keys(part, prefix)}
+    if annotation is Rows:
+        return set()
+    found, hints = set(), typing.get_type_hints(annotation)
+    for field in dataclasses.fields(annotation):
+        if field.metadata.get("json", True):
+            key, hint = prefix + field.name, hints[field.name]
+            found |= {key, *(f"{key}={word}" for word in literals(hint))}
+            found |= declared_keys(hint, f"{key}.")
+    return found
+
+
+def own_keys(name):
+    """Without those that it inherits. Several results share those of an adjustment."""
+    kind = AdjustmentResult if name == "AdjustmentResult" else getattr(emadjust, name)
+    return declared_keys(kind) - declared_keys(kind.__base__)
+
+
 def flags(cli, command):
     """Each flag, and each flag with each of its choices."""
     found = set()
     for name, choices in re.findall(
         r"^  (--[a-z-]+)(?: ([\w|-]+\|[\w|-]+))?", cli(command, "--help").out, re.M
     ):
-        found |= {name, *(f"{name}={choice}" for choice in choices.split("|") if choice)}
+        literal = (choice for choice in choices.split("|") if choice and not choice.isupper())
+        found |= {name, *(f"{name}={choice}" for choice in literal)}
+    if command in TABLE:
+        job = TABLE[command].job
+        for key in keys(job):
+            offered = job.choices.get(key) or literals(declared(job)[key].annotation)
+            found |= {f"{flag(key)}={choice}" for choice in offered}
     return found
 
 
@@ -85,34 +141,56 @@ def csv_columns(cli, command):
     return set(cli(command, "--demo", "--format=csv").out.splitlines()[0].split(","))
 
 
-@pytest.mark.parametrize(("subject", "command"), FLAGS)
-def test_commands_and_flags(cli, subject, command):
+def words(line):
+    return [word.replace("{samples}", str(ROOT / "sample_data")) for word in line.split()]
+
+
+def assert_same(pins, found):
+    assert sorted(pins - found) == [], "these were promised, and are gone"
+    assert sorted(found - pins) == [], "add these to the newest file in pins/"
+
+
+@pytest.mark.parametrize(
+    "command",
+    sorted({*COMMANDS, *(c for pins in VERSIONS.values() for c in pins.get("flags", ()))}),
+)
+def test_commands_and_flags(cli, command):
     assert command in COMMANDS
-    assert set(SUBJECTS[subject]["flags"][command].split()) <= flags(cli, command)
+    assert_same(pinned("flags", command), flags(cli, command))
 
 
-@pytest.mark.parametrize("subject", SUBJECTS)
-def test_the_api(subject):
-    assert set(SUBJECTS[subject].get("api", "").split()) <= api()
+def test_the_api():
+    assert_same(pinned("api"), api())
+
+
+@pytest.mark.parametrize("name", [*RESULTS, "AdjustmentResult"])
+def test_the_keys_of_a_result(name):
+    assert_same(pinned("keys", name), own_keys(name))
 
 
 def test_no_pin_is_passed_over():
-    for name, pins in SUBJECTS.items():
-        assert name == "pins" or set(pins) <= {"flags", "api", "runs"}
+    for version, pins in VERSIONS.items():
+        assert version == "0.1" or set(pins) <= {"flags", "api", "keys", "runs", "batches"}
+        assert set(pins.get("keys", ())) <= {*RESULTS, "AdjustmentResult"}
     assert all(set(run) <= {"before", "arguments", "json", "csv"} for run in RUNS)
 
 
 @pytest.mark.parametrize("run", RUNS, ids=lambda run: run["arguments"])
 def test_keys_and_columns_of_a_run(cli, run):
-    def words(line):
-        return [word.replace("{samples}", str(ROOT / "sample_data")) for word in line.split()]
-
     if "before" in run:
         assert cli(*words(run["before"])).code == 0
     outcome = cli(*words(run["arguments"]), "--format=json", "--out=rows.csv")
-    assert set(run.get("json", "").split()) <= paths(outcome.json)
+    assert names(run.get("json", "")) <= paths(outcome.json)
     columns = Path("rows.csv").read_text(encoding="utf-8").splitlines()[0].split(",")
-    assert set(run.get("csv", "").split()) <= set(columns)
+    assert names(run.get("csv", "")) <= set(columns)
+
+
+@pytest.mark.parametrize("batch", BATCHES, ids=lambda batch: batch["arguments"])
+def test_columns_of_a_batch(cli, batch):
+    for name in ("a.csv", "b.csv"):
+        assert cli(*words(batch["before"]), "--out", name).code == 0
+    outcome = cli(*words(batch["arguments"]), "a.csv", "b.csv", "--format=csv")
+    assert names(batch["csv"]) <= set(outcome.out.splitlines()[0].split(","))
 
 
 @pytest.mark.parametrize(
@@ -132,8 +210,8 @@ def test_csv_columns(cli, command):
 def test_a_version_1_job_runs_and_gives_the_pinned_keys(cli):
     results = stored_results(cli)
     found = json_keys(results)
-    for command, pinned in PINS["json"].items():
-        assert set(pinned.split()) <= found[command]
+    for command, promised in PINS["json"].items():
+        assert names(promised) <= found[command]
     assert {result["format_version"] for result in results} == {1}
     assert [r["outliers"] for r in results if r["command"] == "outliers"] == [[19, 26, 33]] * 2
     assert Path(results[0]["source"]).resolve() == ROOT / "sample_data" / "sheet-7x7.csv"

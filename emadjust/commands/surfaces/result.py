@@ -4,13 +4,13 @@ from dataclasses import dataclass, field
 
 from emadjust.analysis.results.common import INTERNAL, Figures, Result, Rows
 from emadjust.arrays import Vector
+from emadjust.estimation.segmentation.scene import Kind
 
 
 @dataclass(frozen=True)
 class PlanarSurface:
     number: int
-    kind: str
-    """floor, ceiling, wall or other"""
+    kind: Kind
     n_points: int
     area: float
     """Of what was scanned: openings and shadows do not count."""
