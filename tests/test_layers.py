@@ -1,6 +1,7 @@
 """Data flows one way: which part of the package may import which."""
 
 import ast
+import re
 from graphlib import TopologicalSorter
 
 import pytest
@@ -62,6 +63,21 @@ def beyond(paths, allowed):
 def test_imports_go_one_way(part):
     allowed = (*MAY_IMPORT[part], part.replace("/", "."))
     assert beyond(list((PACKAGE / part).rglob("*.py")), allowed) == []
+
+
+def test_every_part_has_its_rule():
+    parts = {module.partition(".")[0] for module in MODULES}
+    assert parts - {*MAY_IMPORT, *ANYONE} == {"__init__", "__main__", "results"}
+    folders = {module.split(".")[1] for module in MODULES if module.startswith("commands.")}
+    assert folders == {*COMMANDS, "simulate", "__init__", "base", "table"}
+
+
+def test_the_architecture_names_files_that_exist():
+    page = (ROOT / "docs" / "architecture.md").read_text(encoding="utf-8")
+    named = re.findall(r"`([a-z_]+/[a-z_/*]*(?:\.py)?)`", page)
+    homes = (ROOT, PACKAGE, PACKAGE / "estimation", ROOT / "tests" / "promises")
+    assert len(named) > 30
+    assert [name for name in named if not any(any(home.glob(name)) for home in homes)] == []
 
 
 @pytest.mark.parametrize("name", [*COMMANDS, "simulate"])
