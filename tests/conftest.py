@@ -47,16 +47,24 @@ def cli(capfd, monkeypatch, tmp_path):
 
 
 @pytest.fixture
+def rng():
+    import numpy as np
+
+    return np.random.default_rng(0)
+
+
+@pytest.fixture
 def field(tmp_path):
     """field.csv and field.gal: a correlated table of 12 × 12 rows, five of them blank."""
     import numpy as np
 
-    from tests.fields import HOLES, Square, sample, write_csv, write_gal
+    from tests.fields import HOLES, Square, sample, write_gal
+    from tests.support import write_table
 
     grid, random = Square(12), np.random.default_rng(3)
     truth = grid.model(sample(grid.exponential(0.05, 1, 4), random)).observations
     values = truth.copy()
     values[HOLES] = np.nan
-    write_csv(tmp_path / "field.csv", east=grid.column, north=grid.row, value=values)
+    write_table(tmp_path / "field.csv", {"east": grid.column, "north": grid.row, "value": values})
     write_gal(tmp_path / "field.gal", grid.neighbours, np.arange(grid.count) + 1)
     return grid, values, truth

@@ -66,12 +66,6 @@ def universal_kriging(model, covariance):
     return predictions, joint + rest @ cofactors @ rest.T, loglik
 
 
-def write_csv(path, **columns):
-    rows = zip(*(np.asarray(column).tolist() for column in columns.values()), strict=True)
-    lines = [",".join("" if cell != cell else str(cell) for cell in row) for row in rows]
-    path.write_text("\n".join([",".join(columns), *lines, ""]), encoding="utf-8")
-
-
 def write_gal(path, neighbours, ids, header=None):
     """The records stand in reverse order, so that only their ids can match them."""
     lines = [header or str(neighbours.count)]

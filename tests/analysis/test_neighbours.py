@@ -6,8 +6,8 @@ from numpy.testing import assert_allclose
 
 from emadjust.estimation.spatial.moran import moran
 from emadjust.estimation.spatial.neighbours import Neighbours, distances, lattice, nearest
-from tests.fields import HOLES, TABLE, Square, write_csv, write_gal
-from tests.support import SHEET_7X7, process
+from tests.fields import HOLES, TABLE, Square, write_gal
+from tests.support import SHEET_7X7, process, write_table
 
 SAR = ("missing", *TABLE, "--spatial", "sar", "--format", "json")
 
@@ -54,11 +54,15 @@ def test_a_wavy_scan_is_warned_of_and_a_flat_one_is_not(cli, tmp_path, command, 
     x, y = (random.random((grid.count, 2)) * 150 if layout == "cloud" else grid.positions).T
     z = wave * np.sin(x / 3) + random.normal(0, 0.002, grid.count)
     cells = {"row": grid.row, "column": grid.column} if layout == "grid" else {}
-    write_csv(tmp_path / "scan.csv", x=x / 50, y=y / 50, z=z, **cells)
-    report = cli(command, "scan.csv", "--format", "json").json
+    write_table(tmp_path / "scan.csv", {"x": x / 50, "y": y / 50, "z": z, **cells})
+    report = cli(command, "scan.csv", "--correlation=none", "--format=json").json
     assert report["moran"]["strong"] == bool(wave)
     assert any("too small" in warning for warning in report["warnings"]) == bool(wave)
     assert ("patches" in report["moran"]) == (layout != "small")
+    if wave:  # unless told not to, it widens the standard deviations instead
+        report = cli(command, "scan.csv", "--format=json").json
+        assert report["correlation"]["correlated"] and report["correlation"]["factor"] > 1.5
+        assert not any("too small" in warning for warning in report["warnings"])
 
 
 def test_a_small_fit_loads_no_spatial_part_of_scipy():
@@ -83,8 +87,9 @@ def test_every_way_to_name_the_same_neighbours_gives_the_same_answer(cli, field,
     shuffled = np.random.default_rng(0).permutation(grid.count) + 1
     names = [f"P{number}" for number in shuffled]
     columns = {"east": grid.column, "north": grid.row, "value": values}
-    write_csv(
-        tmp_path / "field.csv", id=names, code=shuffled, row=grid.row, col=grid.column, **columns
+    write_table(
+        tmp_path / "field.csv",
+        {"id": names, "code": shuffled, "row": grid.row, "col": grid.column, **columns},
     )
     same("--neighbours", "rook")
     write_gal(tmp_path / "names.gal", grid.neighbours, names)

@@ -2,7 +2,10 @@
 
 import numpy as np
 import pytest
+from scipy import stats
+from scipy.optimize import minimize
 
+from tests.support import ROOT
 from tests.tables import column, csv_rows, table
 
 TIMES = ["10.12", "6.92", None, "0.38", "0.67", "3.80", "3.77", "1.74", None, "0.35"]
@@ -78,8 +81,28 @@ def test_the_sample_holds_its_planted_trend(cli):
     result = fit(cli, "--demo", "--level", 0.99)
     for parameter, truth in zip(result["parameters"], (11, 0.1), strict=True):
         assert parameter["lower"] < truth < parameter["upper"]
-        width = (parameter["upper"] - parameter["lower"]) / parameter["sd"]
-        assert 2.576 < width / 2 < 3.0  # beyond the normal quantile, as Student's t is
+
+
+def test_an_interval_ends_where_the_profile_likelihood_has_fallen_enough(cli):
+    result = fit(cli, "--demo", "--level", 0.99)
+    days, gaps = np.loadtxt(ROOT / "sample_data" / "ranges.csv", str, delimiter=",")[1:].T
+    beyond = np.strings.startswith(gaps, ">")
+    days, gaps = days.astype(float), np.strings.lstrip(gaps, ">").astype(float)
+
+    def deviance(free, slope):
+        normal = stats.norm(free[0] + slope * days, np.exp(free[1]))
+        return 2 * (
+            result["loglik"] - np.where(beyond, normal.logsf(gaps), normal.logpdf(gaps)).sum()
+        )
+
+    def students(rows):
+        """The deviance at the ends of Student's interval for a line through so many rows."""
+        return rows * np.log1p(stats.t.isf(0.005, rows - 2) ** 2 / (rows - 2))
+
+    slope = result["parameters"][1]
+    lower, upper = (minimize(deviance, [11, -1], (slope[end],)).fun for end in ("lower", "upper"))
+    assert lower == pytest.approx(upper, rel=0.005)
+    assert students(len(days)) < lower < students(np.count_nonzero(~beyond))
 
 
 def test_rows_without_a_value_or_a_predictor_keep_their_place(cli):

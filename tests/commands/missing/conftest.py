@@ -3,7 +3,8 @@
 import numpy as np
 import pytest
 
-from tests.fields import Square, write_csv
+from tests.fields import Square
+from tests.support import write_table
 
 
 @pytest.fixture
@@ -14,5 +15,5 @@ def wall(tmp_path):
     sigma = random.uniform(0.0003, 0.0006, grid.count)
     bulge = 0.01 * np.exp(-((x - 0.5) ** 2 + (z - 0.6) ** 2) / 0.08)
     y = 5_400_000 + 0.2 * x - 0.1 * z + bulge + random.normal(0, sigma)
-    write_csv(tmp_path / "wall.csv", x=x + 600_000, y=y, z=z, sigma=sigma)
+    write_table(tmp_path / "wall.csv", {"x": x + 600_000, "y": y, "z": z, "sigma": sigma})
     return y

@@ -9,8 +9,8 @@ from numpy.testing import assert_allclose
 from scipy import special
 
 from emadjust.estimation.spatial.pooling import pool
-from tests.fields import HOLES, TABLE, Square, write_csv
-from tests.support import process
+from tests.fields import HOLES, TABLE, Square
+from tests.support import process, write_table
 
 MODELS = ["kriging", "sar", "car", "esf"]
 FIELD = ("missing", *TABLE, "--coordinates", "east,north")
@@ -62,7 +62,9 @@ def test_the_unit_and_the_order_of_rows_do_not_matter(cli, field, tmp_path, mode
     grid, values, _ = field
     before = cli(*FIELD, "--spatial", model, *JSON).json["missing"]
     east, north = 1000 * grid.positions[::-1].T + 5e6
-    write_csv(tmp_path / "field.csv", east=east, north=north, value=1e-4 * values[::-1])
+    write_table(
+        tmp_path / "field.csv", {"east": east, "north": north, "value": 1e-4 * values[::-1]}
+    )
     after = cli(*FIELD, "--spatial", model, *JSON).json["missing"][::-1]
     assert_allclose(1e4 * column(after, "prediction"), column(before, "prediction"), rtol=1e-4)
     assert_allclose(
@@ -82,7 +84,7 @@ def test_cells_without_a_return_are_placed_and_predicted(cli, tmp_path, model):
     x, y, z = (beams * (depths / beams[:, 1])[:, None]).T
     kept = ~np.isin(np.arange(grid.count), [135, 136, 152])
     cells = {"row": grid.row[kept], "column": grid.column[kept]}
-    write_csv(tmp_path / "a.csv", x=x[kept], y=y[kept], z=z[kept], **cells)
+    write_table(tmp_path / "a.csv", {"x": x[kept], "y": y[kept], "z": z[kept], **cells})
     missing = cli("missing", "a.csv", "--spatial", model, *JSON).json["missing"]
     assert_allclose(np.sort(column(missing, "prediction")), np.sort(y[~kept]), atol=0.0015)
 
@@ -93,7 +95,9 @@ def test_range_errors_do_not_tilt_an_autoregression_along_the_beams(cli, tmp_pat
     on_floor = np.column_stack([x, y, np.full(grid.count, -1.8)])
     heights = 0.004 * np.sin(20 * x) * np.cos(15 * y) + random.normal(0, 0.001, grid.count)
     x, y, z = (on_floor * (1 - heights / 1.8)[:, None]).T
-    write_csv(tmp_path / "a.csv", x=x, y=y, z=z, row=grid.row, column=grid.column)
+    write_table(
+        tmp_path / "a.csv", {"x": x, "y": y, "z": z, "row": grid.row, "column": grid.column}
+    )
     report = cli("missing", "a.csv", "--spatial=sar", "--cross-validate", *JSON).json
     assert_allclose(column(report["parameters"], "value")[1:], 0, atol=0.02)
     assert 0.0009 < report["cross_validation"]["models"][1]["rms"] < 0.0014
@@ -121,7 +125,7 @@ def test_cross_validation_prefers_a_spatial_model_for_a_field(cli, field):
 
 def test_leaving_each_row_out_gives_the_press_statistic(cli, tmp_path):
     values = np.random.default_rng(0).normal(size=20)
-    write_csv(tmp_path / "a.csv", value=values)
+    write_table(tmp_path / "a.csv", {"value": values})
     found = cli("missing", "a.csv", "--response=value", "--cross-validate", *JSON).json
     (plain,) = found["cross_validation"]["models"]
     assert plain["rms"] == pytest.approx(values.std() * 20 / 19)
@@ -161,7 +165,7 @@ def test_each_completed_scan_gets_a_file_that_reads_back(cli, wall, tmp_path):
 def test_the_number_of_threads_does_not_change_the_output(tmp_path):
     grid, random = Square(25), np.random.default_rng(0)
     z = np.sin(grid.row / 4) / 100 + random.normal(0, 0.002, grid.count)
-    write_csv(tmp_path / "a.csv", x=grid.column, y=grid.row, z=z)
+    write_table(tmp_path / "a.csv", {"x": grid.column, "y": grid.row, "z": z})
     flags = ["missing", tmp_path / "a.csv", "--points", "5,300", "--spatial", "kriging", *JSON]
     one, two = (process(*flags, env={"OPENBLAS_NUM_THREADS": count}).stdout for count in "12")
     assert one == two != ""
@@ -177,7 +181,10 @@ def test_counts_with_a_hidden_pattern_are_overdispersed_until_it_is_filtered(cli
         counts, size = random.binomial(sizes, special.expit(links)), "--trials"
     else:
         counts, size = random.poisson(sizes * np.exp(links)), "--exposure"
-    write_csv(tmp_path / "a.csv", x=grid.column, y=grid.row, cover=cover, n=sizes, count=counts)
+    write_table(
+        tmp_path / "a.csv",
+        {"x": grid.column, "y": grid.row, "cover": cover, "n": sizes, "count": counts},
+    )
     flags = ["missing", "a.csv", "--response=count", "--predictors=cover", "--family", family]
     flags += [size, "n", "--points", "46,53,150"]
     plain = cli(*flags, *JSON).json
@@ -205,14 +212,14 @@ def test_counts_with_a_hidden_pattern_are_overdispersed_until_it_is_filtered(cli
     ],
 )
 def test_unusable_counts_are_refused(cli, tmp_path, counts, flags, code, message):
-    write_csv(tmp_path / "a.csv", count=[*counts, np.nan], n=[1, 2, 3, 4, 5])
+    write_table(tmp_path / "a.csv", {"count": [*counts, np.nan], "n": [1, 2, 3, 4, 5]})
     outcome = cli("missing", "a.csv", "--response=count", "--predictors=n", *flags)
     assert outcome.code == code and message in outcome.message
 
 
 @pytest.mark.parametrize("model", MODELS)
 def test_one_observed_row_is_too_few(cli, tmp_path, model):
-    write_csv(tmp_path / "a.csv", x=[0, 1], y=[0, 1], value=[1, np.nan])
+    write_table(tmp_path / "a.csv", {"x": [0, 1], "y": [0, 1], "value": [1, np.nan]})
     outcome = cli("missing", "a.csv", "--response=value", "--spatial", model)
     assert outcome.code == 1 and "needs at least" in outcome.message
 
