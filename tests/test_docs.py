@@ -64,6 +64,18 @@ def test_links(page):
     assert [target for target in targets if not (page.parent / target).exists()] == []
 
 
+def anchors(page):
+    """Of its headings, as GitHub makes them."""
+    headings = re.findall(r"^#+ (.*)", page.read_text(encoding="utf-8"), re.M)
+    return {re.sub(r"[^\w -]", "", heading).lower().replace(" ", "-") for heading in headings}
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links_to_headings(page):
+    links = re.findall(r"\]\(([^)#:]*)#([^)]+)\)", page.read_text(encoding="utf-8"))
+    assert [a for name, a in links if a not in anchors(page.parent / (name or page.name))] == []
+
+
 def test_every_flag_is_in_the_manual():
     manual = "".join(page.read_text(encoding="utf-8") for page in PAGES)
     flags = {flag(key) for kind in JOBS for key in keys(kind)} - {"--input"}

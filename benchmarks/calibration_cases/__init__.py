@@ -48,3 +48,8 @@ def level(name: str, nominal: float = 0.05) -> Mark:
 def covers(intervals: Iterable[Any], truth: Iterable[float]) -> list[bool]:
     """For things with a `lower` and an `upper` limit."""
     return [each.lower <= value <= each.upper for each, value in zip(intervals, truth, strict=True)]
+
+
+def within(rows: Any, truth: ArrayLike) -> np.ndarray:
+    """For rows with the columns `lower` and `upper`."""
+    return (rows["lower"] <= truth) & (truth <= rows["upper"])

@@ -5,13 +5,9 @@ from functools import partial
 import numpy as np
 
 import emadjust
-from calibration_cases import Case, Mark, coverage, covers, level
+from calibration_cases import Case, Mark, coverage, covers, level, within
 
 WALL, LINE = (7.0, 0.0, 0.0), (3.0, 0.5)
-
-
-def within(rows, truth):
-    return (rows["lower"] <= truth) & (truth <= rows["upper"])
 
 
 def oblique(side, width, rng):

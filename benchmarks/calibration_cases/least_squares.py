@@ -5,7 +5,7 @@ from functools import partial
 import numpy as np
 
 import emadjust
-from calibration_cases import Case, coverage, covers, level
+from calibration_cases import Case, coverage, covers, level, within
 from calibration_cases._planes import SIGMA, TRUTH, noisy, tests
 
 NORMAL = np.r_[-TRUTH[1:], 1] / np.hypot(1, np.hypot(*TRUTH[1:]))
@@ -30,7 +30,7 @@ def missing(count: int, hidden: int, rng: np.random.Generator) -> dict:
     points = noisy(count, rng)
     rows = emadjust.missing(points, points=list(range(1, hidden + 1))).missing
     heights = points[:hidden, 2]
-    return {coverage("predictions"): (rows["lower"] <= heights) & (heights <= rows["upper"])}
+    return {coverage("predictions"): within(rows, heights)}
 
 
 def by_intensity(rng: np.random.Generator) -> dict:

@@ -5,7 +5,7 @@ from functools import partial
 import numpy as np
 
 import emadjust
-from calibration_cases import Case, coverage, covers, level
+from calibration_cases import Case, coverage, covers, level, within
 from calibration_cases._planes import SIGMA, TRUTH, scattered, tests
 
 
@@ -35,7 +35,7 @@ def predict(rng: np.random.Generator) -> dict:
     columns = scans(25, 11, rng)
     rows = emadjust.missing(columns, points=[0, 1, 2], a_priori=True).missing
     heights = columns["z"][:3]
-    return {coverage("predictions"): (rows["lower"] <= heights) & (heights <= rows["upper"])}
+    return {coverage("predictions"): within(rows, heights)}
 
 
 MEAN, STATED = {"observation": "mean"}, {"a_priori": True}

@@ -5,7 +5,7 @@ from functools import cache, partial
 import numpy as np
 
 import emadjust
-from calibration_cases import Case, Mark, coverage, covers
+from calibration_cases import Case, Mark, coverage, covers, within
 
 TRUTH = (2.0, 0.3, -0.1)
 FIELDS = {
@@ -40,7 +40,7 @@ def hidden(side, hole, rng):
 
 def outcome(result, truth, holds):
     """Where the method cannot hold its level, what counts is that the run names kriging."""
-    covered = (result.missing["lower"] <= truth) & (truth <= result.missing["upper"])
+    covered = within(result.missing, truth)
     warned = any("--spatial kriging" in warning for warning in result.warnings)
     if holds:
         return {coverage("predictions"): covered, Mark("warned"): warned}
@@ -71,10 +71,8 @@ def counts(options, scatter, rng):
     result = emadjust.missing(
         table, response="count", predictors=["x"], family="binomial", trials="trials", **options
     )
-    rows = result.missing
     return {
-        coverage("predictions"): (rows["lower"] <= values[blank])
-        & (values[blank] <= rows["upper"]),
+        coverage("predictions"): within(result.missing, values[blank]),
         coverage("parameters"): covers(result.parameters, (-0.5, 0.1)),
     }
 

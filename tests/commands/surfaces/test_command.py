@@ -20,11 +20,6 @@ from tests.io import files
 from tests.support import SHEET_7X7, degrees_between, reference, write_table
 
 
-@pytest.fixture
-def rng():
-    return np.random.default_rng(0)
-
-
 def test_a_simulated_room_is_found_as_its_truth_says(cli):
     place = ["--turn=25", "--origin=500000,5400000,300", "--clutter=0.05", "--points=40000"]
     assert cli("simulate", "--room=7,4.5,2800mm", *place, "--out=room.csv").code == 0

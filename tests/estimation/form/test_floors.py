@@ -6,6 +6,7 @@ from pytest import approx
 
 import emadjust
 from benchmarks import floors
+from benchmarks.known_forms import bell
 
 SEVEN = list(floors.FLOORS)[:7]
 HARDER = [
@@ -22,10 +23,6 @@ def strewn(shape, count=20_000, noise=0.001, seed=0):
     rng = np.random.default_rng(seed)
     x, y = rng.uniform([-3, -2], [3, 2], (count, 2)).T
     return np.column_stack([x, y, shape(x, y) - 1.5 + rng.normal(0, noise, count)])
-
-
-def bell(height, width):
-    return lambda x, y: height * np.exp(-((x - 0.7) ** 2 + (y + 0.4) ** 2) / (2 * width**2))
 
 
 @pytest.mark.parametrize("name", SEVEN + HARDER)

@@ -14,11 +14,6 @@ from tests.support import degrees_between
 MAP = (500_000.0, 5_400_000.0, 300.0)
 
 
-@pytest.fixture
-def rng():
-    return np.random.default_rng(0)
-
-
 def kinds(xyz):
     return [each.kind for each in find_surfaces(xyz).surfaces]
 
