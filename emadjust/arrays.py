@@ -1,4 +1,4 @@
-"""Type names shared by all layers, and the blocks in which long arrays are worked through."""
+"""Type names shared by all layers, and long arrays: worked through in blocks, or computed."""
 
 import os
 from collections.abc import Callable, Iterator
@@ -116,6 +116,10 @@ class Computed:
     def __array__(self, dtype: Any = None, copy: bool | None = None) -> AnyArray:
         return self._filled(len(self), self._work)
 
+    def __eq__(self, other: object) -> Any:
+        """Without this, Python would compare the objects and answer False."""
+        return np.asarray(self) == other
+
     def _filled(self, count: int, work: Callable[[slice], AnyArray]) -> AnyArray:
         return fill(np.empty((count, *self.shape[1:]), self.dtype, order="F"), work)
 
@@ -130,9 +134,9 @@ def computed(count: int, work: Callable[[Some], AnyArray]) -> LongArray:
     return found if count > MOST_STORED else np.asarray(found)
 
 
-def widened(values: AnyArray, dtype: type[np.generic] = np.float64) -> LongArray:
-    """Values that are held in a narrow type, as they are to be read."""
-    return computed(len(values), lambda rows: values[rows].astype(dtype))
+def widened(values: AnyArray) -> LongArray:
+    """Values that are held in a narrow type, and read as doubles."""
+    return computed(len(values), lambda rows: values[rows].astype(np.float64))
 
 
 def held(values: LongArray) -> LongArray:

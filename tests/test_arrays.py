@@ -43,6 +43,24 @@ def test_a_sum_of_blocks_takes_each_row_once(count):
     np.testing.assert_array_equal(found, np.bincount(values, minlength=7))
 
 
+@pytest.mark.parametrize(
+    "rows",
+    [
+        slice(None),
+        slice(5, 99, 2),
+        slice(0, 0),
+        np.int64(3),
+        np.array([7, -1, 7]),
+        np.arange(9) > 5,
+    ],
+)
+def test_a_computed_array_is_indexed_like_a_stored_one(rows):
+    stored = np.arange(18).reshape(9, 2)
+    computed = arrays.Computed(9, stored.__getitem__)
+    np.testing.assert_array_equal(computed[rows], stored[rows], strict=True)
+    np.testing.assert_array_equal(computed == 4, stored == 4, strict=True)
+
+
 def test_threads_keep_the_handling_of_errors():
     with np.errstate(divide="raise"), pytest.raises(FloatingPointError):
         arrays.map_blocks(lambda rows: 1 / np.zeros(1), 2 * arrays.SPAN_ROWS)
