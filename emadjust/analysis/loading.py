@@ -95,7 +95,11 @@ def _scan_problem(task: Task[Job], needs: Needs) -> Problem:
         uneven = needs.uneven or job.degree > 1
         scan, placed = place_holes(scan, plane.axes[2], plane.centre, job.crop, needs.holes, uneven)
         incomplete = np.r_[incomplete, np.ones(len(scan) - len(incomplete), dtype=bool)] | placed
-    records = Records(scan.ids, _complete(scan, frame, plane) if incomplete.any() else ~incomplete)
+    if incomplete.any():
+        used = _complete(scan, frame, plane)
+    else:  # these take no memory
+        incomplete, used = np.broadcast_to(False, len(scan)), np.broadcast_to(True, len(scan))
+    records = Records(scan.ids, used)
     values = sigmas.padded(len(scan))
     if copies is not None:
         copies = np.pad(copies, (0, len(scan) - len(copies)), constant_values=1)[records.used]

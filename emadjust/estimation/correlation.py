@@ -116,7 +116,7 @@ def _cells(positions: Positions, used: BoolArray) -> tuple[Cells, IntArray]:
     spacing = max(math.sqrt(np.prod(high - low) / min(10_000, 2 * len(places))), 1e-300)
     cells = Cells.covering(low, high, max(spacing, float((high - low).max()) / 1000))
     return cells, fill(
-        np.empty(len(used), dtype=np.int32),
+        np.empty(len(used), dtype=cells.index_type),
         lambda rows: np.where(used[rows], cells.index(positions(rows), clip=True), cells.size),
     )
 

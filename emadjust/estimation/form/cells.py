@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -26,6 +27,11 @@ class Cells:
     @property
     def size(self) -> int:
         return self.shape[0] * self.shape[1]
+
+    @property
+    def index_type(self) -> type[np.integer[Any]]:
+        """The narrower one that holds an `index`, where one is kept for every point."""
+        return np.uint16 if self.size <= np.iinfo(np.uint16).max else np.int32
 
     def halved(self) -> "Cells":
         return Cells(self.origin, self.spacing / 2, (2 * self.shape[0], 2 * self.shape[1]))

@@ -63,7 +63,9 @@ class Points:
         usable: BoolArray,
         sigmas: FloatArray,
     ) -> "Points":
-        index = fill(np.empty(len(heights), np.int32), lambda rows: cells.index(positions(rows)))
+        index = fill(
+            np.empty(len(heights), cells.index_type), lambda rows: cells.index(positions(rows))
+        )
         return cls(cells, positions, index, heights, usable, sigmas)
 
     def __len__(self) -> int:
