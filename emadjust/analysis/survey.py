@@ -9,6 +9,7 @@ from emadjust.arrays import BoolArray, FloatArray, Progress, silent
 from emadjust.errors import AdjustmentError, InputError
 from emadjust.estimation.segmentation.measure import FoundSurface
 from emadjust.estimation.segmentation.sample import Pool
+from emadjust.estimation.segmentation.scene import SQUARE
 from emadjust.estimation.segmentation.search import Segmentation, find_surfaces
 from emadjust.estimation.segmentation.vicinity import Vicinity
 from emadjust.io.stream import Points
@@ -22,6 +23,8 @@ _REACH_OF_SIZE = 0.1
 _COARSEST_STEP_METRES = 0.01
 _FARTHEST_SCANNER = 30
 """In spreads of the points. A pose that lies further off is a shift of the coordinates."""
+_DEEPEST_RECESS_METRES = 1.0
+"""What lies further behind a hole is another room, and no pit or niche."""
 _MOST_LISTED = 6
 NO_SURFACE = (
     "no planar surface was found: the points lie along lines, on curved or rough things, or are "
@@ -62,6 +65,9 @@ class Survey:
             vicinity.included,
             vicinity.left_out,
             passed_over,
+            _recesses(
+                surfaces, surface, reach, _DEEPEST_RECESS_METRES / METRES_PER_UNIT[self.unit]
+            ),
         )
 
 
@@ -79,6 +85,8 @@ class Chosen:
     """Both are the numbers of surfaces that continue it, in nearly its direction."""
     passed_over: Sequence[int]
     """The other floors or ceilings, where it was asked for by its kind."""
+    recesses: Sequence[int]
+    """The surfaces that lie behind its holes, beyond the reach."""
 
     @property
     def normal(self) -> FloatArray:
@@ -101,6 +109,12 @@ class Chosen:
             yield (
                 f"{_numbers(beside).capitalize()} {verb} the chosen one in nearly its plane, but "
                 f"{state} left out."
+            )
+        if sunken := self.recesses:
+            verb, state = ("lie", "are") if sunken[1:] else ("lies", "is")
+            yield (
+                f"{_numbers(sunken).capitalize()} {verb} in a recess of the chosen one, deeper "
+                f"than {self.reach:.2g} {self.unit}, and {state} left out."
             )
         if others := self.passed_over:
             kind = f"are {self.surface.kind}s" if others[1:] else f"is a {self.surface.kind}"
@@ -139,6 +153,24 @@ def _scanner(stated: set[tuple[float, ...]], points: FloatArray) -> FloatArray |
     middle = np.median(sample, axis=0)
     spread = np.median(np.linalg.norm(sample - middle, axis=1))
     return np.array(place) if np.linalg.norm(middle - place) < _FARTHEST_SCANNER * spread else None
+
+
+def _recesses(
+    surfaces: Sequence[FoundSurface], chosen: FoundSurface, reach: float, deepest: float
+) -> list[int]:
+    outline = chosen.footprint.widened(reach)
+    centroids = np.array([each.centroid for each in surfaces])
+    depths = -outline.above(centroids)
+    cells = outline.cells(outline.local(centroids))
+    in_hole = (outline.band.take(cells) > 0) & ~chosen.inside.take(cells)
+    return [
+        number
+        for number, each in enumerate(surfaces, 1)
+        if in_hole[number - 1]
+        and reach < depths[number - 1] < deepest
+        and abs(each.normal @ chosen.normal) > np.cos(SQUARE)
+        and each.area < chosen.area / 2
+    ]
 
 
 def _named(done: Survey, name: str | int | None) -> int:

@@ -7,6 +7,7 @@ import numpy as np
 
 from emadjust.arrays import Columns, FloatArray, Vector, vector
 from emadjust.commands.compare.options import CompareJob
+from emadjust.commands.compare.reading import DEEPEST_STEP_METRES
 from emadjust.commands.compare.result import (
     Change,
     ChangedRegion,
@@ -29,8 +30,8 @@ _WIDTH_METRES, _WIDTH_SHARE = 1.0, 1 / 3
 """The detectable change is stated for this width, or this share of a smaller surface's."""
 _COVERED = 0.9
 """The share of the area on which the stated detectable change holds."""
-_HIGHEST_STEP_METRES, _DEEPEST_STEP_METRES = 0.05, 0.25
-"""A sharp-edged part that stands out further is an object, and one that lies deeper an opening."""
+_HIGHEST_STEP_METRES = 0.05
+"""A sharp-edged part that stands out further is an object."""
 _CLEAR_SDS = 4.0
 """Without a registration, a movement leaves a doubt from so many standard deviations on."""
 
@@ -151,7 +152,7 @@ def _regions(
 
 def _obstruction(cover: Cover, cell: float, reference: Reference) -> Obstruction:
     sunken = reference.side_known and reference.side * cover.height < 0
-    step = (_DEEPEST_STEP_METRES if sunken else _HIGHEST_STEP_METRES) * reference.metre
+    step = (DEEPEST_STEP_METRES if sunken else _HIGHEST_STEP_METRES) * reference.metre
     return Obstruction(
         "after" if cover.epoch else "before",
         reference.point(cover.place),

@@ -18,6 +18,10 @@ from emadjust.scan.units import Length, factor
 
 _LEAST_SHARED = 0.2
 """The share of a later epoch's surface that must lie on the chosen one, to be the same."""
+DEEPEST_STEP_METRES = 0.25
+"""A sharp-edged part that lies further behind the other epoch's surface is an opening."""
+_FAR_FACE = 0.5
+"""Of the chosen area. So large a surface behind it is the other face of the wall or slab."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -69,7 +73,8 @@ def _with_unit(numbers: tuple[float, ...] | None, unit: str) -> tuple[float, ...
 def _counterpart(survey: Survey, first: Chosen, name: str) -> Chosen:
     """The surface that lies where the first epoch's does, whatever its number.
 
-    What lies near either of the two is kept, so that a part which has broken away is not lost.
+    What lies near either of the two is kept, and what has sunk behind the first, so that a part
+    which has broken away is not lost.
     """
     scale = factor(survey.unit, first.unit)
     shares = [
@@ -90,9 +95,18 @@ def _counterpart(survey: Survey, first: Chosen, name: str) -> Chosen:
             "they do not state. `emadjust surfaces` lists what each holds."
         )
     own = survey.choose(max(shared)[1], None)
+    footprint, depth = first.surface.footprint, DEEPEST_STEP_METRES * factor("m", first.unit)
+    areas = np.array([0.0, *(each.area for each in survey.found.surfaces)])
 
     def near_either(xyz: FloatArray) -> BoolArray:
-        return own(xyz) | first(xyz * scale)
+        local = footprint.local(xyz * scale)
+        rows = np.flatnonzero(np.isfinite(local.sum(axis=1)))
+        cells = footprint.cells(local[rows])
+        behind = footprint.height.take(cells) - local[rows, 2]
+        rows = rows[first.surface.inside.take(cells) & (behind > first.reach) & (behind < depth)]
+        kept = own(xyz) | first(xyz * scale)
+        kept[rows] |= areas[survey.found.label(xyz[rows])] < _FAR_FACE * own.surface.area
+        return kept
 
     return replace(own, vicinity=near_either)
 

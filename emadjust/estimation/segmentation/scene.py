@@ -29,6 +29,8 @@ _MAIN_FLOOR = 0.5
 """Of the largest level surface. One so large is a floor or a ceiling, whatever lies behind it."""
 _SMALLEST_FLOOR = 0.15
 """Of the largest level surface. A smaller one with nothing above it is a shelf, not a ceiling."""
+_PITS = 0.2
+"""Of the scene. If no more of it lies off a level surface, what lies under that is its pits."""
 
 
 @dataclass(frozen=True)
@@ -81,6 +83,8 @@ class Scene:
                 towards = normal[2] * (-1 if self._is_overhead(region) else 1)
             else:
                 over, under = self._sides(region, over_it=True)
+                if level and self._has_only_pits(region, over, under, origin):
+                    over = under = 0
                 towards = over - under if level else before - behind
                 towards = towards or float(
                     normal[2] if level else (origin - region.centre) @ normal
@@ -161,6 +165,16 @@ class Scene:
         )
         return float(np.sign(up - down)) if 4 * min(up, down) < max(up, down) < np.inf else 0.0
 
+    def _has_only_pits(self, region: Region, over: int, under: int, origin: FloatArray) -> bool:
+        """A ceiling with its lamps looks the same, but then the scanner stood under it."""
+        above, below = (over, under) if region.normal[2] > 0 else (under, over)
+        offset = origin - region.centre
+        overhead = -offset[2] > _HEADROOM * region.sizes[1]
+        overhead &= np.linalg.norm(offset) < 2 * region.sizes[0]
+        places = region.local(self._solids)
+        off = np.mean(abs(places[:, 2]) > _margin(region, places))
+        return bool(above < below and off < _PITS and not overhead)
+
     def _parallel(self, region: Region) -> list[Region]:
         cosines = abs(np.array([other.normal for other in self.regions]) @ region.normal)
         return [self.regions[row] for row in np.flatnonzero(cosines > np.cos(SQUARE))]
@@ -204,7 +218,9 @@ class Scene:
     def _is_lowest(self, region: Region) -> bool:
         """Whether it is the largest at the scene's bottom: a floor that furniture mostly hides."""
         low = [each for each in self._parallel(region) if self._height(each.centre[2]) < _BOTTOM]
-        return bool(low) and max(low, key=lambda each: each.area) is region
+        rises = (abs(region.local(other.centre)[2]) for other in self._backdrops(region))
+        is_a_pit = any(rise < region.sizes[1] / 2 for rise in rises)
+        return bool(low) and max(low, key=lambda each: each.area) is region and not is_a_pit
 
     def _largest_level(self) -> float:
         return max(each.area for each in self.regions if abs(each.normal[2]) > np.cos(SQUARE))
