@@ -7,17 +7,21 @@ from dataclasses import replace
 import numpy as np
 
 from emadjust.analysis.problem import Problem
-from emadjust.analysis.relief import Relief
+from emadjust.analysis.relief import OPENING_METRES, Relief
 from emadjust.analysis.task import Task
 from emadjust.arrays import thin_among
 from emadjust.estimation.adjustment import TEST_LEVEL, Adjustment
+from emadjust.estimation.form.cells import look_up
 from emadjust.estimation.outliers.guards import log_p_subset
 from emadjust.estimation.outliers.layers import Layers, find_layers
 from emadjust.estimation.outliers.separability import Rivals
 from emadjust.job.spec import Job
+from emadjust.scan.units import factor
 
 _LAYER_SAMPLE = 4000
 _MOST_NAMED = 3
+_SMALLEST_OPENING, _FEWEST_IN_OPENING = 0.04, 10
+"""In square metres, and in points. Less is a drain, a joint or a few strays."""
 
 
 def layers(
@@ -67,6 +71,26 @@ def warn_of_stated_sigma(
             f"The outliers rest on the stated σ. If that is {whole.sigma0:.1f} times too small, "
             f"all {_noun(problem)}s may be good; compare with a run without --a-priori."
         )
+
+
+def warn_of_openings(task: Task[Job], problem: Problem, fit: Adjustment, relief: Relief) -> None:
+    """A verdict passes over a deep recess. Its reader must know, for it may be a pothole."""
+    assert problem.surface is not None
+    form, metre = relief.form, factor("m", problem.unit or "m")
+    rows = thin_among(problem.model.observed & ~fit.accepted, _LAYER_SAMPLE)
+    depths = relief.scale * (relief.surface(rows) - problem.model.observations[rows])
+    cells = form.cells.index(problem.surface.positions(rows))
+    deep = (depths > OPENING_METRES * metre) & ~look_up(form.seen, cells, True)
+    deep &= look_up(form.covered, cells, False)
+    left_out = np.count_nonzero(problem.model.observed) - fit.solution.count
+    count = np.count_nonzero(deep) * left_out / max(len(rows), 1)
+    area = count * form.point_spacing**2
+    if count < _FEWEST_IN_OPENING or area < _SMALLEST_OPENING * metre**2:
+        return
+    task.warn(
+        f"About {count:,.0f} points lie in a recess, typically {np.median(depths[deep]):.2g} "
+        f"{problem.unit} deep. It was taken for an opening, and is not judged."
+    )
 
 
 def _noun(problem: Problem) -> str:

@@ -55,7 +55,7 @@ def search_round(
     assert problem.round is not None
     shape = problem.round.shape.moved(search.solution.coefficients)
     if weigh(shape, xyz, problem.model.weights(search.accepted)).flat:
-        raise refusal(shape.kind, xyz[search.accepted])
+        raise refusal(shape.kind, xyz[search.accepted], shape.fixed_radius)
     return problem, search, relief
 
 

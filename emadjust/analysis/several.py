@@ -5,9 +5,11 @@ from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
+from msgspec.structs import fields
 
 from emadjust.analysis.task import Task
 from emadjust.arrays import BoolArray, thin
+from emadjust.job.rules import settings
 from emadjust.job.spec import Job
 from emadjust.scan.surface import Surface
 
@@ -26,12 +28,12 @@ _OPENING = "The scan holds"
 
 def list_surfaces(
     task: Task[Job], surface: Surface, sound: bool, left_out: BoolArray | None = None
-) -> None:
-    """Warn with the largest surfaces, if the adjustment is not sound or has passed one over."""
+) -> str | None:
+    """The largest surfaces, if the adjustment is not sound or has passed one over."""
     if task.job.picks_surface or len(surface.scan) < _FEWEST_POINTS:
-        return
+        return None
     if sound and (left_out is None or not _holds_a_rival(surface, left_out)):
-        return
+        return None
     from emadjust.analysis.survey import listing
 
     # Read as `--surface` will read it, for the same numbers. A pipe has only what is in memory.
@@ -40,10 +42,14 @@ def list_surfaces(
     survey = replace(task, scan=scan, choices={}, warnings=[]).survey()
     found = survey.found.surfaces
     if not found or (sound and (len(found) < 2 or found[1].area < _RIVAL * found[0].area)):
-        return
+        return None
     name = "floor" if any(each.kind == "floor" for each in found) else "1"
-    holds = "several surfaces, and none was chosen" if found[1:] else "more than its one surface"
-    task.warn(f"{_OPENING} {holds}. {listing(survey)} {_advice(task, name)}")
+    holds = (
+        "several surfaces, and none was chosen"
+        if found[1:]
+        else "one planar surface, and much else"
+    )
+    return f"{_OPENING} {holds}. {listing(survey)} {_advice(task, name)}"
 
 
 def listed_surfaces(task: Task[Job]) -> str | None:
@@ -69,16 +75,29 @@ def _holds_a_rival(surface: Surface, left_out: BoolArray) -> bool:
 
 
 def _advice(task: Task[Job], name: str) -> str:
-    """The flags that change the numbers are repeated."""
+    """The flags that say how to read the scan and what to check are repeated."""
     job = task.job
     if task.table is not None or not task.sources:
         return f"Choose one with surface={name if name.isdigit() else repr(name)}."
     words = ["emadjust", job.command, *task.sources]
-    if job.scan is not None:
-        words += ["--scan", str(job.scan)]
-    if job.crop is not None:
-        words.append("--crop=" + ",".join(f"{limit:.12g}" for limit in job.crop))
+    stated = settings(job)
+    for field in fields(job):
+        if (value := stated.get(field.name, field.default)) != field.default:
+            words += _flag(field.name, value)
     return f"To choose one with --surface, type: {_typed([*words, '--surface', name])}"
+
+
+def _flag(key: str, value: object) -> list[str]:
+    name = key.replace("_", "-")
+    if isinstance(value, bool):
+        return [f"--{'' if value else 'no-'}{name}"]
+    if isinstance(value, dict):
+        value = tuple(f"{role}={column or 'none'}" for role, column in value.items())
+    items = value if isinstance(value, tuple) else (value,)
+    if any(isinstance(item, tuple) for item in items):
+        return [word for item in items for word in _flag(key, item)]
+    text = ",".join(f"{item:.12g}" if isinstance(item, float) else str(item) for item in items)
+    return [f"--{name}={text}"] if text.startswith("-") else [f"--{name}", text]
 
 
 def _typed(words: list[str]) -> str:

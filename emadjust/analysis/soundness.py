@@ -1,4 +1,6 @@
-"""Whether an adjustment describes one surface at all. Each test warns where it fails."""
+"""Whether an adjustment describes one surface at all. A test that fails gives the cause."""
+
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -7,50 +9,70 @@ from emadjust.analysis.problem import Problem
 from emadjust.analysis.task import Task
 from emadjust.arrays import BoolArray
 from emadjust.estimation.outliers.search import Search
+from emadjust.job.keys import keys
 from emadjust.job.spec import Job
 from emadjust.scan.geometry import Plane
+from emadjust.scan.surface import Surface
 
 _THICKEST_CLEANED, _THICKEST = 0.05, 0.15
 """The rms over the width up to which points may be a surface: cleaned, and with clutter."""
-_CURE = "Keep to one surface with --surface or --crop"
 
 
-def is_a_surface(task: Task[Job], problem: Problem, plane: Plane | None) -> bool:
-    if problem.surface is None or plane is None:
-        return True
-    length, width, thickness = problem.surface.bulk.sizes.tolist()
+@dataclass(frozen=True)
+class Cause:
+    words: str
+    other_cure: str = ""
+    """Beside that of keeping to one surface."""
+
+
+def report(task: Task[Job], cause: Cause | None, listing: str | None = None) -> bool:
+    """Warn of the cause, with one cure: the `listing` of surfaces, if any. True if it is sound."""
+    if cause:
+        task.warn(cause.words if listing else f"{cause.words} {cure(task, cause.other_cure)}")
+    if listing:
+        task.warn(listing)
+    return cause is None
+
+
+def cure(task: Task[Job], other: str = "") -> str:
+    chosen = task.job.picks_surface
+    part = "a smoother part of the surface with" if chosen else "one surface with --surface or"
+    return f"Keep to {part} --crop{f', or {other}' * bool(other)}."
+
+
+def fills_a_volume(task: Task[Job], surface: Surface, plane: Plane) -> Cause | None:
+    """It also warns of a mere strip."""
+    length, width, thickness = surface.bulk.sizes.tolist()
     thickness = min(thickness, plane.rms)
     if thickness > 0.3 * length:
-        task.warn(f"The points fill a volume: no surface holds most of them. {_CURE}.")
-        return False
+        return Cause("The points fill a volume: no surface holds most of them.")
     if width < 0.3 * length and (thickness > 0.2 * width or width < 1e-3 * length):
         task.warn(
             "The points form a strip that is thin beside its scatter or length, so the normal is "
             "poorly determined across it. Use a wider patch of one surface."
         )
-    return True
+    return None
 
 
-def holds_most_points(task: Task[Job], problem: Problem, search: Search) -> bool:
+def lacks_a_majority(problem: Problem, search: Search) -> Cause | None:
     count = int(np.count_nonzero(problem.model.observed))
     if 2 * len(search.outliers) < count:
-        return True
-    task.warn(
+        return None
+    return Cause(
         f"No surface holds most of the points: the clearest has {search.solution.count:,} of "
-        f"{count:,}. {_CURE}."
+        f"{count:,}."
     )
-    return False
 
 
-def leaves_noise(
+def leaves_a_shape(
     task: Task[Job], problem: Problem, plane: Plane, accepted: BoolArray, cleaned: bool
-) -> bool:
-    """Whether the residuals are small beside the surface, or unrelated to their neighbours'."""
+) -> Cause | None:
+    """Unless the residuals are small beside the surface, or unrelated to their neighbours'."""
     if not plane.rms > (_THICKEST_CLEANED if cleaned else _THICKEST) * plane.width:
-        return True
+        return None
     moran = measure(task, problem, accepted)
     if not (moran and moran.strong and moran.row_standardised.I > 0.5):
-        return True
-    cure = "raise --degree" if cleaned else "run emadjust outliers"
-    task.warn(f"The residuals are the shape of the object, not noise. {_CURE}, or {cure}.")
-    return False
+        return None
+    curved = "raise --degree" if "degree" in keys(type(task.job)) else ""
+    words = "The residuals are the shape of the object, not noise."
+    return Cause(words, curved if cleaned else "run emadjust outliers")

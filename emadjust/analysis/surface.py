@@ -13,7 +13,7 @@ from emadjust.analysis.results.form import Correlation, FormFigures, Tolerance
 from emadjust.analysis.search import Cleaned
 from emadjust.analysis.several import list_surfaces
 from emadjust.analysis.task import Task
-from emadjust.analysis.tolerance import judge
+from emadjust.analysis.tolerance import judge, warn_of_curvature, warn_of_verdict
 from emadjust.arrays import FloatArray
 from emadjust.estimation.adjustment import Adjustment
 from emadjust.job.keys import keys
@@ -42,7 +42,7 @@ def describe_surface(
     if problem.round is not None:
         return _describe_shape(task, problem, fit, cleaned)
     if (surface := problem.surface) is None:
-        sound = cleaned is None or soundness.holds_most_points(task, problem, cleaned.search)
+        cause = soundness.lacks_a_majority(problem, cleaned.search) if cleaned else None
         return SurfaceFields(
             plane=None,
             shape=None,
@@ -50,20 +50,22 @@ def describe_surface(
             form=None,
             tolerance=None,
             correlation=None,
-            sound=sound,
+            sound=soundness.report(task, cause),
         )
     plane = searched = _plane(surface, fit)
     own = cleaned is not None and np.array_equal(cleaned.fit.accepted, fit.accepted)
     if cleaned and not own:
         searched = _plane(surface, cleaned.fit)
-    sound = soundness.is_a_surface(task, problem, plane)
+    cause = soundness.fills_a_volume(task, surface, plane)
     if cleaned:
-        sound &= soundness.holds_most_points(task, problem, cleaned.search)
-        sound &= soundness.leaves_noise(task, problem, searched, cleaned.fit.accepted, True)
-    if sound and not own:
-        sound = soundness.leaves_noise(task, problem, plane, fit.accepted, cleaned is None)
+        cause = cause or soundness.lacks_a_majority(problem, cleaned.search)
+        cause = cause or soundness.leaves_a_shape(
+            task, problem, searched, cleaned.fit.accepted, True
+        )
+    if not own:
+        cause = cause or soundness.leaves_a_shape(task, problem, plane, fit.accepted, not cleaned)
     left_out = problem.model.observed & ~cleaned.fit.accepted if cleaned else None
-    list_surfaces(task, surface, sound, left_out)
+    sound = soundness.report(task, cause, list_surfaces(task, surface, not cause, left_out))
     form = describe_form(cleaned) if cleaned else None
     if sound and "axis" in keys(type(task.job)):
         noise = form.noise if form else searched.rms
@@ -72,6 +74,10 @@ def describe_surface(
     if limit := task.job.tolerance:
         judged = cleaned if cleaned and (own or cleaned.relief) else None
         tolerance = judge(task, limit, (searched if judged else plane).flatness, judged, sound)
+        if sound:
+            warn_of_verdict(task, problem, cleaned)
+    if sound and surface.degree > 1 and (form or tolerance):
+        warn_of_curvature(task, surface, cleaned.fit if cleaned else fit)
     return SurfaceFields(
         plane=plane,
         shape=None,
@@ -96,7 +102,7 @@ def _describe_shape(
         searched = fitted_shape(cleaned.problem.round, cleaned.fit)
         if fit.inflation == 1:
             round_soundness.check_pull(task, shape, searched, cleaned.n_left_out)
-    if sound:
+    if sound or shape.radius_fixed:
         own_problem, own_fit = (cleaned.problem, cleaned.fit) if cleaned else (problem, fit)
         round_soundness.check_radius(task, own_problem, own_fit, searched)
     tolerance = None
@@ -104,6 +110,7 @@ def _describe_shape(
         judged = cleaned if cleaned and (own or cleaned.relief) else None
         spread = (searched if judged else shape).peak_to_valley
         tolerance = judge(task, limit, spread, judged, sound, problem.round.unseen_form)
+        warn_of_verdict(task, problem, cleaned)
     return SurfaceFields(
         plane=None,
         shape=shape,

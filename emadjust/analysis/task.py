@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Generic, TypeVar
 import numpy as np
 from numpy.typing import ArrayLike
 
+from emadjust.analysis.plausible import doubt_of_size
 from emadjust.analysis.results.common import Head
 from emadjust.arrays import Progress, incomplete_rows, silent
 from emadjust.io.geographic import Site
@@ -122,6 +123,8 @@ class Task(Generic[J_co]):
             map(self._with_scanner, self.stream()), self.job.crop is not None, self.progress
         )
         self.use_unit(done.unit)
+        if doubt := doubt_of_size(done.points, done.unit):
+            self.warn(doubt)
         return done
 
     def pick(self, survey: "Survey") -> "Chosen":

@@ -2,13 +2,19 @@
 
 import numpy as np
 
+from emadjust.analysis.doubts import warn_of_openings
+from emadjust.analysis.plausible import doubt_of_size, doubt_of_tolerance
+from emadjust.analysis.problem import Problem
 from emadjust.analysis.relief import form_options, height_scale
 from emadjust.analysis.results.form import Doubt, Tolerance
 from emadjust.analysis.search import Cleaned
 from emadjust.analysis.task import Task
+from emadjust.arrays import thin_among
+from emadjust.estimation.adjustment import Adjustment
 from emadjust.estimation.form.evidence import about_plane
 from emadjust.estimation.form.search import patches_beside_plane
 from emadjust.job.spec import Job
+from emadjust.scan.surface import Surface
 from emadjust.scan.units import factor
 
 _COVERAGE = 2.0
@@ -17,6 +23,7 @@ _PEAK_TO_VALLEY = 4.0
 """Of relief that is finer than the form, over its rms."""
 _SPARSE = 0.25
 """Metres between points, beyond which their differences may be the surface's and not noise."""
+_SAMPLE = 20_000
 
 
 def judge(
@@ -54,6 +61,30 @@ def judge(
         if at_most > limit:
             return Tolerance(limit, False, measured, "undecided", doubt, at_most)
     return Tolerance(limit, True, measured, "met")
+
+
+def warn_of_verdict(task: Task[Job], problem: Problem, cleaned: Cleaned | None) -> None:
+    """Of what a verdict would hide: a wrong unit, or a recess that it passes over."""
+    assert problem.scanned is not None
+    unit, limit = problem.unit or "m", task.job.tolerance
+    doubt = doubt_of_size(problem.scanned.scan.xyz, unit)
+    if limit and not doubt:
+        doubt = doubt_of_tolerance(limit, unit)
+    if doubt:
+        task.warn(doubt)
+    if cleaned and cleaned.relief and problem.surface:
+        warn_of_openings(task, cleaned.problem, cleaned.fit, cleaned.relief)
+
+
+def warn_of_curvature(task: Task[Job], surface: Surface, fit: Adjustment) -> None:
+    """A polynomial takes up a bowl, whose flatness then reads as nil."""
+    rows = thin_among(fit.accepted, _SAMPLE)
+    heights = fit.model.design[rows] @ fit.solution.coefficients
+    sag = np.ptp(about_plane(surface.positions(rows), heights, np.ones(len(rows)), None))
+    task.warn(
+        f"The flatness counts from the curved surface of degree {surface.degree}, which itself "
+        f"departs from a plane by {sag:.2g} {surface.scan.unit}."
+    )
 
 
 def _may_be_rough(cleaned: Cleaned, spacing: float) -> bool:

@@ -138,4 +138,4 @@ def _cell(each: Line, column: Column, small: str) -> str:
         if column.length and each.unit:
             return Lengths(small).number(value * factor(each.unit, small))
         return significant(value, 4)
-    return f"{value:,}" if isinstance(value, int) else value or ABSENT
+    return f"{value:,}" if isinstance(value, int) else (value or ABSENT).replace("_", " ")

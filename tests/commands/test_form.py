@@ -162,3 +162,28 @@ def test_a_large_scan_leads_with_its_form_and_keeps_the_tables_for_details(cli):
         assert (title in brief, title in whole, title in page) == (False, True, True)
     introduced = cli("outliers", "floor.csv", "--introduce=1").out
     assert introduced.index("Table 1.") < introduced.index("\nForm\n")
+
+
+def test_a_verdict_says_what_it_passes_over():
+    def pit(x, y):
+        return -0.07 * ((abs(x - 2) < 0.3) & (abs(y - 1.5) < 0.3))
+
+    (recess,) = emadjust.flatness(floor(pit, box=False)[0], tolerance="5mm").warnings
+    assert "0.07 m deep" in recess
+    assert not emadjust.outliers(floor()[0], tolerance="30mm").warnings
+    (bare,) = emadjust.outliers(floor()[0], tolerance=4).warnings
+    assert "almost any surface meets" in bare
+    bowl = floor(lambda x, y: 0.005 * (x - 2) ** 2, box=False)[0]
+    (curved,) = emadjust.outliers(bowl, degree=2, tolerance="5mm").warnings
+    assert "departs from a plane by 0.02 m" in curved
+
+
+def test_form_is_not_called_an_outlier(cli):
+    write_table("hollow.csv", floor(lambda x, y: hollow(2 * x - 2, 2 * y - 1.5), box=False)[0])
+    shown = " ".join(cli("missing", "hollow.csv", "--points=5").out.split())
+    assert "only because of the form" in shown and "--clean follows it" in shown
+
+
+def test_a_volume_is_not_filled_and_the_cause_is_named():
+    with pytest.raises(emadjust.AdjustmentError, match=r"not one surface.*--crop"):
+        emadjust.missing(np.random.default_rng(0).random((500, 3)), fill=0.1)

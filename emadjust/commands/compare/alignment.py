@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from emadjust.analysis.plausible import WIDEST_METRES
 from emadjust.commands.compare.options import CompareJob
 from emadjust.errors import AdjustmentError
 from emadjust.estimation.change.differences import Differences, Epoch, common_cells, subtract
@@ -37,6 +38,8 @@ def differences_of(before: Epoch, after: Epoch, job: CompareJob, unit: str) -> D
             f" One is {ratio:,.0f} times as large as the other: if their units differ, state them "
             "in the files, as in the heading `x [mm]`."
         )
+    elif min(sizes) * factor(unit, "m") > WIDEST_METRES:
+        hint = f" They are kilometres wide in {unit}: give --unit if the files are in another."
     cells = common_cells(before, after, job.resolution and job.resolution / 2)
     found = None if cells is None else subtract(before, after, cells)
     if found is None or not _suffice(found):

@@ -60,11 +60,15 @@ def search_epoch(reading: Reading, frame: Frame, job: CompareJob) -> Searched:
     cleaned = clean(task, load_unaligned(task, Needs(frame=frame)), precise=False)
     problem, relief, accepted = cleaned.problem, cleaned.relief, cleaned.search.accepted
     if relief is None or problem.surface is None:
-        raise _too_few(int(np.count_nonzero(accepted)))
-    sound = soundness.holds_most_points(task, problem, cleaned.search)
+        if (count := int(np.count_nonzero(accepted))) < FEWEST_POINTS:
+            raise _too_few(count)
+        raise AdjustmentError(f"the points are not one surface. {soundness.cure(reading.task)}")
+    cause, listing = soundness.lacks_a_majority(problem, cleaned.search), None
     if reading.task.sources == job.input[:1]:  # a later epoch's second surface may be the change
         whole = replace(reading.task, sources=job.input)
-        list_surfaces(whole, problem.surface, sound, problem.model.observed & ~accepted)
+        left_out = problem.model.observed & ~accepted
+        listing = list_surfaces(whole, problem.surface, not cause, left_out)
+    sound = soundness.report(reading.task, cause, listing)
     model, positions = problem.model, problem.surface.positions()
     counted = model.observed if problem.copies is None else model.observed & (problem.copies > 0)
     rows = thin(len(positions), 500)

@@ -254,6 +254,7 @@ def _epochs(result: CompareResult, lengths: Lengths) -> Grid:
 
 
 def _signed(value: float, lengths: Lengths) -> str:
+    value = round(value, lengths.decimals + 2) + 0.0
     return "+" * (value > 0) + lengths.phrase(value)
 
 

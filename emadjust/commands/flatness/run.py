@@ -8,8 +8,10 @@ from emadjust.analysis.problem import Problem
 from emadjust.analysis.results.common import Rows
 from emadjust.analysis.search import Cleaned, clean
 from emadjust.analysis.several import listed_surfaces
+from emadjust.analysis.soundness import cure
 from emadjust.analysis.surface import describe_surface
 from emadjust.analysis.task import Task
+from emadjust.analysis.tolerance import warn_of_verdict
 from emadjust.arrays import Columns, IntArray
 from emadjust.commands.flatness import describe
 from emadjust.commands.flatness.checks import Measures, judge, verdict
@@ -23,8 +25,8 @@ from emadjust.estimation.flatness.din18202 import FIRST_WALL_ROW
 from emadjust.scan.geometry import Plane
 from emadjust.scan.units import factor
 
-_LARGEST_TOLERANCE, _STRAIGHTEDGES, _LARGEST_SURFACE = 0.2, (0.02, 50.0), 1e6
-"""In metres and square metres. Beyond them, a number is most likely in another unit."""
+_STRAIGHTEDGES = (0.02, 50.0)
+"""In metres. Beyond them, a number is most likely in another unit."""
 _ROUGHEST_GRID = 0.05
 """The rms of readings about their plane, over their spread along it."""
 
@@ -32,7 +34,7 @@ _ROUGHEST_GRID = 0.05
 def run(task: Task[FlatnessJob]) -> FlatnessResult:
     job = task.job
     problem, side_known = laid_out(task, load_unaligned(task))
-    _check_units(task, problem.unit or "m")
+    _check_straightedge(task, problem.unit or "m")
     cleaned, fitted, heights = _searched(task, problem)
     task.progress("Laying the straightedge", 0, 1)
     measures = Measures(job, heights.surface, Sheet.of(problem, fitted, heights.surface))
@@ -72,31 +74,28 @@ def _searched(task: Task[FlatnessJob], problem: Problem) -> tuple[Cleaned, Plane
         heights = read(task, cleaned)
         if 2 * heights.kept.sum() > problem.model.observed.sum():
             del task.warnings[earlier:]  # they are of a search whose outliers have been put back
+            warn_of_verdict(task, problem, None)
             if task.job.resolution:
                 task.warn("--resolution has no effect: the points are readings, and not smoothed.")
             return cleaned, plane, heights
     if not fitted["sound"] or cleaned.relief is None:
-        cure = listed_surfaces(task) or "Pick one with --surface, --near or --crop."
-        raise AdjustmentError(f"the points are not one surface. {cure}")
+        raise AdjustmentError(
+            f"the points are not one surface. {listed_surfaces(task) or cure(task)}"
+        )
+    warn_of_verdict(task, problem, cleaned)
     return cleaned, plane, scanned(cleaned)
 
 
-def _check_units(task: Task[FlatnessJob], unit: str) -> None:
-    """A bare number is in the file's unit, and 4 m of tolerance would pass any floor."""
-    metre, tolerance, length = factor("m", unit), task.job.tolerance, task.job.straightedge
+def _check_straightedge(task: Task[FlatnessJob], unit: str) -> None:
+    metre, length = factor("m", unit), task.job.straightedge
     if length and not _STRAIGHTEDGES[0] <= length / metre <= _STRAIGHTEDGES[1]:
         raise InputError(
             f"--straightedge is {length:g} {unit} long; give it with its unit, as in 2m or 10ft"
         )
-    if tolerance and tolerance > _LARGEST_TOLERANCE * metre:
-        task.warn(
-            f"The tolerance is {tolerance:g} {unit}, which almost any surface meets. "
-            "Give --tolerance with its unit, as in 4mm."
-        )
 
 
 def _state_choices(task: Task[FlatnessJob], measures: Measures, side_known: bool) -> None:
-    kind, row, surface = measures.sheet.kind, task.job.din_row, measures.surface
+    kind, row = measures.sheet.kind, task.job.din_row
     for subject in ("Axis", "Model", "Plane"):  # of the search's own plane, which is not reported
         task.choices.pop(subject, None)
     x, y = measures.sheet.normal[:2]
@@ -106,8 +105,6 @@ def _state_choices(task: Task[FlatnessJob], measures: Measures, side_known: bool
     if row and (row < FIRST_WALL_ROW) != (kind == "floor"):
         meant = "floors" if row < FIRST_WALL_ROW else "walls and ceilings"
         task.warn(f"Row {row} of DIN 18202 is for {meant}, and this is taken as a {kind}.")
-    if surface.area > _LARGEST_SURFACE * surface.metre**2:
-        task.warn("The surface is kilometres wide. Give --unit if the file is in another.")
 
 
 def _points(cleaned: Cleaned, heights: Heights) -> Rows:

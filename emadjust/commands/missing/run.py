@@ -37,7 +37,7 @@ def run(task: Task[MissingJob]) -> MissingResult | SpatialResult:
     measured = load_unaligned(task, needs) if cleans else load(task, needs)
     problem = _hide(task, measured, aligned=not cleans)
     if job.fill:
-        problem, count = with_shadows(clean(task, problem, precise=False), job.fill)
+        problem, count = with_shadows(task, clean(task, problem, precise=False), job.fill)
         task.choose("Filled", f"{count:,} new points, {job.fill:g} {problem.unit} apart")
     cleaned = clean(task, problem) if cleans else None
     problem = cleaned.problem if cleaned else problem

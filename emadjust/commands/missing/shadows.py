@@ -6,17 +6,25 @@ import numpy as np
 
 from emadjust.analysis.problem import Problem, Records
 from emadjust.analysis.search import Cleaned
+from emadjust.analysis.several import list_surfaces
+from emadjust.analysis.soundness import cure
+from emadjust.analysis.task import Task
 from emadjust.arrays import AnyArray, FloatArray, LongArray, thin
-from emadjust.errors import InputError
+from emadjust.errors import AdjustmentError, InputError
 from emadjust.estimation.form.cells import Cells, look_up
+from emadjust.estimation.form.search import FEWEST_POINTS
+from emadjust.job.spec import Job
 
 _MOST_POINTS = 5_000_000
 
 
-def with_shadows(cleaned: Cleaned, spacing: float) -> tuple[Problem, int]:
+def with_shadows(task: Task[Job], cleaned: Cleaned, spacing: float) -> tuple[Problem, int]:
     """The problem with a missing row for each new point, and how many those are."""
     problem, surface = cleaned.problem, cleaned.problem.surface
     assert surface is not None
+    if cleaned.relief is None and cleaned.search.solution.count >= FEWEST_POINTS:
+        advice = list_surfaces(task, surface, sound=False) or cure(task)
+        raise AdjustmentError(f"the points are not one surface, so it cannot be filled. {advice}")
     places = _unseen(cleaned, spacing)
     if not len(places):
         return problem, 0

@@ -44,6 +44,8 @@ def document(result: MissingResult) -> Document:
         verdict += f" The search left out {counted(left_out, shared.row_word(result))}."
     else:
         verdict += form_sentence(result)
+        if len(result.missing) and result.form and result.form.significant:
+            verdict += " The predictions ignore the form; --clean follows it."
     return Document(f"{lead(result)}{verdict} {tests}".strip(), tone, sections)
 
 

@@ -98,8 +98,17 @@ def flat_error(kind: Kind, collinear: bool = False) -> AdjustmentError:
     )
 
 
-def refusal(kind: Kind, xyz: FloatArray) -> AdjustmentError:
-    """For points that proved flat: a line if they are far longer than wide, else a plane."""
+def refusal(kind: Kind, xyz: FloatArray, radius_given: bool) -> AdjustmentError:
+    """For points that proved flat: a line if they are far longer than wide, else a plane.
+
+    Beside a given radius that is far too large, a whole shape passes for flat.
+    """
     some = xyz[thin(len(xyz), _SAMPLE)]
     least, middle, most = scatter(some, np.ones(len(some)))[1]
-    return flat_error(kind, collinear=middle < 1e-3 * most and middle < 10 * least + 1e-12 * most)
+    error = flat_error(kind, collinear=middle < 1e-3 * most and middle < 10 * least + 1e-12 * most)
+    if not radius_given:
+        return error
+    return AdjustmentError(
+        f"no {kind} of the given radius fits. Check --radius, which is half the diameter. "
+        f"If it is right, {error}"
+    )

@@ -72,7 +72,7 @@ def least_squares_shape(
     minima = [refit(starts.take(k), xyz[rows], weights[rows], 30) for k in tried]
     best = refit(min(minima, key=lambda each: each.omega).shape, xyz, weights)
     if weigh(best.shape, xyz, weights).flat:
-        raise refusal(wanted.kind, xyz)
+        raise refusal(wanted.kind, xyz, bool(wanted.radius))
     if not best.converged:
         raise AdjustmentError(
             f"the fit did not converge: the points lie on no one {wanted.kind}. Use the command "
@@ -104,7 +104,7 @@ def robust_shape(
         if len(rows) < least:
             break
     assert planar is not None
-    raise refusal(wanted.kind, planar)
+    raise refusal(wanted.kind, planar, bool(wanted.radius))
 
 
 def _sample(xyz: FloatArray) -> IntArray:

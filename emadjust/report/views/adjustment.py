@@ -29,10 +29,7 @@ _GLOBAL = {"passed": "passed", "too_low": "too low (a warning)", "too_high": "FA
 _MOST_CORRELATED = 6
 _SMALL_SCAN = 1000
 """Up to so many points, the report shows its tables of single points unasked."""
-UNSOUND = (
-    "No surface holds most of the points, so the figures below are not sound. "
-    "Keep to one with --surface or --crop."
-)
+UNSOUND = "The points are not one surface, so the figures below are not sound."
 
 
 def unsound(result: AdjustmentResult) -> str:
@@ -97,8 +94,13 @@ def sigma0(result: AdjustmentResult, value: float) -> str:
 def judgement(result: AdjustmentResult) -> tuple[str, Tone]:
     """What the tests say, in a sentence for the verdict."""
     failures = []
+    uneven = bool(result.form and result.form.significant)
+    met = (
+        f"The tolerance is met{' about the curved surface' * (surface_word(result) == 'surface')}."
+    )
     if result.global_test and result.global_test.status == "too_high":
-        failures.append(f"the global test fails (sigma0 {fixed(result.sigma0, 2)})")
+        why = ", which includes the form" * uneven
+        failures.append(f"the global test fails (sigma0 {fixed(result.sigma0, 2)}{why})")
     lengths, tolerance = Lengths(result.unit), result.tolerance
     if tolerance and tolerance.status == "not_met":
         failures.append(f"the tolerance of {lengths.phrase(tolerance.limit)} is exceeded")
@@ -109,18 +111,22 @@ def judgement(result: AdjustmentResult) -> tuple[str, Tone]:
         tone = "bad" if tone == "bad" else "attention"
     if (tau := result.tau_test) and tau.count:
         which = listed(tau.ids) if tau.count <= 4 else f"{tau.count:,} {row_word(result)}s"
-        failures.append(f"{which} look{'s' * (tau.count == 1)} wrong: run emadjust outliers")
+        s = "s" * (tau.count == 1)
+        if uneven and result.form and not result.form.n_left_out:
+            failures.append(f"{which} fail{s} the τ test only because of the form")
+        else:
+            failures.append(f"{which} look{s} wrong: run emadjust outliers")
         tone = "bad" if tone == "bad" else "attention"
     if failures:
         words = ", and ".join(failures)
         words = words[0].upper() + words[1:] if words.startswith("the ") else words
-        return "The tolerance is met. " * bool(tolerance and tolerance.passed) + words + ".", tone
+        return f"{met} " * bool(tolerance and tolerance.passed) + words + ".", tone
     passes = (
         ["The global test passes."]
         if result.global_test and result.global_test.status == "passed"
         else []
     )
-    return " ".join(passes + ["The tolerance is met."] * bool(result.tolerance)), tone
+    return " ".join(passes + [met] * bool(result.tolerance)), tone
 
 
 def fitted_sections(result: AdjustmentResult, title: str = "Parameters") -> list[Facts | Grid]:

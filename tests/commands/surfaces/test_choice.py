@@ -141,3 +141,49 @@ def test_the_floor_of_the_pump_room_needs_no_crop():
     result = emadjust.outliers(reference(PUMP_ROOM), surface="floor", tolerance=0.02)
     assert 0.050 < result.form.flatness < 0.068
     assert result.tolerance.status == "not_met"
+
+
+def pitted(rng, depth, z=0.0):
+    xyz = rooms.floor(0, 0, 5, 4, rng, z=z, density=300)
+    xyz[(abs(xyz[:, :2] - 2) < 0.5).all(axis=1), 2] -= depth
+    return xyz
+
+
+@pytest.mark.parametrize("z", [-1.5, 0.0, 300.0])
+def test_the_bottom_of_a_pit_is_not_the_floor(rng, z):
+    xyz = pitted(rng, 0.15, z)
+    rows, task = taken(xyz, surface="floor")
+    assert np.array_equal(rows, xyz[:, 2] > z - 0.1)
+    assert "Surface 2 lies in a recess" in " ".join(task.warnings)
+
+
+def test_a_lamp_under_a_ceiling_is_no_floor_either(rng):
+    assert [s.kind for s in emadjust.surfaces(pitted(rng, 0.15, 1.5)).surfaces] == [
+        "ceiling",
+        "other",
+    ]
+
+
+def test_a_part_that_has_sunk_beyond_the_reach_is_not_unchanged(rng):
+    change = emadjust.compare(pitted(rng, 0), pitted(rng, 0.15), surface="floor").change
+    assert (change.status, change.doubts) == ("undecided", ("covers",))
+    assert change.obstructions[0].height == approx(-0.15, abs=0.002)
+
+
+def test_a_whole_room_gets_one_cause_and_a_command_that_keeps_its_flags(cli, rng):
+    write_table("room.csv", 1000 * np.vstack(rooms.bare_room(rng, density=50)))
+    flags = ["--unit=mm", "--tolerance=20cm", "--scanner=-10,2m,1m", "--columns=x=y,y=x"]
+    refused = cli("flatness", "room.csv", *flags)
+    assert refused.code == 1
+    typed = shlex.split(refused.message.partition("type: emadjust ")[2])
+    settings = cli(*typed, "--format=json").json["settings"]
+    assert (settings["unit"], settings["tolerance"], settings["scanner"]) == (
+        "mm",
+        200,
+        [-10, 2000, 1000],
+    )
+    assert settings["columns"] == {"x": "y", "y": "x"}
+    size, cause, listing = (
+        emadjust.surfaces("room.csv").warnings + emadjust.fit("room.csv", unit="mm").warnings
+    )
+    assert "Give --unit" in size and "--surface" not in cause and "--surface floor" in listing

@@ -127,10 +127,14 @@ def _doubt(result: FlatnessResult, numbers: Numbers, check: Check) -> str:
 def _scope(result: FlatnessResult, numbers: Numbers) -> str:
     surface, shortest = result.surface, result.shortest_span
     seen = f"{share(surface.seen_share)} of the {surface.kind} was seen"
+    if {check.kind for check in result.checks} == {"tilt"}:
+        return f"{seen}."
     if shortest is None:
         shortest = result.straightedge.shortest_span
     if math.isnan(shortest):
         spans = "any span" if result.spans else "a straightedge of this length"
         return f"{seen}; the points are too coarse to judge {spans}."
+    if any(c.status == "not_met" and c.span and c.span < shortest for c in result.checks):
+        return f"{seen}; over spans under {numbers.span(shortest)}, smaller gaps may be missed."
     source = "grid" if surface.levelled else "scan"
     return f"{seen}; the {source} is too coarse to judge spans under {numbers.span(shortest)}."
