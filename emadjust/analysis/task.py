@@ -109,7 +109,7 @@ class Task(Generic[J_co]):
         assert scan is not None
         self._note(scan.choices, scan.warnings)
         rows = np.flatnonzero(~incomplete_rows(scan.xyz))
-        yield Points(scan.xyz[rows], rows + 1, scan.unit, None if scan.stations else scan.origin)
+        yield Points(scan.xyz[rows], scan.unit, None if scan.stations else scan.origin)
 
     def stream_scans(self) -> Iterator[Scan]:
         """The measured points of a file, with all that their output needs."""

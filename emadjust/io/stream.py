@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from emadjust.arrays import BoolArray, FloatArray, IntArray, Progress, incomplete_rows, silent
+from emadjust.arrays import BoolArray, FloatArray, Progress, incomplete_rows, silent
 from emadjust.io.intake import Intake
 from emadjust.io.options import ReadOptions
 from emadjust.io.read import read_scan
@@ -24,8 +24,6 @@ from emadjust.scan.table import Table
 class Points:
     xyz: FloatArray
     """(n, 3) as `read_scan` would give them, without a blank; each column is contiguous."""
-    positions: IntArray
-    """(n,) in the scan, from 1: the ids, unless the file has a point column."""
     unit: str
     scanner: FloatArray | None
     """Where the station of these points stood, if the file says so."""
@@ -42,24 +40,20 @@ def stream_points(
     for part in _parts(source, options, progress, notes or Notes(), ()):
         if "repetition" in part.intake.roles:
             scan = _first_repetition(source, options)
-            yield Points(np.asfortranarray(scan.xyz), np.arange(len(scan)) + 1, scan.unit, None)
+            yield Points(np.asfortranarray(scan.xyz), scan.unit, None)
             return
-        xyz, numbers = part.xyz, positions(part.table, part.before)
-        if not part.kept.all():
-            xyz, numbers = np.compress(part.kept, xyz.T, axis=1).T, numbers[part.kept]
+        xyz = part.xyz if part.kept.all() else np.compress(part.kept, part.xyz.T, axis=1).T
         stations = part.cloud.stations
         scanner = stations[-1].origin if stations else part.intake.scanner()
-        yield Points(xyz, numbers, part.intake.unit, scanner)
+        yield Points(xyz, part.intake.unit, scanner)
 
 
-def stream_scans(
-    source: str, options: ReadOptions, progress: Progress = silent, notes: Notes | None = None
-) -> Iterator[Scan]:
+def stream_scans(source: str, options: ReadOptions) -> Iterator[Scan]:
     """The same points, each chunk as a scan with its ids, intensities and provenance, but no grid.
 
     `Sourced(columns, scan.provenance)` hands the results for a chunk to the writers.
     """
-    for part in _parts(source, options, progress, notes or Notes(), ("intensity",)):
+    for part in _parts(source, options, silent, Notes(), ("intensity",)):
         table, roles = part.table, part.intake.roles
         if "repetition" in roles:
             yield _first_repetition(source, options)

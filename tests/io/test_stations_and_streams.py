@@ -8,7 +8,7 @@ from scipy.spatial.transform import Rotation
 
 from emadjust.io import las
 from emadjust.io.options import ReadOptions
-from emadjust.io.stream import stream_points
+from emadjust.io.stream import stream_points, stream_scans
 from emadjust.scan.units import parse_length
 from tests.io import files
 from tests.io.files import ptx_text, refusal, saved, scan_of, wall
@@ -51,7 +51,8 @@ def test_the_stream_gives_what_the_reader_does(tmp_path):
     assert 0 < len(scan) < 300
     assert -0.5 <= scan.xyz[:, 2].min() < -0.4 < 0.9 < scan.xyz[:, 2].max() < 1
     np.testing.assert_array_equal(np.vstack([each.xyz for each in chunks]), scan.xyz)
-    np.testing.assert_array_equal(np.hstack([each.positions for each in chunks]), scan.ids)
+    scans = stream_scans(str(path), ReadOptions(**options))
+    np.testing.assert_array_equal(np.hstack([each.ids for each in scans]), scan.ids)
     assert [each.scanner[0] for each in chunks] == [0, 4]
     with pytest.raises(files.InputError, match="--scan N"):
         list(stream_points(str(path), ReadOptions()))
