@@ -16,8 +16,7 @@ AnyArray = NDArray[Any]
 Vector = tuple[float, float, float]
 """A point or a direction, as a result holds it."""
 Columns = dict[str, AnyArray]
-Some = slice | IntArray
-"""Some rows of an array."""
+SomeRows = slice | IntArray
 
 Progress = Callable[[str, int, int], None]
 """Told what is being done, how much of it is done, and how much there is.
@@ -46,12 +45,12 @@ def blocks(count: int, size: int = BLOCK_ROWS) -> Iterator[slice]:
         yield slice(start, min(start + size, count))
 
 
-def count_rows(rows: Some) -> int:
+def count_rows(rows: SomeRows) -> int:
     """Of a list of rows, or of a slice with both its ends."""
     return len(range(rows.start, rows.stop, rows.step or 1) if isinstance(rows, slice) else rows)
 
 
-def row_numbers(rows: Some) -> IntArray:
+def row_numbers(rows: SomeRows) -> IntArray:
     """The rows of a slice with both its ends, as a list."""
     return np.arange(rows.start, rows.stop, rows.step) if isinstance(rows, slice) else rows
 
@@ -98,14 +97,14 @@ class Computed:
     It can be indexed by rows, and `np.asarray` gives all of it.
     """
 
-    def __init__(self, count: int, work: Callable[[Some], AnyArray]) -> None:
+    def __init__(self, count: int, work: Callable[[SomeRows], AnyArray]) -> None:
         none = work(slice(0, 0))
         self.shape, self.dtype, self._work = (count, *none.shape[1:]), none.dtype, work
 
     def __len__(self) -> int:
         return self.shape[0]
 
-    def __getitem__(self, rows: Some | BoolArray) -> AnyArray:
+    def __getitem__(self, rows: SomeRows | BoolArray) -> AnyArray:
         if isinstance(rows, slice):
             return self._work(slice(*rows.indices(len(self))))
         asked: AnyArray = np.asarray(rows)
@@ -128,7 +127,7 @@ LongArray = AnyArray | Computed
 """To be read some rows at a time."""
 
 
-def computed(count: int, work: Callable[[Some], AnyArray]) -> LongArray:
+def computed(count: int, work: Callable[[SomeRows], AnyArray]) -> LongArray:
     """The array of `count` rows that `work` gives. What that reads must not change afterwards."""
     found = Computed(count, work)
     return found if count > MOST_STORED else np.asarray(found)

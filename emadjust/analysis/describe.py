@@ -11,7 +11,7 @@ from emadjust.analysis.problem import Problem
 from emadjust.analysis.results.adjustment import Layout, TauTest
 from emadjust.analysis.results.common import Parameter, Rows
 from emadjust.analysis.task import Task
-from emadjust.arrays import FloatArray, Some, blocks, map_blocks
+from emadjust.arrays import FloatArray, SomeRows, blocks, map_blocks
 from emadjust.estimation.adjustment import Adjustment, GlobalTest
 from emadjust.estimation.em import Iterations
 from emadjust.estimation.model import Basis
@@ -134,7 +134,7 @@ def parameters(
 def largest_residuals(problem: Problem, fit: Adjustment) -> Rows:
     """Koch's Table 1."""
 
-    def sizes(rows: Some) -> FloatArray:
+    def sizes(rows: SomeRows) -> FloatArray:
         return abs(fit.model.residuals_at(fit.solution.coefficients, rows) * problem.gains(rows))
 
     every = list(blocks(len(fit.accepted)))

@@ -74,7 +74,7 @@ def about_form(task: Task[Job], problem: Problem, plane: Search, sigma_floor: fl
     assert problem.scanned is not None
     job, options = task.job, form_options(task, problem, plane)
     duplicates = None if problem.copies is None else problem.copies == 0
-    if job.introduce or job.search == "stepwise":
+    if job.asks_for_kochs_search:
         return FormSearch(plane, form_of_accepted(task, problem, plane, sigma_floor))
     model, positions = problem.model, problem.scanned.positions
     return search_form(model, positions, plane, sigma_floor, options, duplicates, task.progress)

@@ -44,7 +44,7 @@ def search_round(
     job, surface = task.job, problem.round
     assert surface is not None
     xyz, (shape, start) = surface.scan.xyz, _start(task, problem)
-    automatic = not job.introduce and job.search == "auto"
+    automatic = not job.asks_for_kochs_search
     found = search_shape(shape, xyz, start, problem.linearised_at, searcher, automatic)
     search, relief = found.search, None
     problem = replace(

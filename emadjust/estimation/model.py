@@ -13,7 +13,7 @@ from emadjust.arrays import (
     FloatArray,
     IntArray,
     LongArray,
-    Some,
+    SomeRows,
     computed,
     count_rows,
     fill,
@@ -64,7 +64,7 @@ def make_basis(
     centres = [float(np.median(column)) if intercept else 0.0 for column in sample]
     scales = [float(np.abs(c - at).mean()) or 1.0 for c, at in zip(sample, centres, strict=True)]
 
-    def multiplied_out(rows: Some) -> FloatArray:
+    def multiplied_out(rows: SomeRows) -> FloatArray:
         reduced = [(column[rows] - centres[k]) / scales[k] for k, column in enumerate(predictors)]
         found = np.empty((len(terms), count_rows(rows)))
         for place, term in enumerate(terms):
@@ -163,7 +163,7 @@ class LinearModel:
             lambda rows: self.residuals_at(coefficients, rows) / self.sigmas[rows],
         )
 
-    def residuals_at(self, coefficients: FloatArray, rows: Some) -> FloatArray:
+    def residuals_at(self, coefficients: FloatArray, rows: SomeRows) -> FloatArray:
         return self.design[rows] @ coefficients - self.observations[rows]
 
     def mean_row(self, rows: BoolArray) -> FloatArray:

@@ -225,6 +225,11 @@ class Job(Struct, frozen=True, kw_only=True):
         return self.shape == "plane" and (self.surface is not None or self.near is not None)
 
     @property
+    def asks_for_kochs_search(self) -> bool:
+        """Whether suspects are introduced step by step, by the user or by their residuals."""
+        return bool(self.introduce) or self.search == "stepwise"
+
+    @property
     def data_sets(self) -> int:
         """How many completed data sets the result will hold."""
         return 0

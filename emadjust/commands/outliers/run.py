@@ -38,7 +38,7 @@ def run(task: Task[OutliersJob]) -> OutliersResult:
     surface = describe_surface(task, problem, fit, cleaned)
     moran = residual_autocorrelation(task, problem, fit.accepted, fit.allows_for_correlation)
     _warn_of_weak_search(task, search)
-    suspects = search.final.introduced if search.final and _asks_for_kochs_search(job) else None
+    suspects = search.final.introduced if search.final and job.asks_for_kochs_search else None
     simulated = monte_carlo(task, problem, fit, suspects)
     steps = tuple(_step(task, problem, trial, search, simulated) for trial in search.trials)
     final = steps[search.trials.index(search.final)] if search.final else None
@@ -80,10 +80,6 @@ def _warn_of_weak_search(task: Task[OutliersJob], search: Search) -> None:
         task.warn("There are so few points that only a very large error could be found.")
 
 
-def _asks_for_kochs_search(job: OutliersJob) -> bool:
-    return bool(job.introduce) or job.search == "stepwise"
-
-
 def _step(
     task: Task[OutliersJob],
     problem: Problem,
@@ -97,7 +93,7 @@ def _step(
     """
     kochs = trial.components is not None and not trial.components.shared
     simulated = None
-    if trial is search.final and (_asks_for_kochs_search(task.job) or not kochs):
+    if trial is search.final and (task.job.asks_for_kochs_search or not kochs):
         simulated = final
     elif final and len(trial.detected):
         kept = problem.model.observed

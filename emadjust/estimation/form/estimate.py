@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from emadjust.arrays import BoolArray, FloatArray, LongArray, Some, computed
+from emadjust.arrays import BoolArray, FloatArray, LongArray, SomeRows, computed
 from emadjust.estimation.form.cells import (
     dilated,
 )
@@ -59,7 +59,7 @@ class Estimate:
             np.append(predicted, 0),
         )
 
-        def of_rows(rows: Some) -> FloatArray:
+        def of_rows(rows: SomeRows) -> FloatArray:
             index = points.index[rows].astype(np.intp)
             variances = noise.take(index) * np.square(points.sigmas[rows])
             if self.spline is not None:

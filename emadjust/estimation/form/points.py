@@ -12,7 +12,7 @@ from emadjust.arrays import (
     FloatArray,
     IntArray,
     LongArray,
-    Some,
+    SomeRows,
     computed,
     fill,
     golden_shares,
@@ -158,7 +158,7 @@ def heights_above(
 ) -> LongArray:
     """Observed minus adjusted; NaN for the `duplicates`."""
 
-    def of_rows(rows: Some) -> FloatArray:
+    def of_rows(rows: SomeRows) -> FloatArray:
         heights = -model.residuals_at(coefficients, rows)
         return heights if duplicates is None else np.where(duplicates[rows], np.nan, heights)
 

@@ -16,11 +16,6 @@ from tests.support import process, reference, write_table
 PUMP_ROOM = "scans/e57/pumpARowColumnIndexNoInvalidPoints.e57"
 
 
-@pytest.fixture
-def rng():
-    return np.random.default_rng(0)
-
-
 def taken(xyz, **choice):
     """Which points a command is given, and the task with its notes."""
     task = Task(Job(**choice), (), table=as_table(xyz, None))
