@@ -101,7 +101,7 @@ def test_a_pipe_gives_what_the_file_gives(cli):
 
 def test_the_pump_floor_is_found_beside_its_plinth(cli):
     path = reference("scans/e57/pumpARowColumnIndexNoInvalidPoints.e57")
-    result = cli("outliers", path, "--crop", "0,1,-3.1,-2.4,-2,-1.7", *JSON).json
+    result = cli("outliers", path, "--crop", "0,1,-3.1,-2.4,-2,-1.7", "--form=none", *JSON).json
     expected = np.array([-0.0173, -0.0106, 0.9998])
     assert result["n_points"] == 8109
     assert np.linalg.norm(np.cross(result["plane"]["normal"], expected)) < np.radians(0.08)

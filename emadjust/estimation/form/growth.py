@@ -26,6 +26,8 @@ _NEAR = 20.0
 """Points beyond this many σ, such as a table's, say nothing against the surface beneath them."""
 _STRANDED = 0.01
 """The share of the points from which a part that fits, but was not reached, is joined."""
+_FLANK = 0.35
+"""The slope from which the form has left an otherwise level surface, as up a rounded corner."""
 _MOST_TRIALS = 3
 _MOST_ROUNDS = 25
 _SETTLED = 5e-4
@@ -64,7 +66,9 @@ def grown(
         tried = forced(points, estimate, accepted | added, cells, sigma_floor)
         tried, kept = _grow(points, tried, accepted | added, steps, sigma_floor)
         before, after = (each.sums.counts[each.carrying].sum() for each in (estimate, tried))
-        steep = _steepest(points, tried) > max(STEEPEST_FORM, 1.5 * _steepest(points, estimate))
+        # A scanner's wide beam lets a chair's foot grade into the floor.
+        steepest, so_far = (_slopes(points, each).max() for each in (tried, estimate))
+        steep = steepest > max(STEEPEST_FORM, 1.5 * so_far)
         hazy = haze(points, tried.noise, kept).any()
         if after > before and kept[added].mean() > 0.5 and not (steep or hazy):
             estimate, accepted = tried, kept
@@ -73,12 +77,13 @@ def grown(
     return estimate, accepted, steps
 
 
-def _steepest(points: Points, estimate: Estimate) -> float:
-    """The form's largest slope. A scanner's wide beam lets a chair's foot grade into the floor."""
+def _slopes(points: Points, estimate: Estimate) -> FloatArray:
+    """The raster of the form's slope in the cells that carry it, and 0 elsewhere."""
+    cells = points.cells
     if estimate.spline is None:
-        return 0.0
-    heights = estimate.spline.at(points.cells.centres()).reshape(points.cells.shape)
-    return float(np.hypot(*np.gradient(heights, points.cells.spacing))[estimate.carrying].max())
+        return np.zeros(cells.shape)
+    heights = estimate.spline.at(cells.centres()).reshape(cells.shape)
+    return np.hypot(*np.gradient(heights, cells.spacing)) * estimate.carrying
 
 
 def _continuation(
@@ -104,11 +109,14 @@ def _grow(
     points: Points, estimate: Estimate, accepted: BoolArray, steps: BoolArray, sigma_floor: float
 ) -> tuple[Estimate, BoolArray]:
     """Accept the points near the form and fit it again, until they stay the same."""
+    flanks = np.zeros(points.cells.shape, dtype=bool)
     for _ in range(_MOST_ROUNDS):
+        slopes = _slopes(points, estimate)
+        flanks |= slopes > max(_FLANK, 4 * float(np.quantile(slopes[estimate.carrying], 0.75)))
         residuals = estimate.residuals(points)
         scores = estimate.scores(points, residuals, accepted)
         before, accepted, last = accepted, within_gate(scores), estimate
-        accepted &= ~strays(points, accepted)
+        accepted &= ~strays(points, accepted) & ~flanks.ravel()[points.index]
         estimate = advance(points, estimate, residuals, scores, accepted, steps, sigma_floor)
         moved = np.count_nonzero(before != accepted) > _SETTLED * len(points)
         gained = (

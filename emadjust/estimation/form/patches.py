@@ -188,7 +188,10 @@ class _Judge:
 
     def _is_a_level(self, members: IntArray, top: float, spacing: float) -> bool:
         """Low and wide, and not seen to end: a step in the floor as likely as a board on it."""
-        size = math.sqrt(len(members)) * max(spacing, 1) * self._cells.spacing
+        step, places = max(spacing, 1) * self._cells.spacing, self._centres[members]
+        narrowest = np.linalg.svd(places - places.mean(axis=0), compute_uv=False)[-1]
+        width = narrowest * math.sqrt(12 / len(members)) + step  # of a skirting board, its height
+        size = min(math.sqrt(len(members)) * step, width)
         if top > _STEP_SLOPE * size or self._distances[members].max() < 2.5 * max(spacing, 1):
             return False
         if len(members) > _LARGEST_OBJECT * len(self._surface):
