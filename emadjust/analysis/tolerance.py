@@ -1,13 +1,16 @@
 """The verdict on `--tolerance`. "Met" needs more than a small figure: no doubt may remain."""
 
+from dataclasses import replace
+
 import numpy as np
+from msgspec import structs
 
 from emadjust.analysis.doubts import warn_of_openings
 from emadjust.analysis.plausible import doubt_of_size, doubt_of_tolerance
 from emadjust.analysis.problem import Problem
 from emadjust.analysis.relief import form_options, height_scale
 from emadjust.analysis.results.form import Doubt, Tolerance
-from emadjust.analysis.search import Cleaned
+from emadjust.analysis.search import Cleaned, clean
 from emadjust.analysis.task import Task
 from emadjust.arrays import thin_among
 from emadjust.estimation.adjustment import Adjustment
@@ -45,6 +48,8 @@ def judge(
         measured = scale * form.flatness
         doubts["patches"] = with_patches(task, cleaned)
         doubts["detail"] = measured + _PEAK_TO_VALLEY * scale * form.roughness
+        if task.job.resolution and measured <= limit:
+            doubts["detail"] = max(doubts["detail"], _at_own_resolution(task, cleaned))
         if cleaned.layers:
             doubts["layers"] = measured + scale * abs(cleaned.layers.distance)
         if _may_be_rough(cleaned, form.point_spacing):
@@ -85,6 +90,17 @@ def warn_of_curvature(task: Task[Job], surface: Surface, fit: Adjustment) -> Non
         f"The flatness counts from the curved surface of degree {surface.degree}, which itself "
         f"departs from a plane by {sag:.2g} {surface.scan.unit}."
     )
+
+
+def _at_own_resolution(task: Task[Job], cleaned: Cleaned) -> float:
+    """The flatness without `--resolution`: a form that is too stiff takes a hollow for outliers."""
+    job = structs.replace(task.job, resolution=None)
+    own = replace(task, job=job, choices={}, warnings=[])
+    relief = clean(own, cleaned.problem, precise=False).relief
+    if relief is None or cleaned.relief is None:
+        return 0.0
+    finer = relief.form.resolution < cleaned.relief.form.resolution
+    return abs(relief.scale) * relief.form.flatness * finer
 
 
 def _may_be_rough(cleaned: Cleaned, spacing: float) -> bool:

@@ -187,3 +187,18 @@ def test_form_is_not_called_an_outlier(cli):
 def test_a_volume_is_not_filled_and_the_cause_is_named():
     with pytest.raises(emadjust.AdjustmentError, match=r"not one surface.*--crop"):
         emadjust.missing(np.random.default_rng(0).random((500, 3)), fill=0.1)
+
+
+def test_a_coarse_resolution_does_not_hide_a_hollow():
+    xyz = floor(lambda x, y: 0.4 * hollow(1.25 * x - 0.5, 1.25 * y - 0.375), box=False)[0]
+    verdict = emadjust.outliers(xyz, resolution="2m", tolerance="5mm").tolerance
+    assert verdict.status != "met"
+    assert max(verdict.measured, verdict.at_most or 0) > 0.007
+
+
+def test_a_bare_number_that_is_plainly_in_another_unit_is_refused():
+    xyz = floor(count=500)[0]
+    with pytest.raises(emadjust.InputError, match="as in 5cm"):
+        emadjust.missing(xyz, fill=5)
+    with pytest.raises(emadjust.InputError, match="as in 1mm"):
+        emadjust.compare(xyz, xyz, registration=1)

@@ -6,7 +6,7 @@ import numpy as np
 
 from emadjust.analysis.plausible import WIDEST_METRES
 from emadjust.commands.compare.options import CompareJob
-from emadjust.errors import AdjustmentError
+from emadjust.errors import AdjustmentError, InputError
 from emadjust.estimation.change.differences import Differences, Epoch, common_cells, subtract
 from emadjust.report.lengths import Lengths
 from emadjust.scan.frame import Spread
@@ -21,6 +21,15 @@ _OTHER_UNIT = 3.0
 _FEWEST_CELLS, _LEAST_OVERLAP = 20, 0.1
 """What the scans must share: in cells, and as a share of the smaller one."""
 _REGISTER = "Register them in one coordinate system first"
+
+
+def check_registration(sd: float | None, unit: str) -> None:
+    """A bare number is in the file's unit, and an error of 1 m would explain any shift."""
+    if sd and sd * factor(unit, "m") > _MOST_METRES:
+        raise InputError(
+            f"--registration is {sd:g} {unit}, which would explain any movement; give it with its "
+            "unit, as in 1mm, or give --unit if the files are in another"
+        )
 
 
 def check_planes(before: Spread, after: Spread) -> None:

@@ -8,7 +8,7 @@ import numpy as np
 from emadjust.analysis.results.common import Rows
 from emadjust.analysis.task import Task
 from emadjust.arrays import Columns, vector
-from emadjust.commands.compare.alignment import check_planes, differences_of
+from emadjust.commands.compare.alignment import check_planes, check_registration, differences_of
 from emadjust.commands.compare.describe import Reference, cell_columns, describe
 from emadjust.commands.compare.epochs import Searched, main_plane, search_epoch, shared_frame
 from emadjust.commands.compare.options import CompareJob
@@ -35,6 +35,7 @@ def run(task: Task[CompareJob]) -> CompareResult:
     names = _short_names(task.sources)
     with naming(task.sources[0]):
         first = read_first(task)
+        check_registration(task.job.registration, first.scan.unit)
         plane = main_plane(first)
         frame = shared_frame(plane)
         searched = search_epoch(first, frame, task.job)

@@ -77,6 +77,11 @@ def _unseen(cleaned: Cleaned, spacing: float) -> FloatArray:
         raise InputError(
             f"--fill {spacing:g} is too fine for this surface; give {least:.2g} or more"
         )
+    if spacing > (high - low).min():
+        raise InputError(
+            f"--fill is {spacing:g} {surface.scan.unit}, which is wider than the surface; give it "
+            "with its unit, as in 5cm"
+        )
     first = np.floor(low / spacing)
     counts = (np.ceil(high / spacing) - first + 1).astype(int).tolist()
     u, v = ((first - 0.5) * spacing).tolist()

@@ -50,8 +50,8 @@ def document(result: MissingResult) -> Document:
 
 
 def prediction_table(result: AdjustmentResult, missing: Rows) -> Grid:
-    if result.shape:
-        return _points_on_shape(result, missing)
+    if result.shape or result.settings.get("fill"):
+        return _as_points(result, missing)
     lengths = Lengths(result.unit)
     rows = [
         [str(row["id"]), to_precision(row["prediction"], row["se"]), lengths.number(row["se"])]
@@ -68,7 +68,8 @@ def prediction_table(result: AdjustmentResult, missing: Rows) -> Grid:
     return Grid("Predictions", headers, rows, "l", note.strip())
 
 
-def _points_on_shape(result: AdjustmentResult, missing: Rows) -> Grid:
+def _as_points(result: AdjustmentResult, missing: Rows) -> Grid:
+    """Where one coordinate and an id do not say where a point lies."""
     lengths = Lengths(result.unit)
     rows = [
         [
@@ -79,7 +80,8 @@ def _points_on_shape(result: AdjustmentResult, missing: Rows) -> Grid:
         for row in missing.head(MOST_ROWS)
     ]
     headers = ["Point", *(f"{k}{lengths.own_label}" for k in "xyz"), f"se{lengths.label}"]
-    note = f"se is that of a new observation, along the normal. {rest_note(len(missing))}"
+    along = ", along the normal" * bool(result.shape)
+    note = f"se is that of a new observation{along}. {rest_note(len(missing))}"
     return Grid("Predictions", headers, rows, "l", note.strip())
 
 

@@ -109,6 +109,6 @@ def refusal(kind: Kind, xyz: FloatArray, radius_given: bool) -> AdjustmentError:
     if not radius_given:
         return error
     return AdjustmentError(
-        f"no {kind} of the given radius fits. Check --radius, which is half the diameter. "
-        f"If it is right, {error}"
+        f"no {kind} of the given radius was found. Check --radius, which is half the diameter, "
+        f"and in a whole scan give --near. Else {error}"
     )
