@@ -50,7 +50,8 @@ def search_round(
     problem = replace(
         problem, round=surface.moved_to(found.shape, search.accepted), model=found.model
     )
-    if job.form != "none" and is_dense(problem, search):
+    heap = weigh(found.shape, xyz, problem.model.weights(search.accepted)).thick
+    if job.form != "none" and is_dense(problem, search) and not heap:
         problem, search, relief = _about_form(task, problem, search)
     assert problem.round is not None
     shape = problem.round.shape.moved(search.solution.coefficients)

@@ -215,3 +215,11 @@ def test_a_full_covariance_matrix():
     assert result.covariance == approx(np.linalg.inv(outside.jac.T @ outside.jac), abs=1e-9)
     xyz[60] += 0.01 * truth.normals_of(xyz)[60]
     assert emadjust.outliers(xyz, shape="sphere", error_covariance=covariance).outliers == [61]
+
+
+def test_no_form_is_sought_on_a_heap(monkeypatch):
+    """On a whole room that took most of a minute, only to end in a refusal."""
+    monkeypatch.delattr("emadjust.analysis.round_search.about_form")
+    heap = np.random.default_rng(0).random((2000, 3))
+    with pytest.raises(emadjust.AdjustmentError, match="half the diameter"):
+        emadjust.outliers(heap, shape="sphere", radius=0.02)
