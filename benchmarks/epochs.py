@@ -53,14 +53,15 @@ def m3c2(before, after):
 
 
 def judged(wall, pair):
-    """Whether there is a region, or the right one; whether its size and its place are covered."""
+    """Whether there is a region, or surely the right one; and if size and place are covered."""
     change = emadjust.compare(pair.before, pair.after).change
     if not (wall.bulge and change.regions):
         return bool(change.regions), np.nan, np.nan, change.detectable
     region = change.regions[0]
     miss = np.linalg.norm((region.centre - pair.bulge_centre)[[0, 2]])
     size = region.lower <= wall.bulge <= region.upper
-    return miss < wall.width, size, miss <= 2.45 * region.centre_sd, change.detectable
+    found = miss < wall.width and change.status == "changed"
+    return found, size, miss <= 2.45 * region.centre_sd, change.detectable
 
 
 def accuracy(options):

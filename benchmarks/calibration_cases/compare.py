@@ -1,6 +1,7 @@
 """Two epochs of a wall of 4 × 3 m, with 5,000 points and 2 mm of noise in each."""
 
 from functools import partial
+from unittest.mock import patch
 
 import numpy as np
 
@@ -21,6 +22,17 @@ def unchanged(correlated, rng):
     return {
         FOUND: bool(emadjust.compare(pair.before, bulged).change.regions),
         level("a region"): bool(change.regions),
+        level("shift"): change.offset_significant,
+        level("tilt"): change.tilt_significant,
+    }
+
+
+def humped(rng):
+    with patch("emadjust.scan.synthetic.pair.KERNEL", 0.3):
+        pair = scan_twice(Wall(count=5000, correlated=0.0005), rng)
+    change = emadjust.compare(pair.before, pair.after, registration=0).change
+    return {
+        level("a region, and no doubt"): bool(change.regions) and "humps" not in change.doubts,
         level("shift"): change.offset_significant,
         level("tilt"): change.tilt_significant,
     }
@@ -48,6 +60,7 @@ def bulged(rng):
 CASES = [
     Case("compare, unchanged", partial(unchanged, 0.0)),
     Case("compare, unchanged, correlated 0.5 mm", partial(unchanged, 0.0005)),
+    Case("compare, unchanged, correlated 0.5 mm with a kernel of 0.3 m", humped),
     Case("compare, registration error of 1 mm", misregistered),
     Case("compare, bulge of 4 mm", bulged),
 ]

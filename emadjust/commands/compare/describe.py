@@ -92,11 +92,12 @@ def describe(
         "movement": not tested and movement.exceeds(by_width[width].size, _CLEAR_SDS),
         "covers": any(each.doubtful for each in obstructions),
         "correlation": errors.evident and errors.sd > plausible,
+        "humps": bool(regions and comparison.rival),
     }
     clear: Status = "undecided" if any(doubts.values()) else "unchanged"
     return Change(
         source=source,
-        status="changed" if regions or shifted or tilted else clear,
+        status="changed" if (regions and not doubts["humps"]) or shifted or tilted else clear,
         doubts=tuple(doubt for doubt, holds in doubts.items() if holds),
         regions=regions,
         changed_share=sum(each.area for each in regions) / area,

@@ -8,12 +8,13 @@ from emadjust.arrays import BoolArray, FloatArray, IntArray, Vector
 from emadjust.estimation.form.cells import Cells
 
 Status = Literal["unchanged", "changed", "undecided"]
-Doubt = Literal["unsound", "movement", "covers", "correlation"]
+Doubt = Literal["unsound", "movement", "covers", "correlation", "humps"]
 _DOUBTS: dict[Doubt, str] = {
     "unsound": "most points are not on the compared surface; choose one with --surface",
     "movement": "the whole surface has moved, or the registration is off; give --registration",
     "covers": "a sharp-edged part has moved, or something lies on the surface",
     "correlation": "the epochs differ everywhere by more than a scanner's error explains",
+    "humps": "the regions are low and wide, and may be a scanner's error",
 }
 
 

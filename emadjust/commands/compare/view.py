@@ -91,7 +91,9 @@ def _local(change: Change, lengths: Lengths) -> str:
             f"(for a width of {_width(change.detectable_width)} {lengths.unit})."
         )
     first, count = change.regions[0], len(change.regions)
-    lead = "1 region has changed:" if count == 1 else f"{count} regions have changed, the most by"
+    has, have = ("may have", "may have") if "humps" in change.doubts else ("has", "have")
+    lead = f"{count} regions {have} changed, the most by"
+    lead = f"1 region {has} changed:" if count == 1 else lead
     return (
         f"{lead} {_signed(first.size, lengths)} (sd {lengths.number(first.size_sd)}) over "
         f"{_area(first.area, lengths)} at {_place(first.centre, lengths)}."
@@ -100,6 +102,11 @@ def _local(change: Change, lengths: Lengths) -> str:
 
 def _doubts(change: Change, lengths: Lengths) -> list[str]:
     sentences = []
+    if "humps" in change.doubts:
+        sentences.append(
+            "A scanner's error with wide humps explains the differences as well; "
+            "--correlation none rules that out."
+        )
     if "unsound" in change.doubts:
         sentences.append("Most points are not on the compared surface; --surface chooses one.")
     if low := [each for each in change.obstructions if each.doubtful]:

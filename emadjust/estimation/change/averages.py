@@ -45,6 +45,11 @@ class NullModel:
     def residuals(self, differences: Differences) -> FloatArray:
         return (differences.values - differences.design @ self.plane) * differences.compared
 
+    def dof(self, differences: Differences) -> float:
+        """Of the plane's covariance, which rests on the field at ranges that are hardly seen."""
+        doubt = self.errors.of_mean(np.array([np.count_nonzero(differences.common)]))[1]
+        return float(_dof(1 + doubt / self.covariance[0, 0] ** 2 + 2 / _noise_dof(differences))[0])
+
     def variances(self, differences: Differences) -> FloatArray:
         """Of the plane, in each cell."""
         return ((differences.design @ self.covariance) * differences.design).sum(axis=2)
@@ -99,16 +104,26 @@ def average(differences: Differences, model: NullModel, used: BoolArray, chance:
     totals, overlaps = np.where(known, totals, 1.0), np.where(known, overlaps, 1.0)
     noise = np.where(known, noise / totals**2, 1.0)
     field, doubt = model.errors.of_mean(totals**2 / overlaps)
-    noise_dof = min(_NOISE_DOF, max(differences.count - 3, 1))
-    doubt += 2 / noise_dof * noise**2
-    # The variance is taken as log-normal: a few long fields would rule its mean and its spread.
+    doubt += 2 / _noise_dof(differences) * noise**2
     spread = 1 + doubt / (noise + field) ** 2
-    dof = np.maximum(2 / np.log(spread), _FEWEST_DOF)
+    dof = _dof(spread)
     sds = np.sqrt(noise + field / np.sqrt(spread) + model.variances(differences))
     normal = np.array([_quantile(differences, scale, chance / len(scales)) for scale in scales])
     # Wallace's approximation of Student's t, which holds far out in the tail.
     limits = sds * np.sqrt(dof * np.expm1(normal[:, None, None] ** 2 / (dof - 0.5)))
     return Averages(scales, values / totals * known, noise, sds, np.where(known, limits, np.inf))
+
+
+def _noise_dof(differences: Differences) -> int:
+    return min(_NOISE_DOF, max(differences.count - 3, 1))
+
+
+def _dof(spread: FloatArray) -> FloatArray:
+    """Of a variance whose mean square is `spread` times its squared mean.
+
+    It is taken as log-normal: a few long fields would rule its mean and its spread.
+    """
+    return np.maximum(2 / np.log(spread), _FEWEST_DOF)
 
 
 def _stacks(pairs: Iterable[FloatArray]) -> FloatArray:

@@ -11,6 +11,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from emadjust.arrays import BoolArray, FloatArray
+from emadjust.estimation.change.averages import NullModel
 from emadjust.estimation.change.differences import Differences
 from emadjust.estimation.change.errors import blurred
 from emadjust.estimation.change.search import Region, RegionSearch
@@ -38,6 +39,8 @@ class Measure:
     """Of the size and the place."""
     shape: FloatArray | None = None
     """The raster of the fitted bulge, if one fits."""
+    beneath: NullModel | None = None
+    """The plane that was fitted together with it."""
 
 
 def measure(differences: Differences, found: RegionSearch, region: Region) -> Measure:
@@ -106,15 +109,25 @@ def _fitted(differences: Differences, found: RegionSearch, region: Region) -> Me
     place = start + radius * fit.x[1:3]
     if not look_up(dilated(region.zone), differences.cells.index(place[None]), False)[0]:
         return None  # its top lies where nothing was seen
-    rows = np.linalg.pinv(fit.jac.T @ fit.jac)[:3]
-    influences = np.zeros((3, *values.shape))
+    rows = np.linalg.pinv(fit.jac.T @ fit.jac)[[0, 1, 2, 7, 8, 9]]
+    influences = np.zeros((6, *values.shape))
     influences[:, own] = rows @ fit.jac[: len(own_values)].T * own_roots
     influences[:, far] = rows[:, 7:] @ design[far].T * roots[far] ** 2
     covariance = found.model.errors.covariance(influences / region.peak, differences.variances)
     assumed = rows[:, 3:7] / _SHAPE_SDS
-    covariance += assumed @ assumed.T + np.eye(3) * (excess / region.peak) ** 2
+    covariance += assumed @ assumed.T
     units = np.array([region.peak, radius, radius])
-    return Measure(size, place, covariance * np.outer(units, units), shape * region.peak)
+    own_part = (covariance[:3, :3] + np.eye(3) * (excess / region.peak) ** 2) * np.outer(
+        units, units
+    )
+    to_plane = np.eye(3) * region.peak / radius
+    to_plane[0] = region.peak * np.r_[1, (differences.centre - start) / radius]
+    beneath = NullModel(
+        found.model.plane + to_plane @ fit.x[7:],
+        to_plane @ covariance[3:, 3:] @ to_plane.T,
+        found.model.errors,
+    )
+    return Measure(size, place, own_part, shape * region.peak, beneath)
 
 
 def _misfit(

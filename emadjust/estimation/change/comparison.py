@@ -9,8 +9,9 @@ from emadjust.arrays import BoolArray, FloatArray, IntArray
 from emadjust.estimation.change.averages import Averages, NullModel, taken_by_plane
 from emadjust.estimation.change.bulge import Measure, measure
 from emadjust.estimation.change.differences import Differences
-from emadjust.estimation.change.errors import blurred
-from emadjust.estimation.change.search import find_regions
+from emadjust.estimation.change.errors import ErrorField, blurred
+from emadjust.estimation.change.long_field import long_field
+from emadjust.estimation.change.search import RegionSearch, find_regions
 
 POWER = 0.95
 """The probability with which a change of the detectable size is found."""
@@ -28,6 +29,8 @@ class Comparison:
     regions: IntArray
     """Each cell's region, from 1 by falling size; 0 outside them."""
     measures: tuple[Measure, ...]
+    rival: ErrorField | None = None
+    """A correlated error of long range that explains the differences as well as any regions do."""
 
     def detectable(self, width: float) -> FloatArray:
         """For a bulge of this width at half its height; infinite where nothing was compared."""
@@ -55,13 +58,41 @@ def compare_epochs(
     regions = np.zeros(differences.cells.shape, dtype=np.int32)
     for number, k in enumerate(order, 1):
         regions[found.regions[k].core & (regions == 0)] = number
-    model = found.model
-    if shapes := [each.shape for each in measures if each.shape is not None]:
-        # A bulge's foot, too low to be seen, would still lift the plane. Its shape is a guess.
-        model = NullModel.of(
-            differences, differences.values - sum(shapes), found.stable, model.errors
-        )
-        lift = found.model.plane - model.plane
-        model = replace(model, covariance=model.covariance + np.outer(lift, lift))
     ranked = tuple(measures[k] for k in order)
-    return Comparison(differences, model, found.stable, found.averages, regions, ranked)
+    model = _beneath(differences, found, ranked)
+    changes: list[FloatArray] = [
+        np.where(found.regions[k].core, each.size, 0.0) if each.shape is None else each.shape
+        for k, each in zip(order, ranked, strict=True)
+    ]
+    rival = None
+    if largest_error is not None:
+        rival = long_field(differences, changes, model.errors, largest_error)
+    if rival:
+        # It shifts and tilts the plane. If the regions are its humps, that is the one of all cells.
+        whole = NullModel.of(differences, differences.values, differences.compared, rival)
+        lift = whole.plane - model.plane
+        model = replace(
+            model, covariance=model.covariance + whole.covariance + np.outer(lift, lift)
+        )
+    return Comparison(differences, model, found.stable, found.averages, regions, ranked, rival)
+
+
+def _beneath(
+    differences: Differences, found: RegionSearch, ranked: tuple[Measure, ...]
+) -> NullModel:
+    """The plane without the bulges' feet, which are too low to be seen and would still lift it.
+
+    It comes from the largest bulge's own fit, since the noise has helped to pick the stable cells.
+    The shapes are a guess: what they change adds to its covariance.
+    """
+    model, fitted = found.model, [each for each in ranked if each.beneath]
+    if not fitted:
+        return model
+    joint = fitted[0].beneath
+    assert joint is not None
+    feet = sum(
+        (each.shape for each in fitted[1:] if each.shape is not None), 0 * differences.values
+    )
+    plane = joint.plane - NullModel.of(differences, feet, found.stable, model.errors).plane
+    lift = model.plane - plane
+    return replace(joint, plane=plane, covariance=joint.covariance + np.outer(lift, lift))

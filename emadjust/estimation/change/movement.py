@@ -8,7 +8,7 @@ import numpy as np
 from emadjust.arrays import FloatArray
 from emadjust.estimation.change.averages import NullModel
 from emadjust.estimation.change.differences import Differences
-from emadjust.estimation.distributions import chi2_quantile, interval_quantile
+from emadjust.estimation.distributions import interval_quantile
 
 _EXPLAINED = 0.6
 """The share of the forms' difference that a displacement must explain to be suspected."""
@@ -24,12 +24,14 @@ class Movement:
     covariance: FloatArray
     spread: FloatArray
     """(2, 2): the covariance of the places on the surface."""
+    dof: float
+    """Of the `covariance`."""
 
     @classmethod
     def of(cls, differences: Differences, model: NullModel) -> "Movement":
         compared = differences.compared
         spread = np.cov(differences.places[compared].T, aweights=differences.areas[compared])
-        return cls(model.plane, model.covariance, spread)
+        return cls(model.plane, model.covariance, spread, model.dof(differences))
 
     @property
     def offset(self) -> float:
@@ -57,10 +59,13 @@ class Movement:
         The registration shifts the surface with that standard deviation, and lifts its edges
         against its middle with the same. A rectangle's half side is √3 times its spread.
         """
-        offset = interval_quantile(level) * math.hypot(self.offset_sd, registration)
+        sd = math.hypot(self.offset_sd, registration)
+        # Satterthwaite's rule, with the registration's share known. F with 2 has a closed form.
+        dof = self.dof * (sd / self.offset_sd) ** 4
+        squared = dof * math.expm1(-2 * math.log1p(-level) / dof)
         slopes = self.covariance[1:, 1:] + registration**2 * np.linalg.inv(3 * self.spread)
         precision = self.direction @ np.linalg.solve(slopes, self.direction)
-        return offset, math.sqrt(chi2_quantile(2, 1 - level) / precision)
+        return interval_quantile(level, dof) * sd, math.sqrt(squared / precision)
 
     def exceeds(self, size: float, sds: float) -> bool:
         """Whether it moves an edge by more than `size`, beyond so many standard deviations."""

@@ -51,6 +51,7 @@ def test_a_bulge_is_found_within_its_intervals(wall):
     pair = pair_of(count=20_000, **wall)
     change = emadjust.compare(pair.before, pair.after, level=0.99).change
     (region,) = change.regions
+    assert change.status == "changed"
     assert region.lower < wall["bulge"] < region.upper
     assert region.size_sd < abs(wall["bulge"]) / 5
     assert np.linalg.norm((region.centre - pair.bulge_centre)[[0, 2]]) < 3 * region.centre_sd < 0.4
@@ -174,3 +175,14 @@ def test_the_odd_and_even_columns_of_a_real_floor(height):
     for region in change.regions:
         assert region.size == pytest.approx(height, abs=3 * region.size_sd)
         assert region.centre[:2] == pytest.approx(at, abs=0.1)
+
+
+def test_the_wide_humps_of_an_error_are_not_called_a_change(monkeypatch):
+    monkeypatch.setattr("emadjust.scan.synthetic.pair.KERNEL", 0.3)
+    pairs = [pair_of(seed, 3000, correlated=0.0005) for seed in range(6)]
+    changes = [emadjust.compare(pair.before, pair.after).change for pair in pairs]
+    humped = [change for change in changes if "humps" in change.doubts]
+    assert len(humped) >= 2 and all(c.regions and c.status == "undecided" for c in humped)
+    assert sum(change.status == "changed" for change in changes) <= 1
+    # Such a field shifts this wall by 0.2 mm, and the noise by 0.05.
+    assert all(change.offset_sd > 0.00015 for change in humped)
