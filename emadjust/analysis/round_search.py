@@ -127,12 +127,12 @@ def _barred(
 
 def _swallows_clutter(problem: Problem, before: Search, after: Search) -> bool:
     """Whether the points that a form has added are unlike their neighbours. Among few points, a
-    spline can reach out to any one of them."""
+    spline can reach out to any one of them, and drop the neighbours that would give it away."""
     model, surface = problem.model, problem.round
     assert surface is not None
     if after.solution.count > 2 * SAMPLE:
         return False
-    rows = np.flatnonzero(after.accepted)
+    rows = np.flatnonzero(after.accepted | before.accepted)
     heights = model.take(rows).weighted_residuals(before.solution.coefficients)
     far = abs(heights) > _CLEARLY_OFF * before.solution.sigma0
     if not len(added := thin_among(far & ~before.accepted[rows], 100)):

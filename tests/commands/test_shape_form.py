@@ -67,3 +67,15 @@ def test_the_form_does_not_grow_into_loose_clutter():
     loose = rng.uniform([-0.3, -0.3, 0], [0.3, 0.3, 1], (400, 3))
     result = emadjust.outliers(np.vstack([column, loose]), shape="cylinder")
     assert result.shape.arc < 80 and result.shape.radius == approx(0.2, abs=0.003)
+
+
+def test_the_form_of_a_dense_scan_does_not_grow_into_a_haze():
+    loose = np.random.default_rng(1).uniform([-0.3, -0.3, 0], [0.3, 0.3, 1], (30_000, 3))
+    column = misshapen(FORMS["taper"], 30_000, arc=70, seed=1)
+    assert emadjust.outliers(np.vstack([column, loose]), shape="cylinder").shape.arc < 80
+
+
+def test_a_deep_smooth_dent_in_a_dense_scan_is_not_met():
+    xyz = misshapen(lambda angle, z: 2.5 * dent(angle, z), 50_000, arc=180)
+    result = emadjust.outliers(xyz, shape="cylinder", tolerance="5mm")
+    assert result.tolerance.status == "not_met" and result.form.flatness == approx(0.02, rel=0.1)

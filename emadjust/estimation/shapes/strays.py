@@ -25,6 +25,9 @@ _THINNEST = 0.4
 """The share of its usual density that a surface is taken to keep near an edge."""
 _CLOSE = 3.0
 """In mean distances between nearest neighbours."""
+_NEIGHBOUR, _CLUTTER_REACH = 3, 6.0
+"""The surface's density is smoothed over the usual distance to a point's third neighbour, and the
+thinner clutter's over so many times that. Less follows an edge better, and loses more by chance."""
 _SAMPLE, _PLANE_SAMPLE = 2000, 150
 _LEAST_ON_PLANE = 20
 """Fewer points beside the shape lie on some plane by chance."""
@@ -38,9 +41,44 @@ def strays(shape: Shape, xyz: FloatArray, accepted: BoolArray, residuals: FloatA
     if not beside.any() or np.count_nonzero(accepted) < 6 * shape.size:
         return np.zeros(len(accepted), dtype=bool)
     crossing = _on_crossing_plane(shape, xyz, accepted, beside)
-    return accepted & (
-        crossing | _beyond_the_edges(shape, xyz, accepted & ~crossing, beside & ~crossing)
-    )
+    accepted, beside, on_plane = accepted & ~crossing, beside & ~crossing, accepted & crossing
+    beyond = accepted & _beyond_the_edges(shape, xyz, accepted, beside)
+    return on_plane | beyond | _outweighed(shape, xyz, accepted & ~beyond, beside, residuals)
+
+
+def _outweighed(
+    shape: Shape, xyz: FloatArray, accepted: BoolArray, beside: BoolArray, residuals: FloatArray
+) -> BoolArray:
+    """The rows at whose place and residual the clutter is denser than the surface.
+
+    This follows an outline of any kind. On a large scan, the strip that the edges leave is too
+    narrow to matter.
+    """
+    found, rows = np.zeros(len(xyz), dtype=bool), np.flatnonzero(accepted)
+    if not (6 * shape.size <= len(rows) <= _SAMPLE and beside.any()):
+        return found
+    from scipy.spatial import KDTree
+
+    own, others = (_feet(shape, xyz[each]) for each in (rows, beside))
+    apart = KDTree(own).query(own, 4 * _NEIGHBOUR + 1)[0][:, 1:]
+    if not (width := float(np.median(apart[:, _NEIGHBOUR - 1]))):
+        return found
+    near = KDTree(others).query_ball_point(own, _CLUTTER_REACH * width, return_length=True)
+    if shape.kind == "circle":
+        kernel, window = np.sqrt(2 * np.pi), 2 * _CLUTTER_REACH
+    else:
+        kernel, window = 2 * np.pi, np.pi * _CLUTTER_REACH**2
+    surface = np.exp(-0.5 * ((apart / width) ** 2 + residuals[rows, None] ** 2)).sum(axis=1)
+    clutter = near / window / (2 * _SHELL * (1 - _BY_CHANCE))
+    found[rows] = surface / kernel / np.sqrt(2 * np.pi) < clutter
+    return found
+
+
+def _feet(shape: Shape, xyz: FloatArray) -> FloatArray:
+    """(n, 2 or 3): the nearest points of the shape, along its axes."""
+    local = shape.local(xyz)
+    feet = shape.radius * shape.normals(local)
+    return (np.vstack([feet, local[2]]) if shape.kind == "cylinder" else feet).T
 
 
 def _on_crossing_plane(

@@ -68,3 +68,15 @@ def test_a_few_strays_beyond_an_arc_are_left_out_though_little_lies_beside_them(
     loose = truth.centre + (truth.radius + np.array(offsets))[:, None] * ways
     accepted = searched("cylinder", np.vstack([xyz, loose])).search.accepted
     assert not accepted[len(xyz) :].any() and accepted[: len(xyz)].mean() > 0.99
+
+
+def test_clutter_in_a_shadow_within_the_outline_is_left_out():
+    xyz, truth = round_points("cylinder", arc=180)
+    along = truth.local(xyz)[2]
+    shadow = abs(along) < np.ptp(along) / 5
+    middle = np.flatnonzero(abs(along) < np.ptp(along) / 20)
+    offsets = np.resize([0.005, -0.008, 0.012, -0.004], len(middle))
+    offsets[0] = 0.001
+    loose = xyz[middle] + offsets[:, None] * truth.normals_of(xyz[middle])
+    accepted = searched("cylinder", np.vstack([loose, xyz[~shadow]])).search.accepted
+    assert accepted[: len(loose)].sum() == 0 and accepted[len(loose) :].mean() > 0.98
