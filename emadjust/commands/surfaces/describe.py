@@ -11,6 +11,8 @@ from emadjust.commands.surfaces.result import Corner, Opposite, PlanarSurface
 from emadjust.estimation.form.search import FEWEST_POINTS, FormOptions, given_form
 from emadjust.estimation.model import LinearModel, make_basis
 from emadjust.estimation.outliers.search import Search
+from emadjust.estimation.segmentation.facets import Facets
+from emadjust.estimation.segmentation.junctions import at_junctions
 from emadjust.estimation.segmentation.measure import FoundSurface
 from emadjust.estimation.segmentation.relations import relate
 from emadjust.estimation.segmentation.sample import evened, shuffled
@@ -22,7 +24,7 @@ _MOST_RELATED = 60
 
 
 def described(
-    number: int, found: FoundSurface, count: int, xyz: FloatArray, unit: str
+    number: int, found: FoundSurface, count: int, xyz: FloatArray, facets: Facets | None, unit: str
 ) -> PlanarSurface:
     """`xyz` are its points, or a random share of the `count` that it has."""
     normal, sides = found.normal, np.linalg.norm(found.corners[[1, 3]] - found.corners[0], axis=1)
@@ -32,7 +34,7 @@ def described(
     east, north = normal[:2] * (-1 if level and normal[2] < 0 else 1)
     turn = np.array([0.0, 0.0, 1.0]) - normal[2] * normal
     turn = turn / across if across > 1e-9 else found.footprint.axes[0]
-    noise, flatness = _form(found, xyz, unit)
+    noise, flatness = _form(found, xyz, facets, unit)
     length, width = sorted(sides.tolist(), reverse=True) if up > 0.9 else sides.tolist()
     return PlanarSurface(
         number=number,
@@ -65,22 +67,31 @@ def pairs(surfaces: Sequence[FoundSurface]) -> tuple[tuple[Corner, ...], tuple[O
     return tuple(corners), tuple(opposites)
 
 
-def _form(found: FoundSurface, xyz: FloatArray, unit: str) -> tuple[float, float]:
+def _form(
+    found: FoundSurface, xyz: FloatArray, facets: Facets | None, unit: str
+) -> tuple[float, float]:
     """The noise and the flatness; no flatness where the points are too few to tell."""
-    local = found.footprint.local(shuffled(xyz[thin(len(xyz), 8 * _FORM_POINTS)], len(xyz)))
-    local = local[found.inside.take(found.footprint.cells(local))]
+    footprint = found.footprint
+    local = footprint.local(shuffled(xyz[thin(len(xyz), 8 * _FORM_POINTS)], len(xyz)))
+    local = local[(found.inside & (footprint.band > 0)).take(footprint.cells(local))]
     if len(local) < FEWEST_POINTS:
         return found.rms, math.nan
     # Thinned by position alone, since the height must have no say in which points are kept.
     local = local[evened(local * [1, 1, 0], _FORM_POINTS)]
+    if facets is not None:
+        clear = local[~at_junctions(footprint, facets, local)]
+        local = clear if len(clear) >= FEWEST_POINTS else local
     u, v, w = np.ascontiguousarray(local.T)
-    model = LinearModel(make_basis([u, v], "uv", len(w)), w, np.ones(len(w)), 0.0)
+    # The band follows the noise. Were that taken as even, its loudest part would pass for form.
+    sigmas, good = (
+        footprint.band.take(footprint.cells(local)) / footprint.usual_band,
+        np.ones(len(w)),
+    )
+    model = LinearModel(make_basis([u, v], "uv", len(w)), w, sigmas, 0.0)
     form = given_form(
         model,
         lambda rows: local[rows, :2],
-        Search(
-            (), None, np.arange(0), model.observed, model.fit(), lambda rows: model.sigmas[rows]
-        ),
+        Search((), None, np.arange(0), model.observed, model.fit(), lambda rows: good[rows]),
         1e-9 * math.sqrt(found.area),
         FormOptions(detail=DETAIL_METRES / METRES_PER_UNIT[unit]),
     )

@@ -27,7 +27,8 @@ def run(task: Task[SurfacesJob]) -> SurfacesResult:
     for done, number in enumerate(numbers, 1):
         xyz = survey.points.take(found.rows[number - 1], axis=0)
         surface = found.surfaces[number - 1]
-        surfaces.append(described(number, surface, int(counts[number]), xyz, survey.unit))
+        count = int(counts[number])
+        surfaces.append(described(number, surface, count, xyz, found.facets, survey.unit))
         task.progress("Measuring the surfaces", done, len(numbers))
     angles, distances = pairs(() if task.chosen else found.surfaces)
     if not survey.complete:

@@ -15,6 +15,7 @@ from emadjust.analysis.task import Task
 from emadjust.commands.surfaces import run
 from emadjust.commands.surfaces.options import SurfacesJob
 from emadjust.estimation.segmentation.sample import Pool
+from emadjust.scan.synthetic.room import Layout, room
 from tests import rooms
 from tests.io import files
 from tests.support import SHEET_7X7, degrees_between, reference, write_table
@@ -168,3 +169,9 @@ def test_the_planes_of_a_real_room():
     ):
         near = (s for s in found if abs(np.subtract(point, s.centroid) @ s.normal) < 0.05)
         assert any(s.kind == kind and degrees_between(s.normal, normal) < 2 for s in near)
+
+
+def test_neither_uneven_noise_nor_the_foot_of_a_cupboard_is_form():
+    layout = Layout(noise=(0.015, 0.015), turn=0.3)
+    sides = emadjust.surfaces(room(60_000, layout, np.random.default_rng(1)).xyz).surfaces[:6]
+    assert max(side.flatness for side in sides) < 0.002
