@@ -92,8 +92,8 @@ def _local(change: Change, lengths: Lengths) -> str:
         )
     first, count = change.regions[0], len(change.regions)
     has, have = ("may have", "may have") if "humps" in change.doubts else ("has", "have")
-    lead = f"{count} regions {have} changed, the most by"
-    lead = f"1 region {has} changed:" if count == 1 else lead
+    several = f"{count} regions {have} changed, the most by"
+    lead = f"1 region {has} changed:" if count == 1 else several
     return (
         f"{lead} {_signed(first.size, lengths)} (sd {lengths.number(first.size_sd)}) over "
         f"{_area(first.area, lengths)} at {_place(first.centre, lengths)}."

@@ -83,10 +83,8 @@ def _form(
         local = clear if len(clear) >= FEWEST_POINTS else local
     u, v, w = np.ascontiguousarray(local.T)
     # The band follows the noise. Were that taken as even, its loudest part would pass for form.
-    sigmas, good = (
-        footprint.band.take(footprint.cells(local)) / footprint.usual_band,
-        np.ones(len(w)),
-    )
+    sigmas = footprint.band.take(footprint.cells(local)) / footprint.usual_band
+    good = np.ones(len(w))
     model = LinearModel(make_basis([u, v], "uv", len(w)), w, sigmas, 0.0)
     form = given_form(
         model,

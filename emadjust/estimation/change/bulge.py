@@ -117,9 +117,8 @@ def _fitted(differences: Differences, found: RegionSearch, region: Region) -> Me
     assumed = rows[:, 3:7] / _SHAPE_SDS
     covariance += assumed @ assumed.T
     units = np.array([region.peak, radius, radius])
-    own_part = (covariance[:3, :3] + np.eye(3) * (excess / region.peak) ** 2) * np.outer(
-        units, units
-    )
+    misfit = np.eye(3) * (excess / region.peak) ** 2
+    own_part = (covariance[:3, :3] + misfit) * np.outer(units, units)
     to_plane = np.eye(3) * region.peak / radius
     to_plane[0] = region.peak * np.r_[1, (differences.centre - start) / radius]
     beneath = NullModel(
