@@ -121,11 +121,16 @@ def refit(
 
 
 def forced(
-    points: Points, estimate: Estimate, accepted: BoolArray, cells: BoolArray, sigma_floor: float
+    points: Points,
+    estimate: Estimate,
+    accepted: BoolArray,
+    cells: BoolArray,
+    sigma_floor: float,
+    rounds: int = 3,
 ) -> Estimate:
     """The form of these points in these cells, with the plate softened where it must be."""
     plate = None
-    for _ in range(3):
+    for _ in range(rounds):
         sums = Sums.of(points, estimate.residuals(points), accepted)
         used, heights = cells & (sums.counts > 0), sums.means.copy()
         if estimate.spline is not None:

@@ -13,6 +13,8 @@ from emadjust.estimation.form.patches import Patch
 from emadjust.estimation.form.points import Terms
 from emadjust.estimation.form.spline import Spline
 
+_SHARP = 0.2
+"""A peak that loses more of its height within one knot is finer than the spline, and blunted."""
 _WIDEST_GAP = 8
 """Half of the widest gap between scan lines, in cells, that still counts as seen."""
 
@@ -101,8 +103,11 @@ class Form:
         """Where no form shows: that of the difference between two of 25 parts of the surface."""
         if self.spline is None:
             return self.usual_noise * math.sqrt(2 * 25 / self.counts.sum())
-        ends = self.places[[self.departures.argmin(), self.departures.argmax()]]
-        return math.sqrt(self.variance_at(ends).sum())
+        rows = [self.departures.argmin(), self.departures.argmax()]
+        ends, steps = self.places[rows], self.resolution * np.r_[np.eye(2), -np.eye(2)]
+        drops = abs(self.at(ends) - np.mean([self.at(ends + step) for step in steps], axis=0))
+        blunting = np.maximum(drops - _SHARP * abs(self.departures[rows]), 0)
+        return math.sqrt((self.variance_at(ends) + blunting**2).sum())
 
     @property
     def rms(self) -> float:

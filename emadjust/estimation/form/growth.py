@@ -48,7 +48,7 @@ def grown(
     estimate = flat(points, accepted, sigma_floor)
     largest, steps = seed(points, accepted)
     if uneven:
-        estimate = forced(points, estimate, accepted, unpooled(largest), sigma_floor)
+        estimate = forced(points, estimate, accepted, unpooled(largest), sigma_floor, rounds=1)
     start, (estimate, accepted) = accepted, _grow(points, estimate, accepted, steps, sigma_floor)
     clear = ~look_up(haze(points, estimate.noise, accepted), points.index, False)
     if not clear[accepted].all():

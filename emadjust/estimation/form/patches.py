@@ -14,7 +14,9 @@ from emadjust.estimation.form.rims import Rims
 Reason = Literal["grades", "separate", "sparse", "level", "sunken"]
 
 STEEPEST_FORM = 0.25
-"""Neighbours whose heights differ by a steeper slope, beyond the noise, lie on different things."""
+"""The steepest flank of a patch on which the form is tried."""
+_STEEPEST_LUMP = 0.8
+"""Up to this slope a smooth flank may still be the surface's. Beyond it, it is a thing's side."""
 _STEP_SLOPE = 0.1
 """A rim must rise at least as steeply between neighbouring points to be seen as a step."""
 _GRADING = 0.6
@@ -98,7 +100,11 @@ def find_patches(
     # Within a cell of many points, the nearest to its neighbour lie at its edge.
     gaps = (lengths - 1 + 1 / np.sqrt(np.minimum(counts[first], counts[second]))) * cells.spacing
     heights, flat = layers.heights.ravel(), ((layers.counts > 0) & ~layers.upright).ravel()
-    allowed = STEEPEST_FORM * lengths * cells.spacing + 4 * noise.ravel()[first]
+    # Across a gap, only a gentle slope says that two cells lie on one thing.
+    allowed = (
+        np.maximum(STEEPEST_FORM * lengths, _STEEPEST_LUMP) * cells.spacing
+        + 4 * noise.ravel()[first]
+    )
     linked = flat[first] & flat[second] & (heights[first] * heights[second] > 0)
     linked &= abs(heights[first] - heights[second]) <= allowed
     labels = _components(cells.size, first[linked], second[linked])
@@ -167,10 +173,10 @@ class _Judge:
                 return None
             return "separate", bool(usual < 4 * np.median(self._predicted[rim]))
         noise = float(np.median(self._predicted[rim]))
-        if usual < 6 * noise + STEEPEST_FORM * (gap + self._cells.spacing):
+        if usual < 6 * noise + _STEEPEST_LUMP * (gap + self._cells.spacing):
             edge = self._rims.of(rows, noise)
-            if edge.least_jump < _GRADING and edge.slope < STEEPEST_FORM:
-                return "grades", edge.usual_jump < _GRADING
+            if edge.least_jump < _GRADING and edge.slope < _STEEPEST_LUMP:
+                return "grades", edge.usual_jump < _GRADING and edge.slope < STEEPEST_FORM
         if usual < _STEP_SLOPE * gap:
             return "sparse", False
         sunken = self._setting.hollow_either_way or self._setting.outward * heights[members[0]] < 0

@@ -45,7 +45,11 @@ class Rims:
         high = heights >= _HIGH * top
         runs, nearest = _tree(places[high]).query(starts)
         slopes = (heights[high][nearest] - feet - 2 * noise) / np.maximum(runs, 1e-100)
-        return Rim(least, usual, float(np.median(slopes[close][jumps <= usual])))
+        # On a wall the points lie above each other, wherever the flank is measured to.
+        runs, nearest = (found[:, 0] for found in _tree(places).query(places, [2]))
+        within = (abs(heights - heights[nearest]) - 2 * noise) / np.maximum(runs, 1e-100)
+        slope = max(np.median(slopes[close][jumps <= usual]), np.median(within))
+        return Rim(least, usual, float(slope))
 
     @cached_property
     def _shore_tree(self) -> Any:

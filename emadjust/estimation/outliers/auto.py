@@ -26,7 +26,7 @@ from emadjust.estimation.outliers.tails import fit_tails
 _MOST_ROUNDS = 12
 _SETTLED = 5e-5
 """The share of points that may still change sides. In a large scan a few always do."""
-_SAMPLE, _MOST_UNSAMPLED = 250_000, 2_000_000
+_SAMPLE, _MOST_UNSAMPLED = 200_000, 600_000
 """A huge scan begins with the rounds of a sample. One round on all its points is then enough."""
 _STILL = 0.02
 """It is, unless its fit moves some point by more than so many σ."""

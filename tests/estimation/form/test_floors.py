@@ -43,6 +43,7 @@ DEFECTS = {
     "a deep, narrow hollow": (bell(-0.04, 0.15), 0.03),
     "a dimple of four times the noise": (bell(-0.004, 0.12), 0.002),
     "a lump finer than the form": (bell(0.015, 0.06), 0.01),
+    "a steep lump": (bell(0.04, 0.06), 0.015),
     "a ramp at one end": (lambda x, y: 0.08 * np.maximum(x - 2, 0), 0.05),
     "a pothole": (lambda x, y: -0.02 * (np.hypot(x, y) < 0.2), 0.015),
     "a step": (lambda x, y: 0.02 * (x > 1), 0.01),
