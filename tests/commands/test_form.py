@@ -7,7 +7,7 @@ import pytest
 from pytest import approx
 
 import emadjust
-from tests.support import SHEET_7X7, reference, values, write_table
+from tests.support import SHEET_7X7, degrees_between, reference, values, write_table
 
 PUMP = "scans/e57/pumpARowColumnIndexNoInvalidPoints.e57"
 
@@ -202,3 +202,14 @@ def test_a_bare_number_that_is_plainly_in_another_unit_is_refused():
         emadjust.missing(xyz, fill=5)
     with pytest.raises(emadjust.InputError, match="as in 1mm"):
         emadjust.compare(xyz, xyz, registration=1)
+
+
+def test_the_plane_beside_the_plinth_is_that_of_equal_areas():
+    """The floor is uneven there, and its points crowd at one end."""
+    result = emadjust.outliers(reference(PUMP), crop=[0, 1, -3.1, -2.4, -2, -1.7])
+    points = np.column_stack([result.points[name] for name in "xyz"])
+    points = points[result.points["status"] == "accepted"]
+    squares = np.unique(np.floor(points[:, :2] / 0.025), axis=0, return_inverse=True)[1].ravel()
+    means = np.array([np.bincount(squares, k) / np.bincount(squares) for k in points.T]).T
+    normal = np.linalg.svd(means - means.mean(axis=0), full_matrices=False)[2][2]
+    assert degrees_between(result.plane.normal, normal) < 0.03
