@@ -4,6 +4,7 @@ from functools import partial
 
 import numpy as np
 from floors import random_field
+from scipy.spatial.distance import cdist
 
 import emadjust
 from calibration_cases import Case, Mark, coverage, covers, level
@@ -23,7 +24,14 @@ def _field(reach: float, smooth: bool, rng: np.random.Generator) -> dict:
         random_field(rng, points[:, :2], reach, smooth) + rng.normal(size=2000)
     )
     result = emadjust.fit(points, form="none")
-    return {Mark("parameters", 0.90): covers(result.parameters, TRUTH)}
+    apart = (cdist(points[:, :2], points[:, :2]) / reach).astype(np.float32)
+    gain = np.linalg.pinv(np.column_stack([np.ones(2000), points[:, :2]]))
+    covariance = gain @ (gain + gain.astype(np.float32) @ np.exp(-(apart ** (1 + smooth)))).T
+    ratios = [each.sd for each in result.parameters] / (0.002 * np.sqrt(np.diag(covariance)))
+    return {
+        Mark("parameters", 0.90): covers(result.parameters, TRUTH),
+        level("sd over twice the true one"): ratios > 2,
+    }
 
 
 def _independent(rng: np.random.Generator) -> dict:
@@ -33,7 +41,7 @@ def _independent(rng: np.random.Generator) -> dict:
     return {
         coverage("parameters"): covers(result.parameters, TRUTH),
         level("taken for correlated or uneven"): result.correlation is not None,
-        level("taken for uneven in form", 0.01): result.form.significant,
+        level("form reported", 0.01): result.form.significant,
     }
 
 

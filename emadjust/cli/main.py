@@ -19,7 +19,7 @@ Examples:
   emadjust fit scan.csv
   emadjust outliers --introduce 26,33
   emadjust surfaces hall.e57
-  emadjust flatness hall.e57 --surface floor --standard din18202:3 --out f.html
+  emadjust flatness hall.e57 --surface floor --standard din18202:3
 
 \b
 Exit codes: 0 done; 1 no answer; 2 bad input or usage; 3 --fail-on failed.
