@@ -49,7 +49,7 @@ Examples:
         return (
             Column("n_points", "Records"),
             Column("n_surfaces", "Surfaces", even_if_zero=True),
-            Column("floor_area", "Floor area"),
+            Column("floor_area", "Floor area\n[file's unit²]"),
             Column("height", "Height", length=True),
         )
 
