@@ -26,7 +26,7 @@ A total of 0 marks a notice: a sentence for the user that has no bar.
 
 Outcome = TypeVar("Outcome")
 
-BLOCK_ROWS = 1 << 15
+BLOCK_ROWS = 1 << 16
 SPAN_ROWS = 1 << 19
 """What a thread takes at a time. Up to so many rows, starting one costs more than it saves."""
 MOST_THREADS = 4

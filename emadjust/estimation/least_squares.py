@@ -14,6 +14,8 @@ from emadjust.errors import AdjustmentError
 _RANK_TOLERANCE = 1e-13
 # LAPACK's QR of a narrow matrix is fastest while the matrix fits the second-level cache.
 _QR_ROWS = 8192
+_QR_STACK = 64
+"""Columns of that height that are handed over at once."""
 
 Weights = LongArray | Callable[[slice], FloatArray]
 """One for each row, or the way to those of some rows."""
@@ -71,12 +73,12 @@ def _reduce(
     """The triangle of some rows with their observations, and how many have a weight."""
     size = design.shape[1]
     triangle: FloatArray = np.zeros((size + 1, size + 1))
-    count, step = 0, max(_QR_ROWS, 8 * size)
+    count, height = 0, max(_QR_ROWS, 8 * size)
+    # Threads take turns between NumPy's calls, so each call is given a stack of matrices.
+    step = height * max(1, _QR_STACK // (size + 1))
     for start in range(span.start, span.stop, step):
         rows = slice(start, min(start + step, span.stop))
-        stacked = np.empty((size + 1, size + 1 + rows.stop - rows.start))
-        stacked[:, : size + 1] = triangle.T
-        block = stacked[:, size + 1 :]
+        block = np.empty((size + 1, rows.stop - rows.start))
         block[:size] = design[rows].T
         block[size] = observations[rows]
         if weights is None:
@@ -88,12 +90,16 @@ def _reduce(
             block *= np.sqrt(own)
             if np.isnan(block.sum()):
                 block[:, ~used] = 0.0
-        triangle = triangular(stacked.T)
+        whole, parts = block.shape[1] // height * height, [triangle.T]
+        if whole:
+            stack = block[:, :whole].reshape(size + 1, -1, height).transpose(1, 2, 0)
+            parts.append(triangular(stack).reshape(-1, size + 1).T)
+        triangle = triangular(np.hstack([*parts, block[:, whole:]]).T)
     return triangle, count
 
 
 def triangular(matrix: FloatArray) -> FloatArray:
-    """The R of the matrix's QR decomposition."""
+    """The R of the QR decomposition of a matrix, or of each in a stack."""
     return np.asarray(np.linalg.qr(matrix, mode="r"))
 
 

@@ -18,7 +18,7 @@ class Spline:
         """Beyond the grid, the height at its edge."""
         found, flat = np.empty(len(positions)), self.coefficients.ravel()
         width = self.coefficients.shape[1]
-        for rows in blocks(len(positions), 1 << 13):
+        for rows in blocks(len(positions), 1 << 15):
             (i, along_u), (j, along_v) = basis(self.knots, positions[rows])
             first = i * width + j
             found[rows] = sum(
