@@ -1,6 +1,6 @@
 """Which cells carry the form. From a smooth seed it grows up slopes, and not over steps."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -15,7 +15,7 @@ from emadjust.estimation.form.cells import (
     window_sums,
 )
 from emadjust.estimation.form.estimate import Estimate, flat, forced, refit
-from emadjust.estimation.form.noise import haze, local_noise, strays
+from emadjust.estimation.form.noise import first_noise, haze, local_noise, strays
 from emadjust.estimation.form.patches import STEEPEST_FORM, Setting
 from emadjust.estimation.form.points import Points, Sums
 from emadjust.estimation.form.seed import seed
@@ -49,6 +49,8 @@ def grown(
     largest, steps = seed(points, accepted)
     if uneven:
         estimate = forced(points, estimate, accepted, unpooled(largest), sigma_floor, rounds=1)
+        if first := first_noise(points, np.asarray(estimate.residuals(points)), accepted):
+            estimate = replace(estimate, noise=estimate.noise.clip(max=max(first, sigma_floor)))
     start, (estimate, accepted) = accepted, _grow(points, estimate, accepted, steps, sigma_floor)
     clear = ~look_up(haze(points, estimate.noise, accepted), points.index, False)
     if not clear[accepted].all():

@@ -23,6 +23,14 @@ More would smooth the map, and blur the edge of a dark patch.
 """
 
 
+def first_noise(points: Points, residuals: FloatArray, accepted: BoolArray) -> float:
+    """From the median difference of neighbours. Too wide a start could keep gross errors."""
+    rows = np.flatnonzero(accepted)
+    others, sigmas = points.neighbours[rows, 0], points.sigmas
+    differences = (residuals[rows] - residuals[others]) / np.hypot(sigmas[rows], sigmas[others])
+    return float(np.median(abs(differences))) / 0.6745
+
+
 def local_noise(
     points: Points, scores: FloatArray, noise: FloatArray, trusted: BoolArray, sigma_floor: float
 ) -> FloatArray:
