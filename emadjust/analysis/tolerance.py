@@ -41,27 +41,25 @@ def judge(
 
     `unseen` is the result of `with_patches` for a wider choice of points, if there was one.
     """
-    doubts: dict[Doubt, float] = {}
-    measured = spread
-    if cleaned and cleaned.relief:
-        form, scale = cleaned.relief.form, abs(cleaned.relief.scale)
-        measured = scale * form.flatness
-        doubts["patches"] = with_patches(task, cleaned)
+    relief = cleaned.relief if cleaned else None
+    measured = abs(relief.scale) * relief.form.flatness if relief else spread
+    if measured > limit:
+        return Tolerance(limit, False, measured, "not_met")
+    if not sound:
+        return Tolerance(limit, False, measured, "undecided", "unsound")
+    doubts: dict[Doubt, float] = {"patches": unseen}
+    if cleaned:
+        doubts["patches"] = max(unseen, with_patches(task, cleaned))
+    if cleaned and relief:
+        form, scale = relief.form, abs(relief.scale)
         doubts["detail"] = measured + _PEAK_TO_VALLEY * scale * form.roughness
-        if task.job.resolution and measured <= limit:
+        if task.job.resolution:
             doubts["detail"] = max(doubts["detail"], _at_own_resolution(task, cleaned))
         if cleaned.layers:
             doubts["layers"] = measured + scale * abs(cleaned.layers.distance)
         if _may_be_rough(cleaned, form.point_spacing):
             doubts["sparse"] = spread
         doubts["uncertainty"] = measured + _COVERAGE * scale * form.flatness_sd
-    elif cleaned and measured <= limit:
-        doubts["patches"] = max(spread, with_patches(task, cleaned))
-    doubts["patches"] = max(doubts.get("patches", 0.0), unseen)
-    if measured > limit:
-        return Tolerance(limit, False, measured, "not_met")
-    if not sound:
-        return Tolerance(limit, False, measured, "undecided", "unsound")
     for doubt, at_most in doubts.items():
         if at_most > limit:
             return Tolerance(limit, False, measured, "undecided", doubt, at_most)

@@ -43,6 +43,13 @@ class Estimate:
             len(points), lambda rows: points.heights[rows] - spline.at(points.positions(rows))
         )
 
+    def mean_heights(self, sums: Sums, cells: BoolArray) -> FloatArray:
+        """From the `sums` of its residuals: the raster of the mean heights, valid in `cells`."""
+        heights = sums.means.copy()
+        if self.spline is not None:
+            heights[cells] += self.spline.at(sums.positions(cells))
+        return heights
+
     def scores(self, points: Points, residuals: LongArray, accepted: BoolArray) -> LongArray:
         """The residuals over their standard deviations: as fitted, or else as predicted.
 
@@ -103,7 +110,11 @@ def flat(points: Points, accepted: BoolArray, sigma_floor: float) -> Estimate:
     sums = Sums.of(points, points.heights, accepted)
     sigma0 = math.sqrt(sums.squares.sum() / max(sums.counts.sum() - 3, 1))
     noise = np.full(points.cells.shape, max(sigma0, sigma_floor))
-    return Estimate(None, None, np.zeros(noise.shape), noise, sums.counts > 0, sums)
+    return _formless(noise, sums.counts > 0, sums)
+
+
+def _formless(noise: FloatArray, carrying: BoolArray, sums: Sums) -> Estimate:
+    return Estimate(None, None, np.zeros(noise.shape), noise, carrying, sums)
 
 
 def refit(
@@ -115,7 +126,7 @@ def refit(
     plate: Plate | None,
 ) -> Estimate:
     if not shows_form(sums, heights, noise, carrying):
-        return Estimate(None, None, np.zeros(noise.shape), noise, carrying, sums)
+        return _formless(noise, carrying, sums)
     found = smooth(points.cells, sums, heights, noise, carrying, plate)
     return Estimate(found.spline, found.plate, found.variance, noise, carrying, sums, found.bias)
 
@@ -132,11 +143,10 @@ def forced(
     plate = None
     for _ in range(rounds):
         sums = Sums.of(points, estimate.residuals(points), accepted)
-        used, heights = cells & (sums.counts > 0), sums.means.copy()
-        if estimate.spline is not None:
-            heights[used] += estimate.spline.at(sums.positions(used))
+        used = cells & (sums.counts > 0)
+        heights = estimate.mean_heights(sums, used)
         if not shows_form(sums, heights, estimate.noise, used):
-            return refit(points, sums, heights, estimate.noise, used, None)
+            return _formless(estimate.noise, used, sums)
         found = smooth(points.cells, sums, heights, estimate.noise, used, plate)
         noise, plate = np.maximum(estimate.noise * found.sigma0, sigma_floor), found.plate
         estimate = Estimate(found.spline, plate, found.variance, noise, used, sums, found.bias)

@@ -102,8 +102,10 @@ def _continuation(
     added[:] = False
     patches = estimate.patches(points, estimate.residuals(points), accepted, setting)
     patches = [patch for patch in patches if patch.continues and failed[patch.rows].mean() < 0.5]
-    for patch in patches:
-        added[patch.rows] = patch.reason == max(patches, key=lambda each: len(each.rows)).reason
+    if patches:
+        reason = max(patches, key=lambda patch: len(patch.rows)).reason
+        for patch in patches:
+            added[patch.rows] = patch.reason == reason
     return added
 
 
@@ -164,9 +166,8 @@ def advance(
     carrying = unpooled(reached) & ~cluttered & (sums.counts > 0) & ~tally.lonely(sums.counts)
     if np.count_nonzero(carrying) < 6:
         return estimate
-    heights = sums.means.copy()
+    heights = estimate.mean_heights(sums, carrying)
     if estimate.spline is not None:
-        heights[carrying] += estimate.spline.at(sums.positions(carrying))
         usual = np.sqrt(sums.counts.sum() / sums.weights.sum())
         sigma_floor = max(sigma_floor, _FINEST_DETAIL * float(np.ptp(heights[carrying])) / usual)
     noise = estimate.noise
