@@ -52,7 +52,9 @@ class Intake:
         if (points := as_points(first, chunks, options, notes)) is not None:
             first, chunks = points, iter([points])
         self._cloud, self._chunks = cloud, chunks
-        self.roles = find_roles(first, options.named_columns, notes)
+        # Scans that are used together have their numbers in a column, which is no point's name.
+        named = {"point": "none"} if cloud.stations else {}
+        self.roles = find_roles(first, named | options.named_columns, notes)
         self._units = self._find_units(first)
         self.unit = self._units.unit
         self._system = cloud.system or self._stated_system(first)

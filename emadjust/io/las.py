@@ -65,7 +65,7 @@ def read_las(source: Source, unit_given: bool, standard: bool, notes: Notes) -> 
     if "coordinate_units" in statements:
         units = (None,) * 3
     names = [f"{axis} [{unit}]" if unit else axis for axis, unit in zip("xyz", units, strict=True)]
-    wanted = _STANDARD if standard else ("intensity",)
+    wanted = _STANDARD if standard else ("intensity", "point_source_id")
     chunks = _tables(reader, names, wanted, source, notes)
     tables = (replace(each, statements=statements) for each in chunks)
     steps = tuple(abs(header.scales).tolist())

@@ -26,6 +26,7 @@ from emadjust.scan.grid import Grid, GridBuilder, cell_keys, find_gaps, position
 from emadjust.scan.provenance import RECORD, FurtherFields, Provenance
 from emadjust.scan.roles import Roles
 from emadjust.scan.scan import AXES, Scan
+from emadjust.scan.stations import StationColumn
 from emadjust.scan.table import Table
 
 Crop = tuple[float, ...]
@@ -83,7 +84,11 @@ def assemble(
     """The scan of one repetition; with `further`, also the fields that have no role."""
     expected = 0 if selection else cloud.records or 0
     check_count(cloud.source, expected)
-    collector = _Collector(roles, selection, notes, further, expected)
+    stations = None
+    if "station" in roles:
+        doubtful = roles.doubtful_stations and not cloud.stations
+        stations = StationColumn(roles.headings["station"], doubtful)
+    collector = _Collector(roles, selection, notes, further, expected, stations)
     if expected > _FEWEST_SIDE_BY_SIDE:
         _add_while_reading(collector, iter(chunks))
     else:
@@ -103,6 +108,7 @@ def assemble(
         sigma=fields.get("sigma"),
         axes=cloud.axes,
         provenance=Provenance((), further=collector.further(fields) if further else None),
+        station=stations.numbers(fields["station"], notes) if stations else None,
     )
     if grid is not None:
         scan = replace(scan, row=fields["row"], column=fields["column"], grid=grid)
@@ -140,21 +146,28 @@ def _add_while_reading(collector: "_Collector", chunks: Iterator[Table]) -> None
 
 
 def further_fields(chunk: Table, roles: Roles) -> Columns:
-    """The columns without a role; or the records whole, where the format's writer copies those."""
+    """The columns that no result stands for; or the records whole, where a writer copies those."""
     if chunk.records is not None:
         return {RECORD: chunk.records}
     sure = {
         role: name
         for role, name in roles.headings.items()
-        if role != "point" or not roles.doubtful_ids
+        if role != "station" and (role != "point" or not roles.doubtful_ids)
     }
     return {name: values for name, values in chunk.columns.items() if name not in sure.values()}
 
 
 class _Collector:
     def __init__(
-        self, roles: Roles, selection: Selection, notes: Notes, further: bool, expected: int
+        self,
+        roles: Roles,
+        selection: Selection,
+        notes: Notes,
+        further: bool,
+        expected: int,
+        stations: StationColumn | None,
     ) -> None:
+        self._stations = stations
         self._roles, self._selection, self._notes = roles, selection, notes
         self._order: Literal["C", "F"] = "F" if expected > MOST_STORED else "C"
         """What is computed from the coordinates again and again reads them by column."""
@@ -244,6 +257,8 @@ class _Collector:
         }
         if "intensity" in fields:
             fields["intensity"] = _narrowed(fields["intensity"])
+        if self._stations:
+            fields["station"] = self._stations.codes(chunk, xyz)
         if "point" in roles:
             ids = fields["point"] = chunk.columns[roles.headings["point"]]
             fields["order"] = chunk.line_numbers(self._records)

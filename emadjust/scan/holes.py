@@ -242,6 +242,7 @@ def _extended(scan: Scan, xyz: FloatArray, grid: Grid, column: IntArray, row: In
         repeats=padded(scan.repeats, axis=1),
         row=np.concatenate([scan.row, row]),
         column=np.concatenate([scan.column, column]),
+        station=None if scan.station is None else np.pad(scan.station, (0, len(row))),
     )
 
 

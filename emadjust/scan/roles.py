@@ -45,6 +45,7 @@ NAMES = {
     "sigma": ("sigma",),
     "row": ("row", "rowindex zeile"),
     "column": ("column", "col columnindex colindex spalte"),
+    "station": (),
 }
 """The usual headings of each role. A later group counts only where no earlier one is present."""
 
@@ -67,6 +68,12 @@ LIKELY_ID_KEYS = (
 )
 """These also head other things, so they give ids only to a scan, and only distinct ones."""
 
+LIKELY_STATION_KEYS = (
+    *("station", "stationid", "stationno", "stationname", "stn", "setup", "standpunkt"),
+    "pointsourceid",
+)
+"""In order of preference. They too head other things: `StationColumn` has the last word."""
+
 _QUALIFIED = re.compile(r"(?i)(?:local|grid|ground|measured|actual|utm|wgs ?84)[ _.]+(.+)")
 _KNOWN = frozenset(name for groups in NAMES.values() for group in groups for name in group.split())
 
@@ -77,6 +84,8 @@ class Roles:
     """By role; a role that the table lacks is absent."""
     doubtful_ids: bool = False
     """Whether the point column was a guess, to be given up if it holds a blank or a repeat."""
+    doubtful_stations: bool = False
+    """Whether the station column was a guess."""
 
     def __contains__(self, role: str) -> bool:
         return role in self.headings
@@ -143,7 +152,11 @@ def find_roles(table: Table, named: Mapping[str, str], notes: Notes) -> Roles:
         for role, name in headings.items()
     )
     notes.choose("Columns", ", ".join(shown))
-    return Roles(headings, doubtful)
+    if "station" not in named:
+        keys = {heading_key(name): name for name in table.names if name not in headings.values()}
+        if likely := next((keys[key] for key in LIKELY_STATION_KEYS if key in keys), None):
+            headings["station"] = likely
+    return Roles(headings, doubtful, "station" not in named)
 
 
 def is_none(name: str) -> bool:

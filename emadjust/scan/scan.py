@@ -4,7 +4,7 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from emadjust.arrays import BoolArray, FloatArray, IntArray, LongArray
+from emadjust.arrays import AnyArray, BoolArray, FloatArray, IntArray, LongArray
 from emadjust.scan.grid import Grid
 from emadjust.scan.provenance import Provenance
 from emadjust.scan.units import METRES_PER_UNIT as METRES_PER_UNIT
@@ -42,7 +42,7 @@ class Scan:
     origin: FloatArray = field(default_factory=lambda: np.zeros(3))
     """The scanner's position; the frame's origin where the file gives none."""
     steps: tuple[float, ...] = (0.0, 0.0, 0.0)
-    """The steps to which the file's storage rounds x, y and z; 0 where that is not known."""
+    """To which x, y and z were rounded, as the header says or the points show; else 0."""
     choices: tuple[tuple[str, str], ...] = ()
     """What was chosen for the user while reading, as (subject, choice)."""
     warnings: tuple[str, ...] = ()
@@ -53,12 +53,15 @@ class Scan:
     stations: tuple[Station, ...] = ()
     """Where all the scans of a file are used together. `origin` is then the first one's."""
     provenance: Provenance | None = field(default=None, repr=False)
+    station: AnyArray | None = None
+    """(n,) in 8 or 16 bits: each point's station, where the file names several. Number k is
+    `stations[k - 1]`, if there are those. A point that was not measured may have 0."""
 
     def __len__(self) -> int:
         return len(self.xyz)
 
     def take(self, rows: BoolArray) -> "Scan":
-        names = ("xyz", "ids", "intensity", "sigma", "row", "column")
+        names = ("xyz", "ids", "intensity", "sigma", "row", "column", "station")
         taken = {name: each[rows] for name in names if (each := getattr(self, name)) is not None}
         return replace(
             self, repeats=None if self.repeats is None else self.repeats[:, rows], **taken
