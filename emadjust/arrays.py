@@ -33,6 +33,8 @@ MOST_THREADS = 4
 """More would wait for the memory or the disk, and each takes address space."""
 MOST_STORED = 1 << 21
 """Up to so many rows, what `computed` gives is stored: that is quicker, and the memory is small."""
+_MIXERS = np.array([0x9E3779B97F4A7C15, 0xD6E8FEB86659FD93, 0xBF58476D1CE4E5B9], dtype=np.uint64)
+"""Odd factors, which spread each bit of a number over all the higher ones."""
 
 
 def silent(task: str, done: int, total: int) -> None:
@@ -183,6 +185,44 @@ def thin_among(chosen: BoolArray, most: int) -> IntArray:
         return rows.start + np.flatnonzero(chosen[rows])[own]
 
     return np.concatenate([ranks[:0], *map_blocks(of_block, len(chosen))])
+
+
+def point_keys(xyz: FloatArray) -> NDArray[np.uint64]:
+    """A hash of each point's coordinates: a random number that its row has no part in."""
+
+    def hashed(rows: slice) -> AnyArray:
+        keys = np.zeros(rows.stop - rows.start, dtype=np.uint64)
+        for column in xyz[rows].T:
+            keys ^= (column + 0.0).view(np.uint64)  # without a negative zero
+            for factor in _MIXERS[:2]:
+                keys *= factor
+                keys ^= keys >> np.uint64(32)
+        return keys
+
+    return fill(np.empty(len(xyz), dtype=np.uint64), hashed, BLOCK_ROWS // 4)
+
+
+def sample_points(xyz: FloatArray, most: int) -> FloatArray:
+    """Up to `most` of the points without a blank, in a random order.
+
+    Unlike `thin`, it gives the same ones in the same order however the rows are arranged.
+    """
+
+    def drawn(rows: slice) -> FloatArray:
+        """A rough hash, at a fifth of the cost, leaves few points for the good one."""
+        points = xyz[rows]
+        if share < 1:
+            x, y, z = (points + 0.0).view(np.uint64).T
+            keys = x * _MIXERS[0] + y * _MIXERS[1] + z * _MIXERS[2]
+            points = points[np.flatnonzero(keys < np.uint64(share * 2**64))]
+        return points[~incomplete_rows(points)]
+
+    share = 2 * most / max(len(xyz), 1)
+    while True:
+        points = np.concatenate([xyz[:0], *map_blocks(drawn, len(xyz), BLOCK_ROWS // 4)])
+        if len(points) >= most or share >= 1:
+            return points[np.argsort(point_keys(points))[:most]]
+        share *= 8
 
 
 def cores() -> int:

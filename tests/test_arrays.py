@@ -74,3 +74,17 @@ def test_a_scan_that_is_stored_while_it_is_read(tmp_path, monkeypatch):
     scan = files.scan_of(path)
     np.testing.assert_array_equal(scan.xyz, expected.xyz)
     np.testing.assert_array_equal(scan.ids, expected.ids)
+
+
+@pytest.mark.parametrize("blank", [0, 0.9])
+def test_a_sample_of_points_is_even_and_ignores_their_order(blank):
+    rng = np.random.default_rng(0)
+    xyz = np.c_[np.indices((300, 300)).reshape(2, -1).T, np.zeros(90_000)]
+    xyz[rng.random(len(xyz)) < blank, 2] = np.nan
+    sample = arrays.sample_points(xyz, 600)
+    assert len(np.unique(sample, axis=0)) == 600
+    assert not np.isnan(sample).any()
+    assert np.histogram2d(*sample[:, :2].T, bins=3)[0].min() > 40
+    other = np.asfortranarray(rng.permutation(xyz))
+    other[other == 0] = -0.0
+    np.testing.assert_array_equal(arrays.sample_points(other, 600), sample)

@@ -76,15 +76,19 @@ def describe_problem(problem: Problem, table_layout: Layout | None = None) -> Pr
 
 def describe_fit(task: Task[Job], problem: Problem, fit: Adjustment) -> FitFields:
     """Of least squares."""
-    model, solution = problem.model, fit.solution
+    model, solution, step = problem.model, fit.solution, problem.resolution.step
     if solution.dof == 0:
         task.warn(
             "There are just enough points: nothing checks them, and there are no precision figures."
         )
-    elif (step := problem.resolution.step) and fit.scale * model.sigmas[0] < _EXACT * step:
+    elif not fit.a_priori and solution.sigma0 * model.sigmas[0] < _EXACT * step:
         task.warn(
             f"The fit is exact, but the observations may be rounded to steps of {step:.3g}. If so, "
-            "the standard deviations are too small; state σ with --sigma and --a-priori."
+            + (
+                "the surface may lie up to half a step off, however many the points are."
+                if fit.least_scale
+                else "the standard deviations are too small; state σ with --sigma and --a-priori."
+            )
         )
     found, covariance = parameters_with_covariance(problem, fit, task.job.level)
     return FitFields(

@@ -16,10 +16,17 @@ from emadjust.estimation.model import LinearModel, powers
 from emadjust.estimation.outliers.start import Resolution
 from emadjust.job.spec import Job
 from emadjust.scan.beams import ranges
-from emadjust.scan.frame import Frame, Spread, axis_without_leverage, dominant_plane, nearest_axis
+from emadjust.scan.frame import (
+    LEAST_COMPONENT,
+    Frame,
+    Spread,
+    axis_without_leverage,
+    dominant_plane,
+    nearest_axis,
+)
 from emadjust.scan.holes import place_holes
-from emadjust.scan.rounding import rounding_step
-from emadjust.scan.scan import AXES, METRES_PER_UNIT, Scan
+from emadjust.scan.rounding import note_rounding
+from emadjust.scan.scan import AXES, Scan
 from emadjust.scan.surface import Surface
 
 
@@ -118,7 +125,7 @@ def _scan_problem(task: Task[Job], needs: Needs) -> Problem:
         "range" if along_beams else AXES[frame.axis],
         scan.unit,
         sigmas.known,
-        _scan_resolution(scan, frame, plane, model, estimated is not None),
+        _scan_resolution(task, scan, frame, plane, model, estimated is not None),
         scan.intensity,
         surface,
         law=sigmas.law,
@@ -163,16 +170,15 @@ def _complete(scan: Scan, frame: Frame, plane: Spread) -> BoolArray:
 
 
 def _scan_resolution(
-    scan: Scan, frame: Frame, plane: Spread, model: LinearModel, repeated: bool
+    task: Task[Job], scan: Scan, frame: Frame, plane: Spread, model: LinearModel, repeated: bool
 ) -> Resolution:
     # Single precision, in which many scans were once stored, resolves 1e-7 of their extent.
-    finest = max(
-        8 * float(np.spacing(abs(plane.centre).max())),
-        2e-7 * plane.sizes[0],
-        scan.step_along(plane.axes[2]) / 2,
-    )
+    finest = max(8 * float(np.spacing(abs(plane.centre).max())), 2e-7 * plane.sizes[0])
     sigma = float(np.median(model.sigmas[thin(len(model.sigmas), 2000)]))
-    rows = thin(len(scan), 4000)
-    values = scan.xyz[rows, frame.axis][~np.isnan(model.observations[rows])]
-    step = rounding_step(values, 0.01 / METRES_PER_UNIT[scan.unit])
-    return Resolution(max(finest / sigma, float(repeated)), step)
+    normal = plane.axes[2]
+    step = scan.step_along(normal)
+    note_rounding(
+        scan.steps, scan.unit, task.choose, always=step > max(plane.sizes[2], 10 * finest)
+    )
+    cosine = max(abs(float(normal @ frame.directions[2])), LEAST_COMPONENT)
+    return Resolution(max(finest / sigma, float(repeated)), step / cosine)

@@ -38,6 +38,7 @@ def allowing(
     model, copies = problem.model, problem.copies
     if problem.scanned is None or fit.solution.dof < 1 or model.correlations:
         return fit
+    fit = replace(fit, least_scale=problem.rounding_scale)
     independent = fit.root if weights is None else _independent(fit, weights, relief)
     rows = fit.accepted if copies is None else fit.accepted & (copies > 0)
     dof = int(np.count_nonzero(rows)) - model.design.shape[1]
@@ -52,6 +53,9 @@ def allowing(
     if np.count_nonzero(rows) >= FEWEST_POINTS and fit.solution.sigma0 > 0:
         residuals, noise, gain = _residuals(problem, fit, relief, robust)
         errors = error_model(model, problem.scanned.positions, rows, weights, residuals, noise)
+        least = np.linalg.norm(fit.solution.root) * fit.least_scale
+        if errors and gain * np.linalg.norm(errors.root) < least:
+            errors = None  # the residuals show less than the rounding that they hide
     if errors is not None:
         if problem.round and errors.field_sd:
             seen = math.sqrt(np.mean(np.square(residuals), where=rows))
@@ -111,5 +115,6 @@ def _residuals(
     if robust:
         reach = _ROBUST_REACH * fit.scale * model.sigmas
         residuals, noise = np.clip(residuals, -reach, reach), np.clip(noise, -reach, reach)
-        gain = fit.inflation * fit.scale / np.sqrt(np.nanmean((residuals / model.sigmas) ** 2))
+        seen = math.sqrt(np.nanmean((residuals / model.sigmas) ** 2))
+        gain = fit.inflation * fit.scale / max(seen, fit.least_scale)
     return residuals, noise, gain

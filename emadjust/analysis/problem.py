@@ -64,6 +64,12 @@ class Problem:
         return self.resolution.sigma_floor(self.model)
 
     @property
+    def rounding_scale(self) -> float:
+        """The standard deviation of a scan's rounding, in units of the σ."""
+        rounding = replace(self.resolution, least_scale=0.0)
+        return rounding.sigma_floor(self.model) / 3**0.5 if self.scanned else 0.0
+
+    @property
     def scanned(self) -> Surface | RoundSurface | None:
         """Of any scan: its points, and their positions on a map."""
         return self.surface or self.round

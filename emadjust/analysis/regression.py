@@ -8,7 +8,7 @@ from emadjust.analysis import weights
 from emadjust.analysis.predictors import Factor, heading, read_predictor, with_factors
 from emadjust.analysis.problem import Problem, Records, require_rows
 from emadjust.analysis.task import Task
-from emadjust.arrays import BoolArray, FloatArray
+from emadjust.arrays import BoolArray, FloatArray, thin
 from emadjust.errors import InputError
 from emadjust.estimation.model import LinearModel, make_basis
 from emadjust.estimation.outliers.start import Resolution
@@ -34,7 +34,8 @@ def table_problem(task: Task[Job], needs_intensity: bool = False) -> Problem:
     bright = needs_intensity or job.weights == "intensity" or _has_intensity(table)
     intensity = table.numbers("intensity")[used] if bright else None
     unit = table_unit(task, table, response)
-    resolution = Resolution(max(float(finest), 1e-100), rounding_step(known, 1.0))
+    step = rounding_step(known[thin(len(known), 4000)], 1.0)
+    resolution = Resolution(max(float(finest), 1e-100), step)
     return Problem(
         model,
         ids[used],

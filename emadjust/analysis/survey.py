@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from emadjust.arrays import BoolArray, FloatArray, Progress, silent
+from emadjust.arrays import BoolArray, FloatArray, Progress, sample_points, silent
 from emadjust.errors import AdjustmentError, InputError
 from emadjust.estimation.segmentation.measure import FoundSurface
 from emadjust.estimation.segmentation.sample import Pool
@@ -13,14 +13,13 @@ from emadjust.estimation.segmentation.scene import SQUARE
 from emadjust.estimation.segmentation.search import Segmentation, find_surfaces
 from emadjust.estimation.segmentation.vicinity import Vicinity
 from emadjust.io.stream import Points
-from emadjust.scan.rounding import common_step
+from emadjust.scan.rounding import coordinate_steps
 from emadjust.scan.units import METRES_PER_UNIT
 
 REACH_METRES = 0.1
 """What lies so close to a chosen surface is adjusted with it: cables and glare, but no table."""
 _REACH_OF_SIZE = 0.1
 """On a small surface, the reach is this share of the root of its area."""
-_COARSEST_STEP_METRES = 0.01
 _FARTHEST_SCANNER = 30
 """In spreads of the points. A pose that lies further off is a shift of the coordinates."""
 _DEEPEST_RECESS_METRES = 1.0
@@ -39,6 +38,8 @@ class Survey:
     count: int
     unit: str
     found: Segmentation
+    steps: tuple[float, ...]
+    """To which x, y and z were rounded, as the points show it."""
 
     @property
     def complete(self) -> bool:
@@ -137,19 +138,17 @@ def survey(chunks: Iterable[Points], cropped: bool, progress: Progress = silent)
     points, count = pool.points(), pool.count
     del pool
     progress("Finding the surfaces", 0, 1)
-    step = min(
-        common_step(each, _COARSEST_STEP_METRES / METRES_PER_UNIT[unit]) for each in points.T
-    )
-    found = find_surfaces(points, step, _scanner(scanners, points), count)
+    steps = coordinate_steps(points, unit)
+    found = find_surfaces(points, steps, _scanner(scanners, points), count)
     progress("Finding the surfaces", 1, 1)
-    return Survey(points, count, unit, found)
+    return Survey(points, count, unit, found, tuple(steps.tolist()))
 
 
 def _scanner(stated: set[tuple[float, ...]], points: FloatArray) -> FloatArray | None:
     """Merged clouds are saved with a pose of zeros, so that one says nothing."""
     if len(stated) > 1 or not any(place := next(iter(stated))):
         return None
-    sample = points[:: len(points) // 2000 + 1]
+    sample = sample_points(points, 2000)
     middle = np.median(sample, axis=0)
     spread = np.median(np.linalg.norm(sample - middle, axis=1))
     return np.array(place) if np.linalg.norm(middle - place) < _FARTHEST_SCANNER * spread else None

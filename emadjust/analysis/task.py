@@ -22,6 +22,7 @@ from emadjust.job.spec import Job
 from emadjust.scan.cloud import Notes
 from emadjust.scan.no_data import screen_table
 from emadjust.scan.provenance import Provenance
+from emadjust.scan.rounding import note_rounding
 from emadjust.scan.scan import Scan
 from emadjust.scan.table import Table
 
@@ -123,6 +124,7 @@ class Task(Generic[J_co]):
             map(self._with_scanner, self.stream()), self.job.crop is not None, self.progress
         )
         self.use_unit(done.unit)
+        note_rounding(done.steps, done.unit, self.choose)
         if doubt := doubt_of_size(done.points, done.unit):
             self.warn(doubt)
         return done

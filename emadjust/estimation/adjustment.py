@@ -70,6 +70,8 @@ class Adjustment:
     inflation: float = 1.0
     """The estimator's standard deviations over those of least squares at the same sigma0."""
     propagated: Propagated | None = None
+    least_scale: float = 0.0
+    """What rounding alone gives. Points that lie on one level of a lattice do not show it."""
 
     @classmethod
     def of(cls, model: LinearModel, accepted: BoolArray, a_priori: bool = False) -> "Adjustment":
@@ -78,7 +80,7 @@ class Adjustment:
     @property
     def scale(self) -> float:
         """The factor on the standard deviations of the observations."""
-        return 1.0 if self.a_priori else self.solution.sigma0
+        return 1.0 if self.a_priori else max(self.solution.sigma0, self.least_scale)
 
     @cached_property
     def allowance(self) -> Allowance | None:

@@ -15,6 +15,7 @@ from emadjust.scan import repeats
 from emadjust.scan.assemble import Selection, assemble
 from emadjust.scan.cloud import Cloud, Notes, check_count, join
 from emadjust.scan.no_data import screen_table
+from emadjust.scan.rounding import coordinate_steps, note_rounding
 from emadjust.scan.scan import Scan
 from emadjust.scan.table import Table
 
@@ -101,7 +102,11 @@ class _Repetitions:
         if self._further:
             self._notes.choose("Repetitions", f"{len(self._further) + 1} scans of one grid")
             scan = replace(scan, repeats=np.array(self._further))
-        return replace(scan, choices=self._notes.choices, warnings=self._notes.warnings)
+        shown = coordinate_steps(scan.xyz, scan.unit)
+        steps = np.where(shown > 1.01 * np.array(scan.steps), shown, scan.steps).tolist()
+        note_rounding(steps, scan.unit, self._notes.choose)
+        notes = self._notes
+        return replace(scan, steps=tuple(steps), choices=notes.choices, warnings=notes.warnings)
 
     def _assemble(self, cloud: Cloud, intake: Intake) -> Scan:
         options, roles, notes = self._options, intake.roles, self._notes

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from emadjust.arrays import FloatArray, blocks, incomplete_rows, thin_among
+from emadjust.arrays import FloatArray, blocks, incomplete_rows, sample_points
 from emadjust.errors import AdjustmentError
 from emadjust.estimation.least_squares import triangular
 from emadjust.estimation.outliers.trimmed import trimmed_plane
@@ -12,7 +12,7 @@ from emadjust.scan.scan import AXES
 
 _TIE = 1e-9
 _SAMPLE = 600
-_LEAST_COMPONENT = 0.3
+LEAST_COMPONENT = 0.3
 """Of the normal. A coordinate with less hardly measures the surface."""
 _FAR = 4.0
 """In standard deviations along the surface: no point of an evenly covered one lies further out."""
@@ -99,14 +99,13 @@ def principal_axes(xyz: FloatArray, weights: FloatArray) -> Spread:
 
 def dominant_plane(xyz: FloatArray) -> Spread:
     """The plane of most of the complete points, found so that clutter cannot sway it."""
-    complete = ~incomplete_rows(xyz)
-    points = xyz[thin_among(complete, _SAMPLE)]
+    points = sample_points(xyz, _SAMPLE)
     # Beside one absurd value, all other points would seem to coincide.
     distances = np.linalg.norm(points - np.median(points, axis=0), axis=1)
     points = points[distances <= 1000 * np.median(distances)]
     whole = principal_axes(points, np.ones(len(points)))
     if _degenerate(whole):
-        points = xyz[complete]
+        points = xyz[~incomplete_rows(xyz)]
         whole = principal_axes(points, np.ones(len(points)))
         _refuse_degenerate(whole)
         return whole
@@ -138,7 +137,7 @@ def axis_without_leverage(xyz: FloatArray, plane: Spread) -> int:
         for axis in range(3):
             distances = np.linalg.norm(gross[:, others(axis)], axis=1) / plane.sizes[0]
             pulls[axis] += np.maximum(distances - _FAR, 0).sum()
-    pulls[abs(normal) < _LEAST_COMPONENT] = np.inf
+    pulls[abs(normal) < LEAST_COMPONENT] = np.inf
     nearest, best = nearest_axis(normal), int(np.argmin(pulls))
     # A pull shifts the slopes by about pull/n residuals, and their standard deviation is 1/√n.
     return best if pulls[nearest] > 2 * pulls[best] + np.sqrt(len(xyz)) / 2 else nearest

@@ -1,10 +1,19 @@
 """What the way that numbers were stored does to them: rounding, and points saved twice."""
 
 import math
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from emadjust.arrays import FloatArray, IntArray, fill, incomplete_rows, thin
+from emadjust.arrays import (
+    FloatArray,
+    IntArray,
+    incomplete_rows,
+    point_keys,
+    sample_points,
+    sum_blocks,
+)
+from emadjust.scan.units import METRES_PER_UNIT
 
 _SAMPLE = 4000
 _MOST_MISS = 0.25
@@ -17,12 +26,84 @@ _SEVERAL = 5
 """Values off the commonest level, from which on they are more than strays."""
 _STEP_ODDS = 20
 """Against chance, for a step that is coarser than the last digit."""
+_COARSEST_METRES, _COARSEST_SHARED_METRES = 0.01, 0.101
+"""A wider spacing is a design's, or a real difference of level; unless all three axes share it."""
+_ALIKE = 1.05
+"""The ratio up to which two steps are one."""
+_MOST, _MOST_OFF = 0.95, 0.05
+"""The share of the values that must lie on a lattice, and the steps by which they may miss it."""
+_WINDOW = 32
+"""Nodes to each side of a point, among which a design is looked for."""
+_EVEN = 0.8
+"""Of a design's nodes have the same count. Random points that fill half of them reach 0.69."""
+_NOTABLE_METRES = 0.0011
+
+
+def coordinate_steps(xyz: FloatArray, unit: str) -> FloatArray:
+    """The steps to which x, y and z were rounded, as the points show them; else 0."""
+    sample, metre = sample_points(xyz, _SAMPLE), 1 / METRES_PER_UNIT[unit]
+    levels = [np.unique(column) for column in sample.T]
+    lattice = np.array([rounding_step(column, math.inf) for column in sample.T])
+    if min(map(len, levels)) >= _SEVERAL and 0 < lattice.max() <= min(
+        _ALIKE * lattice.min(), _COARSEST_SHARED_METRES * metre
+    ):
+        return lattice
+    steps = np.array([rounding_step(column, _COARSEST_METRES * metre) for column in sample.T])
+    # Axes that are coarser than another were either set out so, or stored so, and then alike.
+    coarser = np.flatnonzero(steps > _ALIKE * lattice.min())
+    if len(coarser) and (
+        steps[coarser].max() > _ALIKE * steps[coarser].min()
+        or _is_set_out(xyz, coarser, steps[coarser], sample[0])
+    ):
+        steps[coarser] = 0.0
+    # A level surface may hide its own step, or a few edited values spoil it. The others show it.
+    axis = int(np.argmin(steps))
+    low, high = np.sort(steps)[1:]
+    if len(coarser) and 0 < high <= _ALIKE * low:
+        multiples = (sample[:, axis] - np.sort(sample[:, axis])[len(sample) // 2]) / low
+        on_it = np.mean(abs(multiples - np.rint(multiples)) < _MOST_OFF) >= _MOST
+        if on_it and not _shows_finer(levels[axis], low):
+            steps[axis] = low
+    return steps
+
+
+def _is_set_out(xyz: FloatArray, axes: IntArray, steps: FloatArray, near: FloatArray) -> bool:
+    """Whether the points stand on a design's grid, profiles or rings along these axes.
+
+    A design leaves few nodes empty and has as many points on each. Rounding crowds them by chance.
+    """
+    shape = (2 * _WINDOW + 1,) * len(axes)
+
+    def tally(rows: slice) -> IntArray:
+        nodes = np.rint((xyz[rows][:, axes] - near[axes]) / steps)
+        nodes = nodes[(abs(nodes) <= _WINDOW).all(axis=1)].astype(int) + _WINDOW
+        return np.bincount(np.ravel_multi_index(tuple(nodes.T), shape), minlength=math.prod(shape))
+
+    counts = sum_blocks(tally, len(xyz)).reshape(shape)
+    box = np.prod(np.ptp(np.argwhere(counts), axis=0) + 1)
+    counts = counts[counts > 0]
+    usual = np.sort(counts)[len(counts) // 2]
+    filled = 2 * len(counts) >= box and len(counts) > len(axes) and counts.sum() >= _SEVERAL
+    return bool(filled and np.mean(counts == usual) >= _EVEN)
+
+
+def note_rounding(
+    steps: Sequence[float], unit: str, choose: Callable[[str, str], None], always: bool = False
+) -> None:
+    """Name the steps in the report's head: `always`, or where they bear on any tolerance."""
+    if not always and max(steps) * METRES_PER_UNIT[unit] < _NOTABLE_METRES:
+        return
+    axes: dict[str, list[str]] = {}
+    for axis, step in zip("xyz", steps, strict=True):
+        if step:
+            axes.setdefault(f"{step:.3g}", []).append(axis)
+    each = (f"{step} {unit} in {', '.join(names)}" for step, names in axes.items())
+    choose("Rounding", f"to steps of {' and '.join(each)}; it counts as noise")
 
 
 def common_step(values: FloatArray, largest: float) -> float:
     """The step, up to `largest`, by whose multiples the values differ; 0 if there is none."""
-    levels = np.unique(values[thin(len(values), _SAMPLE)])
-    levels = levels[~np.isnan(levels)]
+    levels = np.unique(values[~np.isnan(values)])
     if len(levels) < 2:
         return 0.0
     noise = 16 * float(np.spacing(abs(levels).max()))
@@ -41,10 +122,11 @@ def rounding_step(values: FloatArray, largest: float) -> float:
     A stray or two on an exact level show nothing but their last digit, which may well be followed
     by zeros. It counts up to a tenth of `largest`.
     """
-    if not (step := common_step(values, largest)):
+    levels, counts = np.unique(values[~np.isnan(values)], return_counts=True)
+    if 0 < (step := _recurring_step(levels, counts)) <= largest * 1.001:
+        return step
+    if not (step := common_step(levels, largest)):
         return 0.0
-    sample = values[thin(len(values), _SAMPLE)]
-    levels, counts = np.unique(sample[~np.isnan(sample)], return_counts=True)
     if len(levels) <= 3 and counts.sum() - counts.max() < _SEVERAL:
         digits = 10.0 ** (math.floor(math.log10(step * 1.001)) - np.arange(4))
         exact = abs(step / digits - np.rint(step / digits)) < 1e-4
@@ -52,6 +134,30 @@ def rounding_step(values: FloatArray, largest: float) -> float:
     factor = math.gcd(*map(round, (np.diff(levels) / step).tolist()))
     shown = (len(levels) - 2) * math.log(factor) > math.log(_STEP_ODDS)
     return step * factor if shown and step * factor <= largest * 1.001 else step
+
+
+def _recurring_step(levels: FloatArray, counts: IntArray) -> float:
+    """The spacing of the levels that recur, if those hold most values.
+
+    It survives a few edited values, and a second rounding: a centimetre that is printed in feet.
+    """
+    recurs = counts > 1
+    gaps = np.diff(levels[recurs])
+    if len(gaps) < 2 or counts[recurs].sum() < _MOST * counts.sum():
+        return 0.0
+    step = float(gaps[gaps < 1.5 * gaps.min()].mean())
+    multiples = np.rint(gaps / step)
+    step = float(gaps.sum() / multiples.sum())
+    resolved = step > 16_000 * np.spacing(abs(levels).max()) and 2 * np.mean(multiples == 1) >= 1
+    even = resolved and abs(gaps / step - multiples).max() < _MOST_OFF
+    return step if even and not _shows_finer(levels, step) else 0.0
+
+
+def _shows_finer(levels: FloatArray, step: float) -> bool:
+    """Whether the values off a lattice miss it by their last digit, as noise does and no edit."""
+    gaps = np.diff(levels)
+    gaps = gaps[gaps < 0.51 * step]
+    return bool(len(gaps) and np.median(gaps) < 1.5 * common_step(levels, math.inf))
 
 
 def single_precision_steps(sample: FloatArray, stored_so: bool) -> FloatArray:
@@ -106,14 +212,6 @@ def count_copies(xyz: FloatArray, least_share: float) -> IntArray | None:
 
 
 def _keys(xyz: FloatArray, blank: IntArray) -> IntArray:
-    def hashed(rows: slice) -> IntArray:
-        keys = np.zeros(rows.stop - rows.start, dtype=np.uint64)
-        for column in xyz[rows].view(np.uint64).T:
-            keys ^= column
-            keys *= np.uint64(0x9E3779B97F4A7C15)
-            keys ^= keys >> np.uint64(31)
-        return keys
-
-    keys = fill(np.empty(len(xyz), dtype=np.uint64), hashed)
+    keys = point_keys(xyz)
     keys[blank] = blank
     return keys

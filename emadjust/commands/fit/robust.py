@@ -53,7 +53,8 @@ def run_robust(task: Task[FitJob], problem: Problem) -> FitResult:
     solution = replace(
         plain, coefficients=estimate.coefficients, omega=estimate.scale**2 * plain.dof
     )
-    fit = Adjustment(problem.model, observed, solution, inflation=estimate.inflation)
+    inflation = max(estimate.inflation, problem.rounding_scale / max(estimate.scale, 1e-300))
+    fit = Adjustment(problem.model, observed, solution, inflation=inflation)
     examined = examine(task, problem)
     fit = allowing(task, problem, fit, examined.relief if examined else None, robust=True)
     task.choose("Estimator", _NAMES[job.estimator])
@@ -96,7 +97,7 @@ def _estimate(task: Task[FitJob], problem: Problem) -> robust.RobustEstimate:
     # These estimators have a scale of their own, which repeatability must not hold up.
     least = min(problem.resolution.least_scale, 1e-3 * model.fit().sigma0)
     rounding = np.spacing(np.median((abs(model.observations) + abs(model.offset)) / model.sigmas))
-    least = max(least, 64 * float(rounding), 1e-100)
+    least = max(least, 64 * float(rounding), problem.rounding_scale, 1e-100)
     if job.estimator == "huber":
         return robust.huber(model, least)
     if job.estimator == "l1":

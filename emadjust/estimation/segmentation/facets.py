@@ -65,10 +65,10 @@ class Facets:
         return members[np.diff(members, prepend=-1) > 0]
 
 
-def fit_facets(points: FloatArray, step: float) -> tuple[Facets, float]:
+def fit_facets(points: FloatArray, steps: FloatArray) -> tuple[Facets, float]:
     """The flat facets of shuffled points, and the share of all tried that are thin.
 
-    `step` is the rounding of the coordinates: points on one level of it are not free of noise.
+    `steps` are the rounding of x, y and z: points on one level of it are not free of noise.
     """
     from scipy.spatial import KDTree
 
@@ -78,21 +78,23 @@ def fit_facets(points: FloatArray, step: float) -> tuple[Facets, float]:
     neighbours = tree.query(middles, count, workers=cores())[1]
     columns = np.ascontiguousarray(points.T)
     share = len(points) / len(middles)
-    parts = [_fit(columns, neighbours[rows], step, share) for rows in blocks(len(middles), 1024)]
+    parts = [_fit(columns, neighbours[rows], steps, share) for rows in blocks(len(middles), 1024)]
     *values, flat = (np.concatenate(part) for part in zip(*parts, strict=True))
     facets = Facets(*values)
     thickness = facets.noise / np.maximum(facets.breadth, 1e-300)
     return facets.take(flat & (thickness < _THICKEST)), float(np.mean(flat & (thickness < _THIN)))
 
 
-def _fit(columns: FloatArray, neighbours: IntArray, step: float, share: float) -> tuple[Any, ...]:
+def _fit(
+    columns: FloatArray, neighbours: IntArray, steps: FloatArray, share: float
+) -> tuple[Any, ...]:
     count = neighbours.shape[1]
     local = columns[:, neighbours].transpose(1, 0, 2)
     middle = local[:, :, 0].copy()
     local = local - middle[:, :, None]
     radius = np.linalg.norm(local[:, :, -1], axis=1)
-    least = np.maximum(_LEAST_NOISE * radius, 0.4 * step)
-    distances, noise = _least_quantile(local)
+    distances, noise, normals = _least_quantile(local)
+    least = np.maximum(_LEAST_NOISE * radius, 0.4 * np.linalg.norm(normals * steps, axis=1))
     for _ in range(2):
         close = distances <= _CUT * np.maximum(noise, least)[:, None]
         size = close.sum(axis=1)
@@ -110,8 +112,8 @@ def _fit(columns: FloatArray, neighbours: IntArray, step: float, share: float) -
     return centre, axes[:, :, 0], noise, radius, breadth, area, members, flat
 
 
-def _least_quantile(local: FloatArray) -> tuple[FloatArray, FloatArray]:
-    """Distances from the best of some planes through the middle point, and their scale."""
+def _least_quantile(local: FloatArray) -> tuple[FloatArray, FloatArray, FloatArray]:
+    """Distances from the best of some planes through the middle point, their scale, its normal."""
     count = local.shape[2]
     trials = np.arange(_TRIALS)
     first = count - 1 - trials % max(count // 3, 1)
@@ -126,7 +128,7 @@ def _least_quantile(local: FloatArray) -> tuple[FloatArray, FloatArray]:
     quantiles = np.sort(distances, axis=2)[:, :, min(int(_MAJORITY * count) + 1, count - 1)]
     best = np.argmin(np.where(slim, np.inf, quantiles), axis=1)
     rows = np.arange(len(local))
-    return distances[rows, best], 1.2 * quantiles[rows, best]
+    return distances[rows, best], 1.2 * quantiles[rows, best], normals[rows, :, best]
 
 
 def smooth_links(facets: Facets) -> IntArray:

@@ -59,7 +59,7 @@ def measure(kind: Kind, footprint: Footprint, xyz: FloatArray) -> FoundSurface:
     cells, size = footprint.cells(local), footprint.band.size
     # The band is generous, and wider still where strays or an edge roughened the facets.
     offsets = abs(local[:, 2] - footprint.height.take(cells)) / abs(footprint.band.take(cells))
-    kept = np.flatnonzero(offsets <= max(_TRIM * np.median(offsets[:: len(xyz) // 5000 + 1]), 0.1))
+    kept = np.flatnonzero(offsets <= max(_TRIM * np.median(offsets), 0.1))
     local, cells = local.take(kept, axis=0), cells[kept]
     counts = np.bincount(cells, minlength=size)
     hit = np.flatnonzero(counts)

@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from emadjust.arrays import FloatArray, IntArray, blocks
+from emadjust.arrays import FloatArray, IntArray, blocks, point_keys
 
 MOST_POOLED = 2_000_000
 """Points from which the surfaces are measured. They take 32 bytes each."""
@@ -17,19 +17,10 @@ _SEARCH_STEPS = 6
 Keys = NDArray[np.uint64]
 
 
-def _scrambled(keys: Keys) -> Keys:
-    """Each bit of the result depends on all of the key: two rounds of shift and multiply."""
-    keys = keys * np.uint64(0x9E3779B97F4A7C15)
-    keys ^= keys >> np.uint64(32)
-    keys *= np.uint64(0xD6E8FEB86659FD93)
-    keys ^= keys >> np.uint64(32)
-    return keys
-
-
 class Pool:
     """A random share of the points of a stream: all of them, or a half, a quarter and so on.
 
-    Whether a point is kept depends on its position in the stream, not on the chunks' sizes.
+    Whether a point is kept depends on its coordinates alone, not on its row or chunk.
     """
 
     def __init__(self, most: int = MOST_POOLED) -> None:
@@ -45,10 +36,9 @@ class Pool:
 
     def add(self, xyz: FloatArray) -> None:
         for rows in blocks(len(xyz)):
-            keys = _scrambled(np.arange(rows.start, rows.stop, dtype=np.uint64) + self.count)
-            self._keep(xyz[rows], keys)
+            self._keep(xyz[rows], point_keys(xyz[rows]))
         self.count += len(xyz)
-        while self._held > self._most:
+        while self._held > self._most and self._limit:
             parts, self._parts, self._held = self._parts, [], 0
             self._limit >>= np.uint64(1)
             while parts:
@@ -66,10 +56,7 @@ class Pool:
 
 def shuffled(xyz: FloatArray, most: int) -> FloatArray:
     """About `most` distinct points in a random order, which the order given does not affect."""
-    keys = np.zeros(len(xyz), dtype=np.uint64)
-    for rows in blocks(len(xyz)):
-        for axis in range(3):
-            keys[rows] = _scrambled(keys[rows] ^ (xyz[rows, axis] + 0.0).view(np.uint64))
+    keys = point_keys(xyz)
     chosen = np.flatnonzero(keys <= np.uint64((2**64 - 1) * min(most, len(xyz)) // len(xyz)))
     chosen = chosen[np.argsort(keys[chosen])]
     return xyz.take(chosen[np.r_[True, np.diff(keys[chosen]) != 0][: len(chosen)]], axis=0)

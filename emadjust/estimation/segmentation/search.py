@@ -57,11 +57,14 @@ class Segmentation:
 
 
 def find_surfaces(
-    xyz: FloatArray, step: float = 0.0, scanner: FloatArray | None = None, count: int = 0
+    xyz: FloatArray,
+    steps: FloatArray | float = 0.0,
+    scanner: FloatArray | None = None,
+    count: int = 0,
 ) -> Segmentation:
     """`xyz` (n, 3) has no blanks; it may be a random share of `count` points.
 
-    `step` is the rounding of the coordinates, and `scanner` the one place they were seen from.
+    `steps` are the rounding of x, y and z, and `scanner` the one place they were seen from.
     """
     wanted = int(np.clip(max(count, len(xyz)) // 25, *_SAMPLE))
     points = shuffled(xyz, _EVENING * wanted) if len(xyz) else xyz
@@ -72,7 +75,9 @@ def find_surfaces(
         points = points[reach <= _FARTHEST * np.median(reach)]
     if len(points) < FEWEST_POINTS:
         return Segmentation((), (), Labeller([]), points + middle, 0.0)
-    sample, facets = _facets(points, min(wanted, max(len(points) // 2, _SPARSEST)), step)
+    sample, facets = _facets(
+        points, min(wanted, max(len(points) // 2, _SPARSEST)), np.broadcast_to(steps, 3)
+    )
     drafts = _drafts(sample, facets, middle, scanner) if len(facets) else []
 
     labeller = Labeller([footprint for _, footprint in drafts])
@@ -105,12 +110,12 @@ def _is_even(surface: FoundSurface, small: bool) -> bool:
     return bool(surface.unevenness <= limit)
 
 
-def _facets(points: FloatArray, wanted: int, step: float) -> tuple[FloatArray, Facets]:
+def _facets(points: FloatArray, wanted: int, steps: FloatArray) -> tuple[FloatArray, Facets]:
     """The sample and its facets: a sparser one only where that makes many more of them thin."""
     best, best_share = None, 0.0
     while best is None or (best_share < _THIN_SHARE and wanted > _SPARSEST // 3):
         sample = points.take(evened(points[: _EVENING * wanted], wanted), axis=0)
-        facets, share = fit_facets(sample, step)
+        facets, share = fit_facets(sample, steps)
         if best is None or share > 1.5 * best_share + 0.05:
             best, best_share = (sample, facets), share
         wanted //= 3
