@@ -6,12 +6,12 @@ from collections.abc import Sequence
 import numpy as np
 
 from emadjust.analysis.relief import DETAIL_METRES
-from emadjust.arrays import FloatArray, thin, vector
+from emadjust.analysis.survey import Survey
+from emadjust.arrays import FloatArray, vector
 from emadjust.commands.surfaces.result import Corner, Opposite, PlanarSurface
 from emadjust.estimation.form.search import FEWEST_POINTS, FormOptions, given_form
 from emadjust.estimation.model import LinearModel, make_basis
 from emadjust.estimation.outliers.search import Search
-from emadjust.estimation.segmentation.facets import Facets
 from emadjust.estimation.segmentation.junctions import at_junctions
 from emadjust.estimation.segmentation.measure import FoundSurface
 from emadjust.estimation.segmentation.relations import relate
@@ -24,7 +24,7 @@ _MOST_RELATED = 60
 
 
 def described(
-    number: int, found: FoundSurface, count: int, xyz: FloatArray, facets: Facets | None, unit: str
+    number: int, found: FoundSurface, count: int, xyz: FloatArray, survey: Survey
 ) -> PlanarSurface:
     """`xyz` are its points, or a random share of the `count` that it has."""
     normal, sides = found.normal, np.linalg.norm(found.corners[[1, 3]] - found.corners[0], axis=1)
@@ -34,7 +34,7 @@ def described(
     east, north = normal[:2] * (-1 if level and normal[2] < 0 else 1)
     turn = np.array([0.0, 0.0, 1.0]) - normal[2] * normal
     turn = turn / across if across > 1e-9 else found.footprint.axes[0]
-    noise, flatness = _form(found, xyz, facets, unit)
+    noise, flatness = _form(found, xyz, survey)
     length, width = sorted(sides.tolist(), reverse=True) if up > 0.9 else sides.tolist()
     return PlanarSurface(
         number=number,
@@ -67,12 +67,11 @@ def pairs(surfaces: Sequence[FoundSurface]) -> tuple[tuple[Corner, ...], tuple[O
     return tuple(corners), tuple(opposites)
 
 
-def _form(
-    found: FoundSurface, xyz: FloatArray, facets: Facets | None, unit: str
-) -> tuple[float, float]:
+def _form(found: FoundSurface, xyz: FloatArray, survey: Survey) -> tuple[float, float]:
     """The noise and the flatness; no flatness where the points are too few to tell."""
-    footprint = found.footprint
-    local = footprint.local(shuffled(xyz[thin(len(xyz), 8 * _FORM_POINTS)], len(xyz)))
+    footprint, facets = found.footprint, survey.found.facets
+    step = float(np.linalg.norm(found.normal * survey.steps))
+    local = footprint.local(shuffled(xyz, 8 * _FORM_POINTS))
     local = local[(found.inside & (footprint.band > 0)).take(footprint.cells(local))]
     if len(local) < FEWEST_POINTS:
         return found.rms, math.nan
@@ -90,7 +89,7 @@ def _form(
         model,
         lambda rows: local[rows, :2],
         Search((), None, np.arange(0), model.observed, model.fit(), lambda rows: good[rows]),
-        1e-9 * math.sqrt(found.area),
-        FormOptions(detail=DETAIL_METRES / METRES_PER_UNIT[unit]),
+        max(step / 2, 1e-9 * math.sqrt(found.area)),
+        FormOptions(detail=DETAIL_METRES / METRES_PER_UNIT[survey.unit]),
     )
     return form.usual_noise, form.flatness

@@ -28,7 +28,7 @@ def run(task: Task[SurfacesJob]) -> SurfacesResult:
         xyz = survey.points.take(found.rows[number - 1], axis=0)
         surface = found.surfaces[number - 1]
         count = int(counts[number])
-        surfaces.append(described(number, surface, count, xyz, found.facets, survey.unit))
+        surfaces.append(described(number, surface, count, xyz, survey))
         task.progress("Measuring the surfaces", done, len(numbers))
     angles, distances = pairs(() if task.chosen else found.surfaces)
     if not survey.complete:
