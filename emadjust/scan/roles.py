@@ -134,7 +134,7 @@ def find_roles(table: Table, named: Mapping[str, str], notes: Notes) -> Roles:
     guesses = _by_position(table) if numbered and not any(map(named.get, AXES)) else {}
     for role in (role for role in NAMES if role not in named):
         free = [name for name in table.names if name not in headings.values()]
-        if found := guesses.get(role) or _by_name(role, free, table):
+        if found := guesses[role] if guesses.get(role) in free else _by_name(role, free, table):
             headings[role] = found
     _require_axes(table, headings)
     if guesses:

@@ -64,7 +64,7 @@ class StationColumn:
         # A scanner has more points at a station than it has stations.
         if self._doubtful and (chainage or count**2 > self._records):
             return None
-        choice = f"{count:,}, by {self._heading}"
+        choice = f"{count:,}, by the column {self._heading}"
         if not whole or values.min() < 0 or values.max() > _MOST:
             order = np.argsort(values if numeric else names)
             values[order] = np.arange(1, count + 1)

@@ -90,6 +90,13 @@ def test_a_named_column_is_taken_or_refused(tmp_path):
     assert "station=none" in message
 
 
+def test_a_fourth_column_of_stations_is_no_intensity(tmp_path):
+    np.savetxt(tmp_path / "a.xyz", np.c_[XYZ, WHICH], "%.4f")
+    scan = scan_of(tmp_path / "a.xyz", columns={"station": "4"})
+    np.testing.assert_array_equal(scan.station, WHICH)
+    assert scan.intensity is None
+
+
 def test_the_column_still_reaches_the_output(tmp_path):
     names = np.array(["b", "a", "c"])[WHICH]
     process("fit", table(tmp_path, station=names), "--out", tmp_path / "out.csv")
@@ -100,4 +107,4 @@ def test_the_column_still_reaches_the_output(tmp_path):
 def test_columns_handed_over_in_python():
     names = np.array(["b", "a", "c"], dtype=object)[WHICH]
     result = emadjust.fit(dict(zip("xyz", XYZ.T, strict=True)) | {"station": names})
-    assert result.choices["Stations"].startswith("3, by station")
+    assert result.choices["Stations"].startswith("3, by the column station")
