@@ -53,6 +53,7 @@ def load(task: Task[Job], needs: Needs = _USUAL) -> Problem:
     """The input as a model, with `--axis normal` turned to the plane of all observed points."""
     if task.job.shape != "plane":
         return _weighed(task, _round_problem(task, needs, robust=False))
+    task.keeps_feet = False
     problem = load_unaligned(task, needs)
     return problem.aligned(problem.model.observed)
 

@@ -45,8 +45,13 @@ class Survey:
     def complete(self) -> bool:
         return len(self.points) == self.count
 
-    def choose(self, name: str | int | None, near: Sequence[float] | None) -> "Chosen":
-        """The largest surface of a kind, that with a number, or that nearest to a point."""
+    def choose(
+        self, name: str | int | None, near: Sequence[float] | None, feet: bool = False
+    ) -> "Chosen":
+        """The largest surface of a kind, that with a number, or that nearest to a point.
+
+        With `feet`, it comes with the lowest part of the walls and boxes that stand on it.
+        """
         surfaces = self.found.surfaces
         if not surfaces:
             raise AdjustmentError(f"{NO_SURFACE}. Keep the part to adjust with --crop instead.")
@@ -54,9 +59,9 @@ class Survey:
         surface = surfaces[number - 1]
         reach = min(REACH_METRES / METRES_PER_UNIT[self.unit], _REACH_OF_SIZE * surface.area**0.5)
         reach = max(reach, 2 * surface.footprint.usual_band)
-        vicinity = Vicinity(self.found, number, reach, whole_kind=name == surface.kind)
+        vicinity = Vicinity(self.found, number, reach, whole_kind=name == surface.kind, feet=feet)
         alike = [n for n, each in enumerate(surfaces, 1) if each.kind == name and n != number]
-        passed_over = [n for n in alike if n not in vicinity.included]
+        passed_over = [n for n in alike if n not in (*vicinity.included, *vicinity.left_out)]
         return Chosen(
             number,
             surface,

@@ -52,6 +52,8 @@ class Task(Generic[J_co]):
     warnings: list[str] = field(default_factory=list)
     chosen: "Chosen | None" = None
     """The surface to which `read_scan` keeps. It picks one itself if the job asks for that."""
+    keeps_feet: bool = False
+    """Whether that surface comes with the feet of its walls, which only a search can leave out."""
     keeps_fields: bool = True
     """Whether its points may be written, which needs the input's colours, times and the like."""
     provenance: Provenance | None = None
@@ -131,7 +133,7 @@ class Task(Generic[J_co]):
 
     def pick(self, survey: "Survey") -> "Chosen":
         """Keep to the surface that `--surface` or `--near` names."""
-        self.chosen = survey.choose(self.job.surface, self.job.near)
+        self.chosen = survey.choose(self.job.surface, self.job.near, self.keeps_feet)
         self._note([("Surface", self.chosen.describe())], self.chosen.warnings())
         return self.chosen
 

@@ -7,19 +7,24 @@ from dataclasses import replace
 
 import numpy as np
 
-from emadjust.arrays import BoolArray, FloatArray
+from emadjust.arrays import BoolArray, FloatArray, IntArray
 from emadjust.estimation.segmentation.facets import Facets, smooth_links
 from emadjust.estimation.segmentation.footprint import Footprint
 from emadjust.estimation.segmentation.labels import Labeller
 from emadjust.estimation.segmentation.measure import FoundSurface
+from emadjust.estimation.segmentation.scene import SQUARE
 from emadjust.estimation.segmentation.search import Segmentation
 
 _STEEPEST = np.radians(30)
 """A flank of a hump or a hollow. What is steeper stands on the surface, or bounds it."""
 _CORNER = 0.3
 """Of the reach: the strip along a steep surface that holds skirting, fillets and mixed returns."""
+_FOOT = 0.5
+"""Of the reach: how much of a steep surface shows where it stands. More could outvote a floor."""
 _SPREAD = 2.5
 """In radii of a facet. It carries a surface into corners that hold no facet of their own."""
+_TO_THE_WALLS = 3.5
+"""The same where the feet of the walls are wanted, which the last scan line may fall short of."""
 _ONWARD = 1.5
 """In radii: the extent of a facet that continues a surface at another height or slope."""
 _RIM_CELLS = 4
@@ -36,35 +41,46 @@ class Vicinity:
     """Up to `reach` before and behind a surface, as far as it goes, without those that meet it.
 
     A small one that stays within reach is kept: it is a board, or a part that has sunk or tilted.
-    With `whole_kind`, so is any of its kind that continues it: a floor may have two falls.
+    With `whole_kind`, so is any nearly parallel one that continues it: a floor may have two falls,
+    or a ramp. With `feet`, the lowest part of each wall or box is kept too, and the strip along it.
     """
 
-    def __init__(self, found: Segmentation, number: int, reach: float, whole_kind: bool) -> None:
+    def __init__(
+        self, found: Segmentation, number: int, reach: float, whole_kind: bool, feet: bool
+    ) -> None:
         chosen, facets = found.surfaces[number - 1], found.facets
         assert facets is not None
         self._centroid, self._normal, self._label = chosen.centroid, chosen.normal, found.label
         kept = [
-            _is_part(other, chosen, reach) or (whole_kind and other.kind == chosen.kind)
+            _is_part(other, chosen, reach) or (whole_kind and _is_alike(other, chosen))
             for other in found.surfaces
         ]
         self._apart = ~np.array([True, *kept])
         self._apart[number] = False
+        self._steep = np.array([False, *(not _is_along(each, chosen) for each in found.surfaces)])
 
         owners = found.label(facets.centre)
         along = abs(facets.normal @ chosen.normal) > np.cos(_STEEPEST)
         heights = abs(chosen.footprint.above(facets.centre))
         along &= np.linalg.norm(facets.centre - chosen.centroid, axis=1) < 2 * chosen.diagonal
         rows = np.flatnonzero(along & ~self._apart[owners])
-        rows = rows[_reached(facets.take(rows), owners[rows] == number, heights[rows] < reach)]
+        rows = rows[_reached(facets.take(rows), owners[rows], number, heights[rows] < reach)]
         onward = rows[owners[rows] != number]
-        discs = facets.centre[onward], _ONWARD * facets.radius[onward], reach + heights[onward]
-        deep = _scanned(chosen).covering(*discs).widened(reach)
+        discs = facets.centre[onward], _ONWARD * facets.radius[onward]
+        deep = _scanned(chosen).covering(*discs, reach + heights[onward]).widened(reach)
         # Where nothing of it was seen, a lone scrap at another height would pass for its form.
-        shallow = _spread(chosen, facets.take(rows)).widened(chosen.footprint.usual_band)
+        band = _FOOT * reach if feet else chosen.footprint.usual_band
+        radii = (_TO_THE_WALLS if feet else _SPREAD) * facets.radius[rows]
+        bands = band + heights[rows] * (owners[rows] != number)
+        shallow = chosen.footprint.covering(facets.centre[rows], radii, bands).widened(band)
+        self._feet = Labeller([shallow]) if feet else None
         self._near = Labeller([deep, shallow])
 
+        # A surface that no chain reaches is left out whole, unless it lies amid the chosen one.
+        amid = self._near(np.array([each.centroid for each in found.surfaces])) > 0
+        self._apart[1:] |= ~amid & ~np.isin(np.arange(1, len(amid) + 1), [number, *owners[rows]])
         touched = np.setdiff1d(owners[along][self._near(facets.centre[along]) > 0], [0, number])
-        beside = [n for n in touched.tolist() if _is_along(found.surfaces[n - 1], chosen)]
+        beside = [n for n in touched.tolist() if not self._steep[n]]
         self.included: list[int] = [n for n in beside if not self._apart[n]]
         self.left_out: list[int] = [n for n in beside if self._apart[n]]
         """Both are the numbers of surfaces that continue it, in nearly its direction."""
@@ -85,8 +101,18 @@ class Vicinity:
             xyz[blank, axis] -= (xyz[blank] - self._centroid) @ self._normal / self._normal[axis]
         kept = self._near(xyz) > 0
         near = xyz[kept]
-        kept[kept] = ~self._apart.take(self._label(near)) & (self._corners(near) == 0)
+        labels = self._label(near)
+        apart = self._apart.take(labels)
+        own = ~apart & (self._corners(near) == 0)
+        if self._feet is not None:
+            edge = ~own & (~apart | self._steep.take(labels))
+            own[edge] = self._feet(near[edge]) > 0
+        kept[kept] = own
         return kept
+
+
+def _is_alike(other: FoundSurface, chosen: FoundSurface) -> bool:
+    return other.kind == chosen.kind or bool(other.normal @ chosen.normal > np.cos(SQUARE))
 
 
 def _is_part(other: FoundSurface, chosen: FoundSurface, reach: float) -> bool:
@@ -108,19 +134,24 @@ def _is_along(other: FoundSurface, chosen: FoundSurface) -> bool:
     return bool(abs(other.normal @ chosen.normal) > np.cos(_STEEPEST))
 
 
-def _reached(facets: Facets, own: BoolArray, within_reach: BoolArray) -> BoolArray:
-    """The facets that a chain connects with its own. Beyond the reach, it must have no step."""
+def _reached(facets: Facets, owners: IntArray, number: int, within_reach: BoolArray) -> BoolArray:
+    """The facets that a chain connects with its own. Beyond the reach, it must have no step.
+
+    A surface that is reached anywhere is reached whole, though shadows may cut it up.
+    """
     from scipy.sparse import coo_array
     from scipy.sparse.csgraph import connected_components
     from scipy.spatial import KDTree
 
-    if own.all():
+    if (own := owners == number).all():
         return own
     count = min(_LINKS, len(facets))
     apart, other = KDTree(facets.centre).query(facets.centre, np.arange(1, count + 1))
     touching = apart <= facets.radius[:, None] + facets.radius[other]
     touching &= within_reach[:, None] & within_reach[other]
-    other = np.hstack([np.where(touching, other, -1), smooth_links(facets)])
+    _, leaders, surface = np.unique(owners, return_index=True, return_inverse=True)
+    fellows = np.where(owners > 0, leaders[surface], -1)
+    other = np.column_stack([np.where(touching, other, -1), smooth_links(facets), fellows])
     first, slot = np.nonzero(other >= 0)
     links = coo_array((np.ones(len(first)), (first, other[first, slot])), (len(facets),) * 2)
     pieces = connected_components(links, directed=False)[1]

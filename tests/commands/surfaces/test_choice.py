@@ -1,24 +1,28 @@
 """`--surface` and `--near`: what a command is given, and what is said where none was chosen."""
 
 import shlex
+from functools import partial
 
 import numpy as np
 import pytest
 from pytest import approx
 
 import emadjust
+from emadjust.analysis import survey
 from emadjust.analysis.task import Task
 from emadjust.api.data import as_table
+from emadjust.estimation.segmentation.sample import Pool
 from emadjust.job.spec import Job
+from emadjust.scan.frame import dominant_plane
 from tests import rooms
 from tests.support import process, reference, write_table
 
 PUMP_ROOM = "scans/e57/pumpARowColumnIndexNoInvalidPoints.e57"
 
 
-def taken(xyz, **choice):
+def taken(xyz, feet=False, **choice):
     """Which points a command is given, and the task with its notes."""
-    task = Task(Job(**choice), (), table=as_table(xyz, None))
+    task = Task(Job(**choice), (), table=as_table(xyz, None), keeps_feet=feet)
     return np.isin(np.arange(1, len(xyz) + 1), task.read_scan().ids), task
 
 
@@ -40,6 +44,49 @@ def test_the_floor_comes_with_all_its_form_and_without_the_walls(rng, name):
     off_the_walls = (abs(floor[:, :2] - [3, 2]) < [2.95, 1.95]).all(axis=1)
     assert kept[: len(floor)][off_the_walls].all()
     assert not kept[len(floor) :].any()
+
+
+@pytest.mark.parametrize("name", ["hollow", "two levels"])
+def test_the_feet_of_the_walls_come_with_the_floor_on_request(rng, name):
+    floor, rest = rooms.bare_room(rng, FORMS[name], density=250)
+    kept, _ = taken(np.vstack([floor, rest]), feet=True, surface="floor")
+    assert kept[: len(floor)].all()
+    assert kept[len(floor) :][rest[:, 2] < 0.03].all()
+    assert not kept[len(floor) :][rest[:, 2] > 0.08].any()
+
+
+def test_least_squares_gets_no_feet_of_walls(rng):
+    result = emadjust.fit(np.vstack(rooms.bare_room(rng, density=250)), surface="floor")
+    assert result.sigma0 == approx(0.001, rel=0.05)
+
+
+@pytest.mark.parametrize("slope", [0.05, 0.08])
+def test_the_floor_goes_on_up_a_ramp_but_not_on_to_a_table(rng, slope):
+    floor = rooms.floor(0, 0, 12, 4, rng, density=250)
+    floor[:, 2] += slope * np.clip(floor[:, 0] - 7, 0, 3)
+    table = rooms.floor(2, 1, 1.5, 1, rng, z=0.2)
+    kept, _ = taken(np.vstack([floor, table]), surface="floor")
+    assert kept[: len(floor)].mean() > 0.999
+    assert not kept[len(floor) :].any()
+
+
+def test_a_floor_that_continues_it_comes_whole_though_a_shadow_cuts_that(rng):
+    room = rooms.swept((8, 4, 3), (2, 2, 1.5), rng, [((4.0, 0, 0), (4.4, 4, 0.5))])
+    hall = rooms.floor(-10, 0, 10, 4, rng, z=-0.02)
+    kept, task = taken(np.vstack([room, hall]), surface="floor")
+    assert task.chosen.surface.centroid[0] < 0
+    beyond = (abs(room - [6.8, 2, 0]) < [0.8, 1.8, 0.01]).all(axis=1)
+    assert kept[: len(room)][beyond].all()
+
+
+def test_the_order_of_the_rows_changes_no_point_of_the_choice(rng, monkeypatch):
+    monkeypatch.setattr(survey, "Pool", partial(Pool, 12_000))
+    xyz = np.vstack(rooms.bare_room(rng, FORMS["hollow at a wall"], density=250))
+    kept, _ = taken(xyz, surface="floor")
+    order = rng.permutation(len(xyz))
+    np.testing.assert_array_equal(taken(xyz[order], surface="floor")[0], kept[order])
+    planes = dominant_plane(xyz[kept]), dominant_plane(xyz[order][kept[order]])
+    np.testing.assert_array_equal(planes[0].axes, planes[1].axes)
 
 
 def test_what_lies_close_before_it_is_kept_but_no_table(rng):
