@@ -46,7 +46,7 @@ class Survey:
         return len(self.points) == self.count
 
     def choose(
-        self, name: str | int | None, near: Sequence[float] | None, feet: bool = False
+        self, name: str | int | None, near: Sequence[float] | None, feet: bool = True
     ) -> "Chosen":
         """The largest surface of a kind, that with a number, or that nearest to a point.
 

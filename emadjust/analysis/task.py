@@ -52,7 +52,7 @@ class Task(Generic[J_co]):
     warnings: list[str] = field(default_factory=list)
     chosen: "Chosen | None" = None
     """The surface to which `read_scan` keeps. It picks one itself if the job asks for that."""
-    keeps_feet: bool = False
+    keeps_feet: bool = True
     """Whether that surface comes with the feet of its walls, which only a search can leave out."""
     keeps_fields: bool = True
     """Whether its points may be written, which needs the input's colours, times and the like."""
