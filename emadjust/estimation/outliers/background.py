@@ -9,6 +9,7 @@ from emadjust.arrays import BoolArray, FloatArray
 from emadjust.errors import AdjustmentError
 from emadjust.estimation.em import iterate
 from emadjust.estimation.least_squares import solve
+from emadjust.estimation.outliers import ties
 
 _BACKGROUND_REACH = 20.0
 """The background is uniform over this many σ on either side, however far the clutter lies."""
@@ -40,7 +41,7 @@ def fit_foreground(
     """
     for _ in range(_MOST_RESTARTS):
         runs = [_em(design, values, start, sigma, sigma_floor) for start in starts]
-        best = max(runs, key=lambda run: run.loglik)
+        best = runs[ties.first_least([-run.loglik for run in runs])]
         if best.sigma > sigma_ceiling or 0.5 < best.sigma / sigma < 2:
             break
         starts, sigma = best.coefficients[None], best.sigma

@@ -16,6 +16,7 @@ from emadjust.estimation.conditional import LEAST_CHECKED
 from emadjust.estimation.distributions import MEDIAN_SIZE, interval_quantile, log_f_tail
 from emadjust.estimation.em import Iterations
 from emadjust.estimation.model import LinearModel
+from emadjust.estimation.outliers import ties
 from emadjust.estimation.outliers.search import Search, Trial
 from emadjust.estimation.outliers.snooping import LEVEL, fewest_accepted, koch_probability
 from emadjust.estimation.outliers.start import RobustFit
@@ -43,6 +44,7 @@ class _Shifts:
     def __init__(self, model: LinearModel, robust: RobustFit, criteria: Criteria) -> None:
         assert model.correlations
         self.criteria, self.rows = criteria, np.flatnonzero(model.observed)
+        self.order = np.argsort(ties.precedence(model, self.rows))
         fit, observed = model.fit(), model.observed
         self.table = np.asfortranarray(model.correlations.precision(observed))
         self.known = np.diag(self.table).copy()
@@ -82,7 +84,12 @@ class _Shifts:
 
     def worst(self) -> int:
         """Of the rows in the fit."""
-        return int(np.argmax(np.where(self.out, -1.0, self.w())))
+        return int(self.order[ties.first_least(np.where(self.out, 1.0, -self.w())[self.order])])
+
+    def mildest(self, values: FloatArray) -> int:
+        """The row with the least value, of those that are out."""
+        order = self.order[::-1]
+        return int(order[ties.first_least(np.where(self.out, values, np.inf)[order])])
 
     def w(self) -> FloatArray:
         """|w| of each row; 0 where nothing checks it."""
@@ -104,9 +111,8 @@ class _Shifts:
 
     def weakest(self) -> int | None:
         """The row that is out with the least reason, if it passes its test."""
-        ratios = np.where(self.out, np.divide(*self.statistics()), np.inf)
-        place = int(np.argmin(ratios))
-        return place if ratios[place] <= 1 else None
+        place = self.mildest(ratios := np.divide(*self.statistics()))
+        return place if self.out[place] and ratios[place] <= 1 else None
 
     def may_be_chance(self) -> bool:
         """Whether some group as large as that which is out would lower Ω as much in good data.
@@ -154,7 +160,8 @@ def search_correlated(model: LinearModel, robust: RobustFit, criteria: Criteria)
     """
     shifts = _Shifts(model, robust, criteria)
     sizes = abs(shifts.errors)
-    for place in np.argsort(-sizes)[: np.count_nonzero(sizes > _SUSPICIOUS * robust.scale)]:
+    order = np.searchsorted(shifts.rows, ties.by_rising(model, shifts.rows, -sizes))
+    for place in order[: np.count_nonzero(sizes > _SUSPICIOUS * robust.scale)]:
         shifts.set_aside(place)
     while True:
         w, worst = shifts.w(), shifts.worst()
@@ -169,7 +176,7 @@ def search_correlated(model: LinearModel, robust: RobustFit, criteria: Criteria)
         elif ratios[worst] <= 1 or not shifts.set_aside(worst):
             break
     while shifts.may_be_chance() or shifts.weakest() is not None:
-        shifts.move(int(np.argmin(np.where(shifts.out, shifts.w(), np.inf))))
+        shifts.move(shifts.mildest(shifts.w()))
     trial = shifts.trial()
     trial = replace(trial, status="confirmed") if len(trial.detected) else trial
     return _search(model, shifts, [trial], trial if len(trial.detected) else None)

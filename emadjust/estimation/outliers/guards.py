@@ -10,6 +10,7 @@ from emadjust.errors import AdjustmentError
 from emadjust.estimation.distributions import log_f_tail
 from emadjust.estimation.least_squares import Solution, solve
 from emadjust.estimation.model import LinearModel
+from emadjust.estimation.outliers import ties
 
 _FEW_DEGREES = 21
 """With fewer degrees of freedom than this, the scale itself may be an accident."""
@@ -71,7 +72,7 @@ def insignificant_rejections(
     rejected = np.flatnonzero(model.observed & ~accepted)
     if fit.dof >= _FEW_DEGREES or not 0 < len(rejected) < 10 * _FEW_DEGREES:
         return rejected[:0]
-    rejected = rejected[np.argsort(abs(residuals[rejected]))]
+    rejected = ties.by_rising(model, rejected, -abs(residuals[rejected]))[::-1]
     kept, fits = accepted.copy(), [fit]
     for row in rejected:
         kept[row] = True

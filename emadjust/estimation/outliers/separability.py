@@ -4,9 +4,10 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from emadjust.arrays import FloatArray, IntArray, blocks
+from emadjust.arrays import BoolArray, FloatArray, IntArray, blocks
 from emadjust.estimation.adjustment import Adjustment
 from emadjust.estimation.conditional import prediction_weights
+from emadjust.estimation.outliers import ties
 from emadjust.estimation.outliers.search import Search
 
 _CORRELATED = 0.5
@@ -47,12 +48,36 @@ def find_rivals(fit: Adjustment, outliers: IntArray, sigma_floor: float) -> list
         growth = np.where(correlation > 1 - 1e-9, 0.0, errors[:, None] ** 2 / variance - w_squared)
         odds = _odds(fit, growth, sigma_floor) * (correlation >= _CORRELATED)
         for row in np.flatnonzero(odds.max(axis=1) >= _CREDIBLE_ODDS):
-            rivals = np.argsort(-odds[row], kind="stable")
-            rivals = rivals[odds[row, rivals] >= _CREDIBLE_ODDS]
-            chances = np.r_[1.0, odds[row, rivals]]
-            rows = np.r_[outliers[block][row], influential[rivals]]
-            found.append(Rivals(rows, chances / chances.sum()))
+            credible = odds[row] >= _CREDIBLE_ODDS
+            rivals = ties.by_rising(fit.model, influential[credible], -odds[row, credible])
+            chances = np.r_[1.0, odds[row, np.searchsorted(influential, rivals)]]
+            found.append(Rivals(np.r_[outliers[block][row], rivals], chances / chances.sum()))
     return found
+
+
+def settle_rivals(
+    fit: Adjustment, sigma_floor: float, suspects: IntArray | None = None
+) -> BoolArray:
+    """The accepted rows, once each error lies with the row that a rule picks among its rivals.
+
+    That is one of the `suspects` or, without any, the first by precedence among the equally likely.
+    """
+
+    def picked(group: Rivals) -> int:
+        if suspects is not None:
+            return int(group.rows[np.argmax(np.isin(group.rows, suspects))])
+        equal = group.rows[np.isclose(group.probabilities, group.probabilities[0], 1e-6, 0)]
+        return int(equal[np.argmin(ties.precedence(fit.model, equal))])
+
+    for _ in range(np.count_nonzero(fit.model.observed & ~fit.accepted)):
+        rejected = np.flatnonzero(fit.model.observed & ~fit.accepted)
+        swaps = ([group.rows[0], picked(group)] for group in find_rivals(fit, rejected, sigma_floor))
+        if (swap := next((pair for pair in swaps if pair[0] != pair[1]), None)) is None:
+            break
+        accepted = fit.accepted.copy()
+        accepted[swap] = True, False
+        fit = Adjustment.of(fit.model, accepted, fit.a_priori)
+    return fit.accepted
 
 
 def sharing_blame(search: Search, groups: list[Rivals]) -> Search:

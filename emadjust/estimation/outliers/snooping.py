@@ -17,8 +17,10 @@ from emadjust.errors import AdjustmentError
 from emadjust.estimation.adjustment import Adjustment
 from emadjust.estimation.least_squares import Solution
 from emadjust.estimation.model import LinearModel
+from emadjust.estimation.outliers import ties
 from emadjust.estimation.outliers.auto import Rejected, search_auto
 from emadjust.estimation.outliers.search import Search
+from emadjust.estimation.outliers.separability import settle_rivals
 from emadjust.estimation.outliers.start import RobustFit, majority_fits, sample_rows
 
 LEVEL = 0.04
@@ -58,13 +60,16 @@ def snoop(model: LinearModel, robust: RobustFit, seed: int = 0) -> tuple[RobustF
     fits = (robust.coefficients, *majority_fits(sample, seed))
     starts = [sample.observed, *(abs(sample.weighted_residuals(fit)) <= limit for fit in fits)]
     found = [_descend(sample, start, limit) for start in _distinct(starts)]
-    best = min(found, key=lambda choice: choice.cost)
-    for start in _best_groups(sample, best.cost, limit):
-        best = min(best, _descend(sample, start, limit), key=lambda choice: choice.cost)
+    groups = _best_groups(sample, min(choice.cost for choice in found), limit)
+    found += [_descend(sample, start, limit) for start in groups]
+    best = found[ties.first_least([choice.cost for choice in found])]
 
     accepted = abs(model.weighted_residuals(best.fit.coefficients)) <= limit
     accepted[rows] = best.accepted
     best = _descend(model, accepted, limit)
+    settled = settle_rivals(Adjustment(model, best.accepted, best.fit, a_priori=True), sigma)
+    if not np.array_equal(settled, best.accepted):
+        best = replace(best, accepted=settled, fit=model.fit(settled))
     rejected = np.flatnonzero(model.observed & ~best.accepted)
     w = _w(model.take(rejected), best.fit, best.accepted[rejected]) / sigma
     good = koch_probability(w, best.fit.count)
@@ -117,11 +122,11 @@ def _descend(model: LinearModel, accepted: BoolArray, limit: float) -> _Choice:
         misplaced = np.flatnonzero(observed & ((w > limit) == choice.accepted))
         if not len(misplaced):
             break
-        clearest = misplaced[[np.argmax(abs(w[misplaced] - limit))]]
+        clearest = ties.by_rising(model, misplaced, -abs(w[misplaced] - limit))[:1]
         for rows in (misplaced, clearest):
             accepted = choice.accepted.copy()
             accepted[rows] ^= True
-            if (moved := _choice(model, accepted, limit)) and moved.cost < choice.cost:
+            if (moved := _choice(model, accepted, limit)) and moved.cost < choice.cost * (1 - ties.TIE):
                 break
         else:
             break
@@ -143,4 +148,4 @@ def _best_groups(model: LinearModel, cost: float, limit: float) -> Iterator[Bool
         rows, errors = basis[groups], residuals[groups]
         redundancy = (1 + 1e-9) * np.eye(members) - rows @ rows.transpose(0, 2, 1)
         gains = np.sum(errors * np.linalg.solve(redundancy, errors[:, :, None])[:, :, 0], axis=1)
-        yield ~np.isin(np.arange(count), groups[np.argmax(gains)])
+        yield ~np.isin(np.arange(count), groups[ties.first_least(-gains)])

@@ -6,11 +6,15 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from emadjust.arrays import FloatArray, IntArray, thin, thin_among
+from emadjust.errors import AdjustmentError
+from emadjust.estimation.adjustment import Adjustment
 from emadjust.estimation.least_squares import Solution, solve
 from emadjust.estimation.model import LinearModel
-from emadjust.estimation.outliers import guards
+from emadjust.estimation.outliers import guards, ties
 from emadjust.estimation.outliers.background import fit_foreground
+from emadjust.estimation.outliers.mixture import MIN_SEPARATION
 from emadjust.estimation.outliers.reacceptance import reaccept
+from emadjust.estimation.outliers.separability import settle_rivals
 from emadjust.estimation.outliers.trimmed import trimmed_regressions
 
 _SAMPLE = 4000
@@ -70,8 +74,25 @@ def robust_fit(model: LinearModel, resolution: Resolution, seed: int = 0) -> Rob
         layer = _grow(design, values, starts, _MINORITY, sigma_floor, ceiling)
         residuals = values - design @ layer.coefficients
         if guards.is_distinct_layer(residuals, layer.scale, fit.scale, size):
-            return layer
-    return fit
+            fit = layer
+    return blaming(sample, fit)
+
+
+def blaming(model: LinearModel, robust: RobustFit, suspects: IntArray | None = None) -> RobustFit:
+    """Where the fit might as well have passed through one row as another, that which a rule picks.
+
+    It avoids the `suspects`, if there are any.
+    """
+    near = abs(model.weighted_residuals(robust.coefficients)) <= MIN_SEPARATION * robust.scale
+    try:
+        fit = Adjustment.of(model, near)
+        accepted = settle_rivals(fit, robust.sigma_floor, suspects)
+    except AdjustmentError:  # the rows near it do not determine it
+        return robust
+    if np.array_equal(accepted, near):
+        return robust
+    move = model.fit(accepted).coefficients - fit.solution.coefficients
+    return replace(robust, coefficients=robust.coefficients + move)
 
 
 def majority_fits(sample: LinearModel, seed: int) -> FloatArray:
@@ -87,7 +108,7 @@ def sample_rows(model: LinearModel) -> IntArray:
         return chosen if guards.full_rank(model.design[chosen]) else np.flatnonzero(observed)
     rows = np.flatnonzero(observed)
     residuals = model.weighted_residuals(model.fit().coefficients)[rows]
-    rows = rows[np.argsort(abs(residuals), kind="stable")]
+    rows = ties.by_rising(model, rows, abs(residuals))
     chosen = rows[thin(len(rows), _SAMPLE)]
     return chosen if guards.full_rank(model.design[chosen]) else rows
 

@@ -8,9 +8,10 @@ import numpy as np
 from emadjust.arrays import BoolArray, FloatArray, IntArray, Progress, silent
 from emadjust.estimation.adjustment import Adjustment
 from emadjust.estimation.model import LinearModel
+from emadjust.estimation.outliers import ties
 from emadjust.estimation.outliers.mixture import Reduced, Status, Suspects, fit_mixture
 from emadjust.estimation.outliers.search import Search, Trial
-from emadjust.estimation.outliers.start import RobustFit
+from emadjust.estimation.outliers.start import RobustFit, blaming
 
 _MOST_STEPS = 100
 _MOST_WORK = 300_000_000
@@ -29,8 +30,8 @@ def try_suspects(
     model: LinearModel, robust: RobustFit, groups: Sequence[IntArray], threshold: float
 ) -> Search:
     """One trial for each group. The verdict is the last confirmed, else the last that converged."""
-    data = _reduce(model, model.fit().coefficients, robust)
-    runs = [_trial(data, model.observed, rows, threshold) for rows in groups]
+    reference = model.fit().coefficients
+    runs = [_trial(model, reference, robust, rows, threshold) for rows in groups]
     usable = [run for run in runs if run[0].status == "confirmed"]
     usable = usable or [run for run in runs if len(run[0].detected)]
     return _verdict(model, [trial for trial, _ in runs], usable[-1] if usable else None)
@@ -45,7 +46,7 @@ def search_stepwise(
 ) -> Search:
     """Introduce by falling residual, until a step is not confirmed (40) or (39) is reached."""
     plain = Adjustment.of(model, model.observed)
-    data, order = _reduce(model, plain.solution.coefficients, robust), _order(plain)
+    reference, order = plain.solution.coefficients, _order(plain)
     most = min((len(order) - 1) // 2, plain.solution.dof - 1)
     trials: list[Trial] = []
     best, work = None, 0
@@ -53,7 +54,7 @@ def search_stepwise(
         if count > most_steps or work > _MOST_WORK:
             return _verdict(model, trials, best, complete=False)
         progress("Introducing suspects", count - 1, min(most, most_steps))
-        trial, good = _trial(data, plain.accepted, order[:count], threshold)
+        trial, good = _trial(model, reference, robust, order[:count], threshold)
         trials.append(trial)
         if trial.status != "confirmed":
             break
@@ -67,15 +68,16 @@ def _order(plain: Adjustment) -> IntArray:
     checks, sigmas = plain.checks(rows), plain.model.sigmas[rows]
     leverage = 1 - checks["redundancy"]
     alike = leverage.max() <= 4 * leverage.mean() and sigmas.max() <= 3 * sigmas.min()
-    return rows[
-        np.argsort(-abs(np.nan_to_num(checks["residual" if alike else "w"])), kind="stable")
-    ]
+    sizes = abs(np.nan_to_num(checks["residual" if alike else "w"]))
+    return ties.by_rising(plain.model, rows, -sizes)
 
 
 def _trial(
-    data: Reduced, observed: BoolArray, rows: IntArray, threshold: float
+    model: LinearModel, reference: FloatArray, robust: RobustFit, rows: IntArray, threshold: float
 ) -> tuple[Trial, FloatArray]:
     """The trial, and p(1|y) of every row of the model."""
+    # A suspect through which the robust fit passes by chance would seem to have drifted into it.
+    data, observed = _reduce(model, reference, blaming(model, robust, rows)), model.observed
     suspects = Suspects.one_each(_places(observed, rows))
     fit, good = fit_mixture(data, suspects), np.full(len(observed), np.nan)
     good[observed] = fit.good

@@ -6,6 +6,7 @@ import numpy as np
 
 from emadjust.arrays import BoolArray, FloatArray, IntArray
 from emadjust.estimation.least_squares import solve
+from emadjust.estimation.outliers import ties
 
 _STARTS = 300
 _KEPT = 10
@@ -83,7 +84,12 @@ def _subsets(count: int, size: int, rng: np.random.Generator, starts: int = _STA
 def _closest(squares: FloatArray, coverage: int) -> tuple[BoolArray, FloatArray]:
     """For each fit, the rows that it covers and their sum of squares."""
     smallest = np.partition(squares, coverage - 1, axis=1)[:, :coverage]
-    return squares <= smallest[:, -1:], smallest.sum(axis=1)
+    return squares <= smallest[:, -1:] * (1 + ties.TIE), smallest.sum(axis=1)
+
+
+def _distinct(sums: FloatArray) -> IntArray:
+    """By rising sum, the first fit that has it."""
+    return np.unique(ties.ranks(sums), return_index=True)[1]
 
 
 def _concentrate(
@@ -96,10 +102,10 @@ def _concentrate(
     for _ in range(2):
         fits = fit(_closest(squares(fits), coverage)[0])
     members, sums = _closest(squares(fits), coverage)
-    members = members[np.unique(sums, return_index=True)[1][:_KEPT]]
+    members = members[_distinct(sums)[:_KEPT]]
     for _ in range(_MOST_STEPS):
         fits, before = fit(members), members
         members, sums = _closest(squares(fits), coverage)
         if np.array_equal(members, before):
             break
-    return fits[np.unique(sums, return_index=True)[1]]
+    return fits[_distinct(sums)]
