@@ -15,6 +15,7 @@ from emadjust.arrays import FloatArray, SomeRows, blocks, map_blocks
 from emadjust.estimation.adjustment import Adjustment, GlobalTest
 from emadjust.estimation.em import Iterations
 from emadjust.estimation.model import Basis
+from emadjust.estimation.outliers import ties
 from emadjust.job.spec import Job
 from emadjust.scan.repeatability import MeanSigmas
 from emadjust.scan.round_geometry import plane_root
@@ -144,7 +145,7 @@ def largest_residuals(problem: Problem, fit: Adjustment) -> Rows:
     best = np.sort(np.argsort(-peaks, kind="stable")[:LARGEST])  # no other block can hold one
     least = peaks[best].min() if len(best) == LARGEST else 0
     rows = np.concatenate([every[k].start + np.flatnonzero(sizes(every[k]) >= least) for k in best])
-    rows = rows[np.argsort(-sizes(rows), kind="stable")[:LARGEST]]
+    rows = ties.by_rising(fit.model, rows, -sizes(rows))[:LARGEST]
     columns = point_rows(problem, fit, only_used=True).take(rows)
     return Rows.of({name: columns[name] for name in _TABLE_1 if name in columns})
 

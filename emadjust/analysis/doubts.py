@@ -7,19 +7,23 @@ from dataclasses import replace
 import numpy as np
 
 from emadjust.analysis.problem import Problem
-from emadjust.analysis.relief import OPENING_METRES, Relief
+from emadjust.analysis.relief import OPENING_METRES, Relief, height_scale
 from emadjust.analysis.task import Task
-from emadjust.arrays import thin_among
+from emadjust.arrays import FloatArray, thin, thin_among
 from emadjust.estimation.adjustment import TEST_LEVEL, Adjustment
 from emadjust.estimation.form.cells import look_up
 from emadjust.estimation.outliers.guards import log_p_subset
-from emadjust.estimation.outliers.layers import Layers, find_layers
+from emadjust.estimation.outliers.layers import Layers, find_layers, find_rejected_layer
+from emadjust.estimation.outliers.search import Search
 from emadjust.estimation.outliers.separability import Rivals
+from emadjust.estimation.outliers.start import sample_rows
 from emadjust.job.spec import Job
 from emadjust.scan.units import factor
 
 _LAYER_SAMPLE = 4000
-_MOST_NAMED = 3
+_MOST_NAMED, _MOST_IDS = 3, 12
+_INTERLEAVED = 0.2
+"""Of a layer's points, those whose nearest neighbour is on the surface. Of a board, its rim is."""
 _SMALLEST_OPENING, _FEWEST_IN_OPENING = 0.04, 10
 """In square metres, and in points. Less is a drain, a joint or a few strays."""
 
@@ -30,7 +34,7 @@ def layers(
     """Two close layers among the accepted points, about plane + form."""
     if fit.model.correlations:  # the residuals are then no sample of independent values
         return None
-    rows = thin_among(fit.accepted, _LAYER_SAMPLE)
+    rows = sample_rows(fit.model, fit.accepted)
     sample = fit.model.take(rows)
     if relief:
         sample = replace(sample, observations=sample.observations - relief.rises(rows))
@@ -45,6 +49,70 @@ def layers(
         f"or {abs(found.distance) / found.sigma:.1f} σ. The fit runs between the two. {cure}."
     )
     return found
+
+
+def rejected_layer(
+    task: Task[Job], problem: Problem, search: Search, relief: Relief | None
+) -> Layers | None:
+    """A layer among the points that were left out. On a scan, its distance counts like a height.
+
+    It gets a warning where it lies among the surface's own points: either may be the surface.
+    """
+    model = problem.model
+    if not len(search.outliers):
+        return None
+    rows = sample_rows(model)
+    errors = -model.residuals_at(search.solution.coefficients, rows)
+    if relief:
+        errors -= relief.rises(rows)
+    accepted, floor = search.accepted[rows], problem.sigma_floor * np.median(model.sigmas[rows])
+    if (found := find_rejected_layer(errors, accepted, float(floor))) is None:
+        return None
+    layer, members = found
+    if problem.scanned is None:
+        return layer
+    scale = relief.scale if relief else height_scale(task, problem, search)
+    layer = Layers(layer.share, scale * layer.distance, abs(scale) * layer.sigma)
+    positions = problem.scanned.positions(rows)
+    if _interleaved(positions[members], positions[accepted]):
+        task.warn(
+            f"A second layer with {100 * layer.share:.0f} % of the points lies "
+            f"{abs(layer.distance):.3g} {problem.unit} from the surface, and was left out. If it "
+            "is the same surface, check the scans' registration."
+        )
+    return layer
+
+
+def _interleaved(layer: FloatArray, surface: FloatArray) -> bool:
+    """Whether two sets of positions (n, 2) share their ground, and not just a border."""
+    some = layer[thin(len(layer), 200), None]
+    own = np.partition(np.sum((some - layer) ** 2, axis=2), 1, axis=1)[:, 1]
+    return bool(np.mean(np.sum((some - surface) ** 2, axis=2).min(axis=1) <= own) > _INTERLEAVED)
+
+
+def warn_of_alternative(task: Task[Job], problem: Problem, search: Search) -> None:
+    """Of a second explanation, and of suspects on which the EM gave no verdict at all."""
+    if task.job.introduce and all(trial.status == "diverged" for trial in search.trials):
+        task.warn("The EM diverged, which proves nothing: the figures include the suspects.")
+    if (second := search.alternative) is None:
+        return
+    ids, noun = np.sort(problem.ids[second.rows]).tolist(), _noun(problem)
+    names = [
+        *map(str, ids[:_MOST_IDS]),
+        *[f"{len(ids) - _MOST_IDS:,} more"] * (len(ids) > _MOST_IDS),
+    ]
+    which = (
+        f"{noun}s {', '.join(names[:-1])} and {names[-1]}" if names[1:] else f"{noun} {names[0]}"
+    )
+    share = second.solution.sigma0 / max(search.solution.sigma0, problem.sigma_floor)
+    task.warn(
+        f"Without {which}, sigma0 would be {100 * share:.0f} % of what it is. "
+        + (
+            "These steps do not prove that; use --search auto without --introduce."
+            if task.job.asks_for_kochs_search
+            else "That may be chance, so the figures stand. Measure again to decide."
+        )
+    )
 
 
 def warn_of_rivals(task: Task[Job], problem: Problem, rivals: Sequence[Rivals]) -> None:

@@ -91,10 +91,9 @@ class Problem:
 
     def hiding(self, rows: BoolArray | IntArray) -> "Problem":
         """The same problem with some more observations missing."""
-        observations = self.model.observations.copy()
-        observations[rows] = np.nan
-        hidden = self.round and replace(self.round, unmeasured=np.isnan(observations))
-        return replace(self, model=replace(self.model, observations=observations), round=hidden)
+        model = self.model.hiding(rows)
+        hidden = self.round and replace(self.round, unmeasured=~model.observed)
+        return replace(self, model=model, round=hidden)
 
     def linearised_at(self, shape: Shape) -> LinearModel:
         assert self.round is not None

@@ -19,7 +19,7 @@ from emadjust.estimation.model import LinearModel
 from emadjust.estimation.outliers.auto import search_auto
 from emadjust.estimation.outliers.correlated import Criteria, search_correlated, try_correlated
 from emadjust.estimation.outliers.layers import Layers
-from emadjust.estimation.outliers.search import Search
+from emadjust.estimation.outliers.search import Explanation, Search
 from emadjust.estimation.outliers.separability import Rivals, find_rivals, sharing_blame
 from emadjust.estimation.outliers.snooping import search_stated, snoop
 from emadjust.estimation.outliers.start import RobustFit, robust_fit
@@ -49,6 +49,8 @@ class Cleaned:
     """Where the accepted points are two close layers."""
     rivals: Sequence[Rivals] = ()
     """Groups of rows among which an error cannot be located."""
+    rejected_layer: Layers | None = None
+    """Where many of the points that were left out are a layer."""
 
     @property
     def n_left_out(self) -> int:
@@ -82,7 +84,10 @@ def clean(task: Task[Job], problem: Problem, precise: bool = True) -> Cleaned:
     _state_choices(task, found)
     cleaned = _cleaned(task, problem, found)
     doubts.warn_of_rivals(task, problem, cleaned.rivals)
+    doubts.warn_of_alternative(task, problem, cleaned.search)
     doubts.warn_of_stated_sigma(task, problem, cleaned.fit, cleaned.relief)
+    layer = doubts.rejected_layer(task, problem, cleaned.search, cleaned.relief)
+    cleaned = replace(cleaned, rejected_layer=layer)
     if not precise:
         return cleaned
     return replace(cleaned, fit=allowing(task, problem, cleaned.fit, cleaned.relief, found.weights))
@@ -153,6 +158,8 @@ def _cleaned(task: Task[Job], problem: Problem, found: _Found) -> Cleaned:
     fit = Adjustment(problem.model, search.accepted, search.solution, task.job.a_priori)
     rivals = [] if relief else find_rivals(fit, search.outliers, problem.sigma_floor)
     search = sharing_blame(search, rivals)
+    if relief and relief.form.spline is not None:  # what misfits a plane is then mostly form
+        search = replace(search, alternative=None)
     status = np.where(problem.model.observed, ~fit.accepted, np.int8(MISSING))
     status[search.outliers] = OUTLIER
     layers = doubts.layers(task, problem, fit, relief)
@@ -170,14 +177,27 @@ def search_model(
             return try_correlated(model, robust, criteria, groups)
         return search_correlated(model, robust, criteria)
     if not groups and job.search == "auto":
-        if job.a_priori:
-            return search_stated(model, robust, job.threshold, job.seed, task.progress)
-        return search_auto(model, robust, job.threshold, task.progress)
-    if job.a_priori:
-        robust = snoop(model, robust, job.seed)[0]
+        return _automatic(task, model, robust)
+    start = snoop(model, robust, job.seed)[0] if job.a_priori else robust
     if groups:
-        return try_suspects(model, robust, groups, job.threshold)
-    return search_stepwise(model, robust, job.threshold, task.progress)
+        found = try_suspects(model, start, groups, job.threshold)
+    else:
+        found = search_stepwise(model, start, job.threshold, task.progress)
+    if found.final and found.trials[-1].status != "diverged":
+        return found
+    # Koch's steps have come to no end of their own, which may be for errors that they cannot see.
+    second = _automatic(task, model, robust)
+    if not found.accepted[second.outliers].any():
+        return found
+    rows = np.flatnonzero(model.observed & ~second.accepted)
+    return replace(found, alternative=Explanation(rows, second.solution))
+
+
+def _automatic(task: Task[Job], model: LinearModel, robust: RobustFit) -> Search:
+    job = task.job
+    if job.a_priori:
+        return search_stated(model, robust, job.threshold, job.seed, task.progress)
+    return search_auto(model, robust, job.threshold, task.progress)
 
 
 def _search(task: Task[Job], problem: Problem, robust: RobustFit | None = None) -> _Found:

@@ -137,6 +137,12 @@ class LinearModel:
         observed = self.observed
         return self if observed.all() else self.take(observed)
 
+    def hiding(self, rows: BoolArray | IntArray) -> "LinearModel":
+        """The same model with some more observations missing."""
+        observations = self.observations.copy()
+        observations[rows] = np.nan
+        return replace(self, observations=observations)
+
     def weights(self, rows: BoolArray | None = None) -> FloatArray:
         """1/σ² on the given rows (default: the observed ones) and zero on the others."""
         return fill(np.empty(len(self.sigmas)), self._weights_of(rows))

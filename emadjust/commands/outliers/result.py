@@ -43,6 +43,14 @@ class Inseparable:
 
 
 @dataclass(frozen=True, eq=False)
+class Alternative:
+    """A second explanation that was not proved: the points that it leaves out, and its sigma0."""
+
+    ids: AnyArray
+    sigma0: float
+
+
+@dataclass(frozen=True, eq=False)
 class Step:
     """A line of Koch's Table 2b."""
 
@@ -79,6 +87,10 @@ class OutliersResult(AdjustmentResult):
     """Of the step that gave the verdict."""
     inseparable: tuple[Inseparable, ...] = ()
     layers: Layers | None = None
+    """Two close layers, between which the fit runs."""
+    rejected_layer: Layers | None = None
+    """A layer among the points that were left out. On a scan, its distance counts like a height."""
+    alternative: Alternative | None = None
 
     def has_outliers(self) -> bool:
         return len(self.outliers) > 0 or bool(self.inseparable or self.layers)

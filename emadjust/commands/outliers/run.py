@@ -22,7 +22,13 @@ from emadjust.analysis.uncertainty import monte_carlo
 from emadjust.arrays import Columns, IntArray
 from emadjust.commands.outliers.estimates import mixture_estimates
 from emadjust.commands.outliers.options import OutliersJob
-from emadjust.commands.outliers.result import Inseparable, OutliersResult, PlainFit, Step
+from emadjust.commands.outliers.result import (
+    Alternative,
+    Inseparable,
+    OutliersResult,
+    PlainFit,
+    Step,
+)
 from emadjust.estimation.adjustment import Adjustment
 from emadjust.estimation.outliers.search import Search, Trial
 
@@ -44,6 +50,9 @@ def run(task: Task[OutliersJob]) -> OutliersResult:
     final = steps[search.trials.index(search.final)] if search.final else None
     last = search.final or (search.trials[-1] if search.trials else None)
     flagged = search.outliers[np.argsort(problem.ids[search.outliers], kind="stable")]
+    alternative = None
+    if second := search.alternative:
+        alternative = Alternative(np.sort(problem.ids[second.rows]), second.solution.sigma0)
     return OutliersResult(
         **describe_problem(problem),
         **estimates,
@@ -63,6 +72,8 @@ def run(task: Task[OutliersJob]) -> OutliersResult:
             Inseparable(problem.ids[group.rows], group.probabilities) for group in cleaned.rivals
         ),
         layers=cleaned.layers,
+        rejected_layer=cleaned.rejected_layer,
+        alternative=alternative,
         iterations=last.iterations.count if last else 0,
         converged=not job.introduce or any(step.status != "diverged" for step in steps),
         trace=trace(task, last.iterations) if last else None,

@@ -54,6 +54,7 @@ def _verdict(result: OutliersResult) -> tuple[str, Tone]:
         fit = f"the points lie in two layers, and {fit}"
     if result.inseparable:
         fit = f"{fit} {_not_located(result)}"
+    fit = " ".join(filter(None, [fit, _rejected_layer(result), _alternative(result)]))
     doubtful = len(result.doubtful)
     also = f"{counted(doubtful, 'doubtful ' + noun)} {'is' if doubtful == 1 else 'are'} left out"
     if found:
@@ -82,13 +83,31 @@ def _verdict(result: OutliersResult) -> tuple[str, Tone]:
             "attention" if tone == "good" else tone,
         )
     if result.settings.get("search") == "stepwise":
-        return (
-            f"The stepwise search confirms no outlier among {counted(observed, noun)}; {fit}",
-            tone,
-        )
+        verdict = f"The stepwise search confirms no outlier among {counted(observed, noun)}"
+        diverged = any(step.status == "diverged" for step in result.steps)
+        return f"{verdict}{', as its first step diverges' * diverged}; {fit}", tone
+    if result.alternative:
+        return f"No outlier is proved among {counted(observed, noun)}; {fit}", tone
     if result.layers or (result.global_test and result.global_test.status == "too_high"):
         return f"No outlier can be singled out among {counted(observed, noun)}; {fit}", tone
     return f"Clean: no outliers among {counted(observed, noun)}, and {fit}", tone
+
+
+def _rejected_layer(result: OutliersResult) -> str:
+    if (layer := result.rejected_layer) is None:
+        return ""
+    distance, share = Lengths(result.unit).phrase(abs(layer.distance)), round(layer.share, 2)
+    return (
+        f"{percent(share)} of the {shared.row_word(result)}s are a second layer, {distance} away."
+    )
+
+
+def _alternative(result: OutliersResult) -> str:
+    if (second := result.alternative) is None:
+        return ""
+    which = f"{shared.row_word(result)}{'s' * (len(second.ids) > 1)} {listed(second.ids)}"
+    sigma0 = shared.sigma0(result, second.sigma0)
+    return f"A second explanation leaves out {which}, and has sigma0 {sigma0}."
 
 
 def _not_located(result: OutliersResult) -> str:

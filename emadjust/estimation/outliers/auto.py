@@ -1,5 +1,6 @@
 """The automatic search: from the robust start, steps 4 and 5 in turn, in linear time."""
 
+import math
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -17,9 +18,9 @@ from emadjust.arrays import (
 )
 from emadjust.errors import AdjustmentError
 from emadjust.estimation.model import LinearModel
-from emadjust.estimation.outliers import guards
-from emadjust.estimation.outliers.search import Search, Trial
-from emadjust.estimation.outliers.start import RobustFit
+from emadjust.estimation.outliers import guards, masking
+from emadjust.estimation.outliers.search import Explanation, Search, Trial
+from emadjust.estimation.outliers.start import Resolution, RobustFit, robust_fit
 from emadjust.estimation.outliers.stepwise import search_stepwise
 from emadjust.estimation.outliers.tails import fit_tails
 
@@ -32,6 +33,8 @@ _STILL = 0.02
 """It is, unless its fit moves some point by more than so many σ."""
 _RETRACED_POINTS, _RETRACED_OUTLIERS = 200, 12
 """Up to these, Koch's steps are few and quick enough to be shown."""
+_MOST_MASKED = 200
+"""Up to so many rows, masked groups are sought. The time for that grows with their square."""
 
 
 @dataclass(frozen=True)
@@ -49,10 +52,47 @@ def search_auto(
     progress: Progress = silent,
     rejected: Rejected | None = None,
 ) -> Search:
+    """Steps 4 and 5 from the robust start and, among few rows, from beyond a masked group."""
+    found = _alternate(model, robust, threshold, progress, rejected)
+    if not rejected and np.count_nonzero(model.observed) <= _MOST_MASKED:
+        found = _unmasked(model, robust.sigma_floor, threshold, found)
+    return _retraced(model, robust, threshold, found)
+
+
+def _unmasked(model: LinearModel, sigma_floor: float, threshold: float, found: Search) -> Search:
+    """If a remote group does not fit the other rows, search those afresh and test it anew."""
+    if (group := masking.suspicious_group(model, found.accepted, sigma_floor)) is None:
+        return found
+    others = model.hiding(group.members)
+    fit = _alternate(others, robust_fit(others, Resolution(sigma_floor)), threshold).solution
+    second = _alternate(model, RobustFit.of(fit, sigma_floor), threshold, proven=group.members)
+    log_p = group.log_p(model, found.accepted, fit, sigma_floor)
+    unmasked = (found.accepted & group.members)[second.outliers].any()
+    if log_p > math.log(masking.SUSPICIOUS) or not unmasked:
+        return found
+    either = model.fit(found.accepted | second.accepted)
+    contested = either.count > found.solution.count
+    if contested and guards.log_p_subset(found.solution, either, sigma_floor) < log_p:
+        return found
+    if log_p < math.log(masking.LEVEL):
+        return second
+    rows = np.flatnonzero(model.observed & ~second.accepted)
+    return replace(found, alternative=Explanation(rows, second.solution))
+
+
+def _alternate(
+    model: LinearModel,
+    robust: RobustFit,
+    threshold: float,
+    progress: Progress = silent,
+    rejected: Rejected | None = None,
+    proven: BoolArray | None = None,
+) -> Search:
     """Alternate between the mixture of the residuals and a fit to the points that it accepts.
 
     A point that is probably wrong, but not beyond `threshold`, is doubtful: it is not called an
-    outlier, yet left out of the fit, which it would bias.
+    outlier, yet left out of the fit, which it would bias. Rows that are `proven` by a test of their
+    own are spared that of `guards`.
     """
     observed, sigmas, dof = model.observed, guards.judging_sigmas(model), guards.sigma_dof(model)
     certain = rejected.rows if rejected else np.zeros(0, dtype=np.int64)
@@ -71,10 +111,15 @@ def search_auto(
             break
         if np.count_nonzero(before != accepted) <= _SETTLED * len(accepted):
             break
-    reaccepted = guards.insignificant_rejections(model, fit, accepted, residuals, sigma_floor)
+    alternative = None
+    tested = model if proven is None else model.hiding(proven & ~accepted)
+    reaccepted = guards.insignificant_rejections(tested, fit, accepted, residuals, sigma_floor)
     if len(reaccepted) and not rejected:
+        unproven = Explanation(np.flatnonzero(observed & ~accepted), fit)
         accepted[reaccepted] = True
         fit = model.fit(accepted)
+        if guards.is_suspicious(unproven.solution, fit, sigma_floor):
+            alternative = unproven
     suspects = np.flatnonzero(observed & ~accepted)
     outliers = suspects[tails.below(residuals[suspects], threshold)]
     ceiling = np.broadcast_to(1.0, len(accepted))
@@ -94,8 +139,8 @@ def search_auto(
         replace(tails.iterations, count=steps),
         tails.components(residuals, int(np.count_nonzero(observed)), suspects, good),
     )
-    found = Search((trial,), trial if len(outliers) else None, outliers, accepted, fit, good)
-    return _retraced(model, robust, threshold, found)
+    final = trial if len(outliers) else None
+    return Search((trial,), final, outliers, accepted, fit, good, alternative=alternative)
 
 
 def _of_sample(
@@ -132,4 +177,4 @@ def _retraced(model: LinearModel, robust: RobustFit, threshold: float, found: Se
         return found
     steps = search_stepwise(model, robust, threshold, most_steps=len(found.outliers) + 1)
     same = np.array_equal(steps.outliers, found.outliers)
-    return steps if same and steps.trials else found
+    return replace(steps, alternative=found.alternative) if same and steps.trials else found

@@ -20,6 +20,9 @@ _MINORITY_LEVEL = 1e-4
 """The level for a group that leaves the surface without a majority."""
 _SLIDE_LEVEL = 1e-3
 """Lower keeps more masked errors in the robust start; higher keeps chance fits of few points."""
+_SUSPICION = 3
+"""A group that misses its level by less than this factor is named, though not rejected. Higher
+names more masked groups, and calls fewer clean sets clean."""
 _TRUSTED_REPETITIONS = 25
 LAYER_CONTRAST = 6
 """A layer of few points must be this many times thinner than the fit of most, to replace it."""
@@ -69,7 +72,7 @@ def insignificant_rejections(
     Among a dozen points some always lie on a plane by chance. So the rejected rows must fit worse
     than chance allows: all of them, and also those beyond the most significant group.
     """
-    rejected = np.flatnonzero(model.observed & ~accepted)
+    rejected: IntArray = np.flatnonzero(model.observed & ~accepted)
     if fit.dof >= _FEW_DEGREES or not 0 < len(rejected) < 10 * _FEW_DEGREES:
         return rejected[:0]
     rejected = ties.by_rising(model, rejected, -abs(residuals[rejected]))[::-1]
@@ -92,15 +95,26 @@ def insignificant_rejections(
     return rejected[: next((k for k in range(best) if log_p_over_level(k, best) < 0), best)]
 
 
-def _group_level(part: Solution, whole: Solution) -> float:
+def is_suspicious(part: Solution, whole: Solution, sigma_floor: float) -> bool:
+    """Whether a majority fits so much better than the whole that it nearly proves errors."""
+    if not part.dof or 2 * part.count <= whole.count:
+        return False
+    return log_p_subset(part, whole, sigma_floor) < math.log(_SUSPICION * _set_level(part, whole))
+
+
+def _set_level(part: Solution, whole: Solution) -> float:
     """Groups of every size get their chance, so in a very small set each has less of the level.
 
     In a larger one the mixture's threshold is the stricter test. One point keeps at least half.
     """
-    if 2 * part.count <= whole.count:
-        return _MINORITY_LEVEL
     least = 0.5 if whole.count - part.count == 1 else 0.0
     return _GROUP_LEVEL * min(1.0, max(least, whole.dof / _FEW_DEGREES))
+
+
+def _group_level(part: Solution, whole: Solution) -> float:
+    """Many errors are less likely than few: from a quarter of the rows to half, the level falls."""
+    excess = min(1.0, 4 * (1 - part.count / whole.count) - 1)
+    return min(_set_level(part, whole), _GROUP_LEVEL * (_MINORITY_LEVEL / _GROUP_LEVEL) ** excess)
 
 
 def is_distinct_layer(residuals: FloatArray, scale: float, wider: float, size: int) -> bool:

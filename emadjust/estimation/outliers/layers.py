@@ -1,16 +1,17 @@
-"""Two parallel layers, so close that the search takes them for one thick surface."""
+"""A second layer beside the surface: so close that the search takes both for one, or rejected."""
 
 import math
 from dataclasses import dataclass
 
 import numpy as np
 
-from emadjust.arrays import FloatArray
+from emadjust.arrays import BoolArray, FloatArray
 from emadjust.errors import AdjustmentError
+from emadjust.estimation.distributions import MEDIAN_SIZE
 from emadjust.estimation.em import iterate
 from emadjust.estimation.least_squares import solve
 from emadjust.estimation.model import LinearModel
-from emadjust.estimation.outliers.mixture import memberships
+from emadjust.estimation.outliers.mixture import MIN_SEPARATION, memberships
 
 _FEWEST_DEGREES = 20
 _NEARLY_NORMAL = 1.8
@@ -24,16 +25,50 @@ _LEAST_DISTANCE = 3.0
 """In σ. Closer layers leave no valley between them, and look like any flat-topped noise."""
 _VALLEY = 0.85
 """The most that the count midway between the layers may be of that in the smaller one."""
+_FEWEST_IN_LAYER = 20
+"""Fewer rejected points are as well read one by one."""
+_BAND = 2.5
+"""In σ, to either side. It holds 99 % of a layer that is as thin as the surface."""
+_CONTRAST = 4
+"""A layer's band holds so many times more points than one as wide beside it."""
 
 
 @dataclass(frozen=True)
 class Layers:
     share: float
-    """Of the points, in the smaller layer."""
+    """Of the points, in the smaller layer or the rejected one."""
     distance: float
     """How much larger its observations are than those of the other."""
     sigma: float
     """The standard deviation of a usual point within its layer."""
+
+
+def find_rejected_layer(
+    errors: FloatArray, accepted: BoolArray, least_sigma: float
+) -> tuple[Layers, BoolArray] | None:
+    """The fullest band of rejected points and its rows, if it is a layer like the surface.
+
+    `errors` are a sample's observations less the surface. Clutter, a tilted plane and the tail of
+    the noise all go on beyond the band, and a layer does not.
+    """
+    rejected = np.sort(errors[~accepted])
+    fewest = max(_FEWEST_IN_LAYER, _LEAST_SHARE * len(errors))
+    if len(rejected) < fewest or not accepted.any():
+        return None
+    noise = max(least_sigma, float(np.median(abs(errors[accepted]))) / MEDIAN_SIZE)
+    ends = np.searchsorted(rejected, rejected + 2 * _BAND * noise, side="right")
+    first = int(np.argmax(ends - np.arange(len(ends))))
+    distance = float(np.median(rejected[first : ends[first]]))
+    if abs(distance) <= MIN_SEPARATION * noise:
+        return None
+    bands = np.rint((errors - distance) / (2 * _BAND * noise))
+    below, count, above = (int(np.sum(~accepted & (bands == band))) for band in (-1, 0, 1))
+    # Of all points, since the search cuts the tail of the noise off sharply.
+    valley, peak = (np.count_nonzero(abs(errors / distance - at) < 0.15) for at in (0.5, 1.0))
+    if count < max(fewest, _CONTRAST * below, _CONTRAST * above) or valley >= _VALLEY * peak:
+        return None
+    members = ~accepted & (bands == 0)
+    return Layers(count / len(errors), distance, float(errors[members].std(ddof=1))), members
 
 
 def find_layers(sample: LinearModel, sigma_floor: float) -> Layers | None:

@@ -23,6 +23,14 @@ class Trial:
 
 
 @dataclass(frozen=True, eq=False)
+class Explanation:
+    """Rows without which the others fit far better."""
+
+    rows: IntArray
+    solution: Solution
+
+
+@dataclass(frozen=True, eq=False)
 class Search:
     trials: tuple[Trial, ...]
     final: Trial | None
@@ -35,3 +43,5 @@ class Search:
     """p(1|y) of some rows; NaN for a missing one."""
     complete: bool = True
     """False where the search gave up before its own rule stopped it."""
+    alternative: Explanation | None = None
+    """A second explanation, which the search could not prove."""

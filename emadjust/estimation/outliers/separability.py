@@ -71,7 +71,9 @@ def settle_rivals(
 
     for _ in range(np.count_nonzero(fit.model.observed & ~fit.accepted)):
         rejected = np.flatnonzero(fit.model.observed & ~fit.accepted)
-        swaps = ([group.rows[0], picked(group)] for group in find_rivals(fit, rejected, sigma_floor))
+        swaps = (
+            [group.rows[0], picked(group)] for group in find_rivals(fit, rejected, sigma_floor)
+        )
         if (swap := next((pair for pair in swaps if pair[0] != pair[1]), None)) is None:
             break
         accepted = fit.accepted.copy()

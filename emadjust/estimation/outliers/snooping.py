@@ -126,7 +126,9 @@ def _descend(model: LinearModel, accepted: BoolArray, limit: float) -> _Choice:
         for rows in (misplaced, clearest):
             accepted = choice.accepted.copy()
             accepted[rows] ^= True
-            if (moved := _choice(model, accepted, limit)) and moved.cost < choice.cost * (1 - ties.TIE):
+            if (moved := _choice(model, accepted, limit)) and moved.cost < choice.cost * (
+                1 - ties.TIE
+            ):
                 break
         else:
             break

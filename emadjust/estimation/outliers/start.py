@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from emadjust.arrays import FloatArray, IntArray, thin, thin_among
+from emadjust.arrays import BoolArray, FloatArray, IntArray, thin, thin_among
 from emadjust.errors import AdjustmentError
 from emadjust.estimation.adjustment import Adjustment
 from emadjust.estimation.least_squares import Solution, solve
@@ -100,14 +100,14 @@ def majority_fits(sample: LinearModel, seed: int) -> FloatArray:
     return _trimmed_starts(*sample.whitened(), _MAJORITY, np.random.default_rng(seed))[:5]
 
 
-def sample_rows(model: LinearModel) -> IntArray:
+def sample_rows(model: LinearModel, among: BoolArray | None = None) -> IntArray:
     """Observed rows, in an order that no shift, tilt, rescaling or reordering of them changes."""
-    observed = model.observed
+    observed = model.observed if among is None else among
     if np.count_nonzero(observed) > _MOST_SORTED:
         chosen = thin_among(observed, _SAMPLE)
         return chosen if guards.full_rank(model.design[chosen]) else np.flatnonzero(observed)
-    rows = np.flatnonzero(observed)
-    residuals = model.weighted_residuals(model.fit().coefficients)[rows]
+    rows: IntArray = np.flatnonzero(observed)
+    residuals = model.weighted_residuals(model.fit(observed).coefficients)[rows]
     rows = ties.by_rising(model, rows, abs(residuals))
     chosen = rows[thin(len(rows), _SAMPLE)]
     return chosen if guards.full_rank(model.design[chosen]) else rows

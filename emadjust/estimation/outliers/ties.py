@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from emadjust.arrays import FloatArray, IntArray
+from emadjust.arrays import AnyArray, FloatArray, IntArray
 from emadjust.estimation.model import LinearModel
 
 TIE = 1e-9
@@ -25,7 +25,7 @@ def first_least(values: FloatArray | Sequence[float]) -> int:
     return int(np.argmax(np.isclose(values, least, rtol=TIE, atol=0)))
 
 
-def by_rising(model: LinearModel, rows: IntArray, values: FloatArray) -> IntArray:
+def by_rising(model: LinearModel, rows: IntArray, values: AnyArray) -> IntArray:
     """The rows in the order of their values, and those with equal ones by `precedence`."""
     if not len(rows):
         return rows

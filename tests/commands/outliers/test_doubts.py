@@ -66,7 +66,16 @@ def pairs():
     return columns | {"y": np.repeat(rng.normal(0, 10, 10), 2) + rng.normal(0, 0.5, 20)}
 
 
-@pytest.mark.parametrize("options", [(), ("--sigma", 0.5, "--a-priori"), ("--introduce", 1)])
+@pytest.mark.parametrize(
+    "options",
+    [
+        (),
+        ("--sigma", 0.5, "--a-priori"),
+        ("--introduce", 1),
+        ("--introduce", 2),
+        ("--search", "stepwise"),
+    ],
+)
 def test_either_row_of_a_pair_may_be_the_wrong_one(cli, options):
     columns = pairs()
     columns["y"][0] += 20
@@ -80,6 +89,47 @@ def test_either_row_of_a_pair_may_be_the_wrong_one(cli, options):
     outcome = cli(*arguments, "--fail-on", "outliers")
     assert outcome.code == 3
     assert "Rows 1 and 2 cannot be told apart" in " ".join(outcome.out.split())
+
+
+@pytest.mark.parametrize("search", ["auto", "stepwise", "stated", "correlated"])
+def test_a_rule_picks_the_row_of_a_pair_that_is_left_out(search, tmp_path):
+    np.savetxt(tmp_path / "covariance.csv", 0.25 * np.eye(20) + 0.02, delimiter=",")
+    options = {
+        "stated": {"sigma": 0.5, "a_priori": True},
+        "correlated": {"error_covariance": tmp_path / "covariance.csv"},
+    }.get(search, {"search": search})
+    columns = pairs()
+    columns["y"][[0, 7]] += 60, 50
+    for seed in range(6):
+        order = np.random.default_rng(seed).permutation(20)
+        shuffled = {name: column[order] for name, column in columns.items()}
+        result = emadjust.outliers(shuffled, response="y", predictors=list(columns)[:-1], **options)
+        assert sorted(order[result.doubtful - 1]) == [0, 7]
+        assert order[result.largest_residuals["id"][:2] - 1].tolist() == [0, 1]
+
+
+@pytest.mark.parametrize("options", [{}, {"sigma": 1, "a_priori": True}])
+def test_of_two_equal_halves_the_same_one_is_kept_in_any_order(options):
+    x, y = np.arange(44.0) // 2, np.repeat(np.random.default_rng(3).normal(size=22), 2)
+    y[::2] += 30
+    kept = set()
+    for seed in range(8):
+        order = np.random.default_rng(seed).permutation(44)
+        table = {"x": x[order], "y": y[order]}
+        result = emadjust.outliers(table, response="y", predictors="x", **options)
+        kept.add(round(result.parameters[0].value, 6))
+    assert len(kept) == 1
+
+
+def test_a_step_that_diverges_names_the_errors_that_stay_in_the_fit(cli):
+    points = wall()
+    points[[10, 30], 1] += 0.08
+    arguments = ("outliers", write_table("wall.csv", points), "--introduce", "11,31,25")
+    found = cli(*arguments, "--format", "json").json
+    assert (found["steps"][0]["status"], found["outliers"]) == ("diverged", [])
+    assert found["alternative"] == {"ids": [11, 31], "sigma0": approx(0.002, rel=0.2)}
+    assert "diverged" in found["warnings"][0]
+    assert "points 11 and 31" in found["warnings"][1]
 
 
 def test_nearly_opposite_corners_share_the_blame():
@@ -107,6 +157,42 @@ def test_two_close_layers_are_not_clean(cli, share, distance):
     assert found["layers"]["distance"] == approx(distance, rel=0.1)
     assert found["tolerance"]["status"] == "undecided"
     assert "Clean" not in cli(*arguments).out
+
+
+@pytest.mark.parametrize("options", [(), ("--form", "none"), ("--sigma", "2mm", "--a-priori")])
+@pytest.mark.parametrize(("share", "distance"), [(0.45, 0.016), (0.1, -0.03), (0.3, 0.2)])
+def test_a_rejected_layer_is_named_with_its_distance(cli, share, distance, options):
+    points = wall(30, slopes=(0.75, 0))  # the normal is 0.8 of the way along y
+    points[np.random.default_rng(3).permutation(900)[: int(900 * share)], 1] += distance / 0.8
+    arguments = ("outliers", write_table("layers.csv", points), *options)
+    found = cli(*arguments, "--format", "json").json
+    layer = found["rejected_layer"]
+    assert layer["share"] == approx(share, abs=0.02)
+    assert layer["distance"] == approx(-distance, abs=0.0005)  # the scanner is at y = 0
+    assert any("second layer" in warning for warning in found["warnings"])
+    assert "are a second layer" in " ".join(cli(*arguments).out.split())
+
+
+def test_a_board_is_a_layer_but_casts_no_doubt_on_the_registration():
+    points = wall(30)
+    points[:180, 1] -= 0.05
+    result = emadjust.outliers(points, form="none")
+    assert result.rejected_layer.distance == approx(0.05, abs=0.001)
+    assert not any("registration" in warning for warning in result.warnings)
+
+
+@pytest.mark.parametrize("kind", ["clutter", "tilted", "heavy tails"])
+def test_other_rejected_points_are_no_layer(kind):
+    rng, points = np.random.default_rng(0), wall(40)
+    errors = {
+        "clutter": rng.uniform(0.01, 0.06, 534),
+        "tilted": 0.1 + 0.03 * points[::3, 0],
+        "heavy tails": rng.exponential(0.012, 534),
+    }
+    points[::3, 1] += errors[kind]
+    result = emadjust.outliers(points)
+    assert len(result.outliers) > 100
+    assert result.rejected_layer is None
 
 
 @pytest.mark.parametrize("kind", ["uniform", "skewed", "wave"])
