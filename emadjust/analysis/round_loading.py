@@ -12,10 +12,10 @@ from emadjust.analysis.search import clean
 from emadjust.analysis.survey import REACH_METRES
 from emadjust.analysis.task import Task
 from emadjust.analysis.tolerance import with_patches
-from emadjust.arrays import BoolArray, FloatArray, incomplete_rows, thin, thin_among
+from emadjust.arrays import BoolArray, FloatArray, incomplete_rows, thin, thin_among, vector
 from emadjust.estimation.outliers.start import Resolution
 from emadjust.estimation.shapes.evidence import require_spread
-from emadjust.estimation.shapes.geometry import Shape
+from emadjust.estimation.shapes.geometry import Shape, axes_about
 from emadjust.estimation.shapes.near import band_around, points_near, shape_near
 from emadjust.estimation.shapes.proposals import Wanted
 from emadjust.estimation.shapes.start import RobustShape, least_squares_shape, robust_shape
@@ -54,14 +54,16 @@ def round_problem(task: Task[Job], holes: bool, robust: bool) -> Problem:
 def _wanted(task: Task[Job], unit: str) -> Wanted:
     job = task.job
     assert job.shape != "plane"
-    words, normal = f"a {job.shape}", None
+    words, axis = f"a {job.shape}", None
     if job.radius:
         words += f" of radius {job.radius:g} {unit}"
-    if job.axis in AXES:
-        words += f" at right angles to {job.axis}"
-        normal = (float(job.axis == "x"), float(job.axis == "y"), float(job.axis == "z"))
+    if job.axis not in ("auto", "normal"):
+        given = [job.axis == name for name in AXES] if isinstance(job.axis, str) else job.axis
+        axis = vector(axes_about(np.array(given, dtype=float))[2])
+        named = job.axis if isinstance(job.axis, str) else "({:g}, {:g}, {:g})".format(*job.axis)
+        words += f" {'at right angles to' if job.shape == 'circle' else 'along'} {named}"
     task.choose("Model", f"{words}, by orthogonal distances")
-    return Wanted(job.shape, job.radius, normal)
+    return Wanted(job.shape, job.radius, axis)
 
 
 def _beside(task: Task[Job], scan: Scan, wanted: Wanted) -> tuple[Scan, RobustShape]:

@@ -95,7 +95,7 @@ def _rerun(problem: Problem, fit: Adjustment, introduced: IntArray | None) -> Re
 def _functions(problem: Problem, fit: Adjustment) -> Functions:
     basis, estimate = fit.model.basis, fit.solution.coefficients
     linear = np.linalg.norm(basis.transform @ fit.root, axis=1)
-    if problem.round and problem.round.shape.kind == "cylinder":
+    if problem.round and problem.round.shape.free_axis:
         axis = basis.parameters(estimate)[-3:]
         return Functions(
             [*basis.names, *inclination_names(axis)],

@@ -65,8 +65,8 @@ class _PartOfAScan(TypedDict, total=False):
 
 
 class _Surface(TypedDict, total=False):
-    axis: Literal["auto", "normal", "range", "x", "y", "z"] | None
-    """Observed: a coordinate, the distance along the normal, or the range."""
+    axis: Literal["auto", "normal", "range", "x", "y", "z"] | Sequence[float] | NDArray[Any] | str | None
+    """Observed: a coordinate, the distance along the normal, or the range. Of a cylinder or circle: hold its axis along x, y, z or a direction."""
     degree: int | None
     """1 is a plane; 2 and 3 are curved."""
     form: Literal["auto", "none"] | None

@@ -80,6 +80,7 @@ def _annotation(key: str, owner: type) -> Any:
         names = f"{flag(key)}/{opposite(key)}"
         return Annotated[bool | None, typer.Option(names, help=words, show_default=False)]
     item = bare(kind.item_type) if isinstance(kind, types.VarTupleType) else kind
+    item = item.types[0] if isinstance(item, types.UnionType) else item
     choices = [str(value) for value in item.values] if isinstance(item, types.LiteralType) else []
     choices = list(getattr(owner, "choices", {}).get(key, choices))
     usual = default(key, owner)

@@ -74,11 +74,16 @@ def _shape(job: Job) -> Iterator[Rule]:
     yield conflict("radius", not plane, "needs --shape sphere, cylinder or circle")
     yield conflict("surface", plane, f"picks a plane; pick a {job.shape} with --near")
     yield conflict("degree", plane, f"is for planes; leave it out for a {job.shape}")
+    has_axis, direction = job.shape in ("cylinder", "circle"), isinstance(job.axis, tuple)
     yield conflict(
         "axis",
-        plane or job.axis in ("auto", "normal", *"xyz" * (job.shape == "circle")),
+        plane or job.axis in ("auto", "normal") or (has_axis and job.axis != "range"),
         f"is not for a {job.shape}, whose distances are orthogonal; leave it out",
     )
+    yield conflict(
+        "axis", has_axis or not direction, "as a direction needs --shape cylinder or circle"
+    )
+    yield conflict("axis", any(job.axis), "has no length; give a direction such as 0,0,1")
 
 
 def flatness_needs_tolerance(job: Job) -> Rule:

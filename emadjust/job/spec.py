@@ -106,8 +106,12 @@ class Job(Struct, frozen=True, kw_only=True):
     radius: Annotated[Length | None, SHAPE("Hold the radius fixed.", "LENGTH")] = None
 
     axis: Annotated[
-        Literal["auto", "x", "y", "z", "normal", "range"],
-        SURFACE("Observed: a coordinate, the distance along the normal, or the range."),
+        Literal["auto", "x", "y", "z", "normal", "range"] | tuple[float, float, float],
+        SURFACE(
+            "Observed: a coordinate, the distance along the normal, or the range. "
+            "Of a cylinder or circle: hold its axis along x, y, z or a direction.",
+            "auto|x|y|z|normal|range|X,Y,Z",
+        ),
     ] = "auto"
     degree: Annotated[
         int, Meta(ge=1, le=3), SURFACE("1 is a plane; 2 and 3 are curved.", "1..3")

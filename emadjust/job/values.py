@@ -130,6 +130,8 @@ def _convert(value: Any, kind: types.Type) -> Any:
     if hasattr(value, "tolist"):
         value = value.tolist()
     match kind := bare(kind):
+        case types.UnionType(types=(words, types.TupleType() as numbers)):
+            return _convert(value, numbers if len(_items(value)) > 1 else words)
         case types.UnionType():
             # What looks like a number is one: --sigma 0 is a wrong number, not a column's name.
             numeric = isinstance(value, int | float) or bool(

@@ -36,6 +36,8 @@ class FittedShape:
     axis: Vector | None = None
     """A cylinder's axis or a circle's normal: a unit vector, its largest component positive."""
     axis_sd: Vector | None = None
+    axis_fixed: bool = False
+    """Whether it was given. Its standard deviations are then zero."""
     lean: float | None = None
     """Of an axis within 45° of the vertical: sideways per height, in mm/m."""
     lean_sd: float | None = None
@@ -74,8 +76,10 @@ def fitted_shape(surface: RoundSurface, fit: Adjustment) -> FittedShape:
     shape, weights = surface.shape.moved(coefficients), model.weights(fit.accepted)
     low, high, rms = _ranges(surface, fit)
     centre_root = np.hstack([model.basis.transform @ root, plane_root(surface, fit)])[:3]
-    axis_root = model.basis.transform[-3:] @ root if shape.kind == "cylinder" else None
-    if shape.kind == "circle":
+    axis_root = np.zeros((3, 1)) if shape.fixed_axis else None
+    if shape.free_axis:
+        axis_root = model.basis.transform[-3:] @ root
+    elif shape.free_plane:
         axis_root = _plane_roots(surface, weights)[1]
     radius, arc = float(shape.radius), weigh(shape, surface.scan.xyz, weights).arc
     radius_sd = 0.0 if shape.fixed_radius else float(np.linalg.norm(root[-1]))
@@ -96,6 +100,7 @@ def fitted_shape(surface: RoundSurface, fit: Adjustment) -> FittedShape:
         radius_determined=shape.fixed_radius or not weak,
         axis=None if axis_root is None else vector(axis),
         axis_sd=None if axis_root is None else vector(np.linalg.norm(axis_root, axis=1)),
+        axis_fixed=shape.fixed_axis,
         lean=_entry(incline, 0, upright),
         lean_sd=_entry(incline_sd, 0, upright),
         lean_xy=_pair(incline, upright),
@@ -157,10 +162,10 @@ def _plane_roots(surface: RoundSurface, weights: FloatArray) -> tuple[FloatArray
     """Roots of the covariances of a circle's height and normal, from the fit of its plane."""
     circle, rows = surface.shape, np.flatnonzero(weights)
     local = circle.local(surface.scan.xyz[rows])
-    design = np.vstack([np.ones(len(rows)), local[:2]])[: 1 if circle.fixed_plane else 3].T
+    design = np.vstack([np.ones(len(rows)), local[:2]])[: 1 if circle.fixed_axis else 3].T
     plane = solve(design, local[2], weights[rows])
     root = plane.root * (plane.sigma0 if plane.dof else 0.0)
-    return root[0], np.zeros((3, 1)) if circle.fixed_plane else circle.axes[:2].T @ root[1:]
+    return root[0], circle.axes[: len(root) - 1].T @ root[1:]
 
 
 def _entry(values: FloatArray | None, place: int, wanted: bool) -> float | None:

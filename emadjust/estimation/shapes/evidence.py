@@ -1,7 +1,7 @@
 """Whether points can fix a shape at all, and whether they bear out the one that was fitted."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -38,10 +38,10 @@ def weigh(shape: Shape, xyz: FloatArray, weights: FloatArray) -> Evidence:
     local, weights = shape.local(xyz[rows]), weights[rows]
     distances, arc = shape.distances(local), _arc(shape.normals(local))
     variance = float(weights @ distances**2 / weights.sum())
-    if shape.kind == "circle":
+    if in_section := shape.kind == "circle" or shape.fixed_axis:
         local[2] = 0.0
     variances = scatter(local.T, weights)[1]
-    gain = (variances[int(shape.kind == "circle")] - variance) * max(count - shape.size, 1)
+    gain = (variances[int(in_section)] - variance) * max(count - shape.size, 1)
     flat = gain <= _LEAST_GAIN * variance or (arc < LEAST_ARC and not shape.fixed_radius)
     rms, length = math.sqrt(variance), math.sqrt(variances[2])
     thick = rms > min(_THICK_BESIDE_RADIUS * float(shape.radius), _THICK_BESIDE_LENGTH * length)
@@ -60,20 +60,25 @@ def _arc(normals: FloatArray) -> float:
 def require_spread(wanted: Wanted, xyz: FloatArray) -> None:
     """Refuse points that are too few, or lie exactly in too few dimensions."""
     # With as many points as unknowns, a known radius leaves a mirror image that fits as well.
-    kind, least = wanted.kind, Wanted(wanted.kind).size
+    kind, least = wanted.kind, replace(wanted, radius=None).size
     if len(xyz) < least:
         raise InputError(
             f"too few points: {len(xyz)} observed, and a {kind} needs {least}. Add points."
         )
     for some in (xyz[thin(len(xyz), _SAMPLE)], xyz):
         centred = some - some.mean(axis=0)
-        if wanted.normal:
-            centred -= np.outer(centred @ wanted.normal, wanted.normal)
+        if wanted.axis:
+            centred -= np.outer(centred @ wanted.axis, wanted.axis)
         sizes = np.linalg.svd(centred, compute_uv=False) / math.sqrt(len(some))
         rank = np.count_nonzero(sizes > 1e-15 * abs(some).max() + 1e-9 * sizes[0])
-        if rank >= (2 if kind == "circle" else 3):
+        if rank >= (2 if kind == "circle" or wanted.axis else 3):
             break
     else:
+        if wanted.axis and np.ptp(xyz, axis=0).any():
+            raise AdjustmentError(
+                f"seen along --axis, the points are collinear, so they fix no {kind}. Check "
+                "--axis, or add points further round it."
+            )
         if rank == 0:
             raise AdjustmentError(
                 f"all points are identical, so they fix no {kind}. Check the coordinate columns."

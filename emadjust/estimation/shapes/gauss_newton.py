@@ -52,7 +52,7 @@ def _iterate(
 ) -> Minimum:
     middle = xyz[0] + sum(weights[r] @ (xyz[r] - xyz[0]) for r in blocks(len(xyz))) / weights.sum()
     thickness, shape = shape.half_thickness, replace(shape, half_thickness=np.inf)
-    if shape.kind == "circle" and not shape.fixed_plane:
+    if shape.free_plane:
         shape = replace(shape, axes=axes_about(scatter(xyz, weights)[2][0]))
     shape = shape.centred_on(middle)
     model = shape.linearised(xyz, weights)

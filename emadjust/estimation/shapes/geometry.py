@@ -10,14 +10,13 @@ from emadjust.arrays import BoolArray, FloatArray, IntArray, fill, map_blocks
 from emadjust.estimation.model import Basis, LinearModel
 
 Kind = Literal["sphere", "cylinder", "circle"]
-_UNKNOWNS = {"sphere": 4, "cylinder": 5, "circle": 3}
 _BLOCK = 1 << 13
 """Rows whose equations stay in the processor's cache."""
 
 
-def unknowns(kind: Kind, fixed_radius: bool) -> int:
+def unknowns(kind: Kind, fixed_radius: bool, fixed_axis: bool) -> int:
     """Those of the linear model. A circle's plane is fitted beforehand, and is not among them."""
-    return _UNKNOWNS[kind] - fixed_radius
+    return {"sphere": 4, "cylinder": 3 if fixed_axis else 5, "circle": 3}[kind] - fixed_radius
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,7 +24,7 @@ class Shape:
     """One shape or, where the arrays have a leading dimension, many that are tried at once.
 
     A step's coefficients are the centre's moves along the `axes` (for a cylinder or circle, the
-    first two), a cylinder's slopes towards those two, and the change of the radius.
+    first two), a free axis's slopes towards those two, and the change of the radius.
     """
 
     kind: Kind
@@ -36,14 +35,24 @@ class Shape:
     radius: FloatArray
     """(...)"""
     fixed_radius: bool = False
-    fixed_plane: bool = False
-    """Whether a circle's normal was given."""
+    fixed_axis: bool = False
+    """Whether a cylinder's axis or a circle's normal was given."""
     half_thickness: float = math.inf
     """A point further than this from a circle's plane has its distance measured in space."""
 
     @property
     def size(self) -> int:
-        return unknowns(self.kind, self.fixed_radius)
+        return unknowns(self.kind, self.fixed_radius, self.fixed_axis)
+
+    @property
+    def free_axis(self) -> bool:
+        """Whether it is a cylinder whose direction is among the unknowns."""
+        return self.kind == "cylinder" and not self.fixed_axis
+
+    @property
+    def free_plane(self) -> bool:
+        """Whether it is a circle whose plane is fitted to the points."""
+        return self.kind == "circle" and not self.fixed_axis
 
     @property
     def dimensions(self) -> int:
@@ -73,7 +82,7 @@ class Shape:
         reach, count = self._reach(local), self.dimensions
         design = np.ones((*reach.shape[:-1], self.size, reach.shape[-1]))
         np.divide(local[..., :count, :], reach[..., None, :], out=design[..., :count, :])
-        if self.kind == "cylinder":
+        if self.free_axis:
             np.multiply(design[..., :2, :], local[..., 2:, :], out=design[..., 2:4, :])
         return design, self._beyond(local, reach)
 
@@ -91,7 +100,7 @@ class Shape:
         if not self.fixed_radius:
             squared = radius**2 + 2 * radius * step[..., -1] + np.sum(shift**2, axis=-1)
             radius = np.sqrt(np.maximum(squared, 0.01 * radius**2))
-        if self.kind == "cylinder":
+        if self.free_axis:
             axis = axes[..., 2, :] + (step[..., None, 2:4] @ axes[..., :2, :])[..., 0, :]
             axes = axes_about(axis)
         return replace(self, centre=centre, axes=axes, radius=radius)
@@ -135,14 +144,14 @@ class Shape:
         return LinearModel(self._basis(design.T), distances, sigmas, float(self.radius))
 
     def _basis(self, design: FloatArray) -> Basis:
-        """The parameters are the centre, a free radius and a cylinder's axis."""
+        """The parameters are the centre, a free radius and a free axis."""
         names, values = ["centre_x", "centre_y", "centre_z"], [*self.centre]
         transform = np.zeros((7, self.size))
         transform[:3, : self.dimensions] = self.axes[: self.dimensions].T
         if not self.fixed_radius:
             transform[3, -1] = 1.0
             names, values = [*names, "radius"], [*values, self.radius]
-        if self.kind == "cylinder":
+        if self.free_axis:
             transform[len(names) : len(names) + 3, 2:4] = self.axes[:2].T
             names, values = [*names, "axis_x", "axis_y", "axis_z"], [*values, *self.axes[2]]
         return Basis(design, tuple(names), transform[: len(names)], np.array(values))

@@ -23,18 +23,18 @@ class Wanted:
 
     kind: Kind
     radius: float | None = None
-    normal: tuple[float, float, float] | None = None
-    """Of a circle's plane."""
+    axis: tuple[float, float, float] | None = None
+    """A unit vector: a cylinder's axis, or the normal of a circle's plane."""
 
     @classmethod
     def like(cls, shape: Shape) -> "Wanted":
         """What was known beforehand of a shape that has been found."""
         radius = float(shape.radius) if shape.fixed_radius else None
-        return cls(shape.kind, radius, tuple(shape.axes[2]) if shape.fixed_plane else None)
+        return cls(shape.kind, radius, tuple(shape.axes[2]) if shape.fixed_axis else None)
 
     @property
     def size(self) -> int:
-        return unknowns(self.kind, self.radius is not None)
+        return unknowns(self.kind, self.radius is not None, self.axis is not None)
 
 
 def trimmed_shapes(
@@ -66,16 +66,16 @@ def _proposals(wanted: Wanted, xyz: FloatArray, rng: np.random.Generator) -> Sha
     order = np.argsort(rng.random((_RANDOM_SETS, min(count, 8))), axis=1)
     drawn = xyz[order if count <= 8 else rng.integers(count, size=order.shape)]
     sets = [drawn[:, : 4 if wanted.kind == "sphere" else 3], xyz[None], *patches]
-    if wanted.kind == "cylinder":
+    if wanted.kind == "cylinder" and wanted.axis is None:
         tries = _cylinder_tries(xyz, drawn, patches, rng)
-    elif wanted.kind == "circle" and wanted.normal is None:
+    elif wanted.kind == "circle" and wanted.axis is None:
         tries = [(each, _principal(each)[:, 0]) for each in sets]
     else:
-        tries = [(each, np.tile(wanted.normal or (0.0, 0, 1), (len(each), 1))) for each in sets]
+        tries = [(each, np.tile(wanted.axis or (0.0, 0, 1), (len(each), 1))) for each in sets]
     parts = [_through(wanted, points, axes_about(axis)) for points, axis in tries]
     centre, axes, radius = (np.concatenate(arrays) for arrays in zip(*parts, strict=True))
-    fixed_radius, fixed_plane = wanted.radius is not None, wanted.normal is not None
-    return Shape(wanted.kind, centre, axes, radius, fixed_radius, fixed_plane)
+    fixed_radius, fixed_axis = wanted.radius is not None, wanted.axis is not None
+    return Shape(wanted.kind, centre, axes, radius, fixed_radius, fixed_axis)
 
 
 def _cylinder_tries(
@@ -147,7 +147,7 @@ class _Contest:
         for _ in range(steps):
             middle = weights @ self.xyz / weights.sum(axis=1, keepdims=True)
             tried = shapes
-            if shapes.kind == "circle" and not shapes.fixed_plane:
+            if shapes.free_plane:
                 tried = replace(tried, axes=axes_about(scatter(self.xyz, weights)[2][:, 0]))
             tried = tried.centred_on(middle)
             design, distances = tried.equations(tried.local(self.xyz))
@@ -170,7 +170,7 @@ class _Contest:
         """For each shape, the weights of the points that it covers, and their sum of squares."""
         local = shapes.local(self.xyz)
         squares = shapes.distances(local) ** 2
-        if shapes.kind == "circle" and not shapes.fixed_plane:
+        if shapes.free_plane:
             squares += local[:, 2] ** 2
         # Rounding would let a huge shape pass through every point exactly.
         squares += (1e-15 * shapes.radius[:, None]) ** 2

@@ -60,14 +60,14 @@ def least_squares_shape(
     require_spread(wanted, xyz)
     rows, weights = _sample(xyz), sigmas**-2.0
     starts = trimmed_shapes(wanted, xyz[rows], weights[rows], 1.0, np.random.default_rng(seed))
-    if wanted.kind == "circle" and not wanted.normal:
+    if wanted.kind == "circle" and not wanted.axis:
         # The plane comes first, so a start from the linear fit in that plane is a sure one.
         normal = tuple(scatter(xyz[rows], weights[rows])[2][0])
-        in_plane = replace(wanted, normal=normal)
+        in_plane = replace(wanted, axis=normal)
         starts = trimmed_shapes(
             in_plane, xyz[rows], weights[rows], 1.0, np.random.default_rng(seed)
         )
-        starts = replace(starts, fixed_plane=False)
+        starts = replace(starts, fixed_axis=False)
     tried = range(min(_FINALISTS, len(starts.radius)))
     minima = [refit(starts.take(k), xyz[rows], weights[rows], 30) for k in tried]
     best = refit(min(minima, key=lambda each: each.omega).shape, xyz, weights)
@@ -172,7 +172,7 @@ def grow(
     if count <= size + 1:
         shape = refit(shape, xyz, weights).shape
     for round_ in range(8 if count > size + 1 else 0):
-        if shape.kind == "circle" and not shape.fixed_plane:
+        if shape.free_plane:
             shape = _with_plane(shape, xyz, sigmas, scale, sigma_floor, share)
         model, before = shape.linearised(xyz, sigmas), members
         design, values = model.whitened()

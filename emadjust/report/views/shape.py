@@ -14,7 +14,7 @@ def lead(result: AdjustmentResult) -> str:
     if (shape := result.shape) is None:
         return ""
     words = f"Centre {_centre(result)}, radius {_radius(result)}."
-    if shape.kind == "cylinder" and shape.lean is not None:
+    if shape.kind == "cylinder" and shape.lean is not None and not shape.axis_fixed:
         words += f" It leans {_per_metre(shape.lean, shape.lean_sd)}."
     if not shape.radius_determined:
         words += (
@@ -30,16 +30,16 @@ def shape_section(result: AdjustmentResult) -> Facts | None:
     items = [("Centre", _centre(result)), ("Radius", _radius(result))]
     if shape.axis and shape.axis_sd:
         spread = f" ± {bracketed(shape.axis_sd, 6)}" * any(sd > 0 for sd in shape.axis_sd)
-        items.append(
-            ("Normal" if shape.kind == "circle" else "Axis", bracketed(shape.axis, 6) + spread)
-        )
-    if shape.kind == "cylinder" and shape.lean is not None and shape.lean_xy and shape.lean_xy_sd:
+        words = bracketed(shape.axis, 6) + (" as given" if shape.axis_fixed else spread)
+        items.append(("Normal" if shape.kind == "circle" else "Axis", words))
+    free_axis = shape.kind == "cylinder" and not shape.axis_fixed
+    if free_axis and shape.lean is not None and shape.lean_xy and shape.lean_xy_sd:
         items.append(("Lean", f"{_per_metre(shape.lean, shape.lean_sd)} from the vertical"))
         items += [
             (f"Lean to +{name}", _per_metre(lean, sd))
             for name, lean, sd in zip("xy", shape.lean_xy, shape.lean_xy_sd, strict=True)
         ]
-    elif shape.kind == "cylinder" and shape.slope is not None:
+    elif free_axis and shape.slope is not None:
         items.append(("Slope", f"{_per_metre(shape.slope, shape.slope_sd)} from the horizontal"))
     if shape.ends and shape.length is not None:
         first, last = (bracketed(end, lengths.decimals) for end in shape.ends)
