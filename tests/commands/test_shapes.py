@@ -182,7 +182,10 @@ def test_points_that_fix_no_shape(cli, command, kind, points, cause):
     [
         ("fit --radius=1", "needs --shape"),
         ("fit --shape=sphere --degree=2", "is for planes"),
-        ("fit --shape=cylinder --axis=z", "orthogonal"),
+        ("fit --shape=sphere --axis=z", "orthogonal"),
+        ("fit --shape=cylinder --axis=range", "orthogonal"),
+        ("fit --shape=cylinder --axis=0,0,0", "no length"),
+        ("fit --axis=0,0,1", "needs --shape cylinder"),
         ("outliers --shape=sphere --surface=floor", "--near"),
         ("missing --shape=sphere --spatial=kriging", "--clean"),
     ],
