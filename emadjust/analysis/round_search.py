@@ -16,7 +16,6 @@ from emadjust.estimation.outliers.start import RobustFit
 from emadjust.estimation.shapes.evidence import refusal, weigh
 from emadjust.estimation.shapes.gauss_newton import SAMPLE, nearly_refit
 from emadjust.estimation.shapes.geometry import Shape
-from emadjust.estimation.shapes.haze import haze
 from emadjust.estimation.shapes.proposals import Wanted
 from emadjust.estimation.shapes.search import Searcher, search_shape
 from emadjust.estimation.shapes.start import robust_shape
@@ -85,8 +84,6 @@ def _about_form(
         assert surface is not None
         rim, hidden = _barred(surface, search.accepted, model.observed)
         found = about_form(task, _without(problem, rim | hidden), search, floor)
-        if found.search is not search and _swallows_clutter(problem, search, found.search):
-            found = FormSearch(search, form_of_accepted(task, problem, search, floor))
         if found.search is search:
             break
         search = _merged(problem, found, search, rim | hidden)
@@ -115,32 +112,13 @@ def _barred(
     """
     own, xyz = thin_among(accepted, SAMPLE), surface.scan.xyz
     rim, doubted = np.zeros(len(xyz), dtype=bool), observed & ~accepted
-    hidden = haze(xyz, doubted, surface.positions(own), int(np.count_nonzero(accepted)))
-    rows = np.flatnonzero(doubted & ~hidden)
+    hidden, rows = rim.copy(), np.flatnonzero(doubted)
     facing = surface.facing(rows)
     rim[rows], hidden[rows] = facing < _GRAZING, facing < _OUT_OF_SIGHT
     if surface.shape.kind == "sphere":
         forward, usual = (surface.shape.normals_of(xyz[k]) @ surface.front for k in (rows, own))
         rim[rows] |= forward < np.quantile(usual, _OUTER_SHARE)
     return rim & ~hidden, hidden
-
-
-def _swallows_clutter(problem: Problem, before: Search, after: Search) -> bool:
-    """Whether the points that a form has added are unlike their neighbours. Among few points, a
-    spline can reach out to any one of them, and drop the neighbours that would give it away."""
-    model, surface = problem.model, problem.round
-    assert surface is not None
-    if after.solution.count > 2 * SAMPLE:
-        return False
-    rows = np.flatnonzero(after.accepted | before.accepted)
-    heights = model.take(rows).weighted_residuals(before.solution.coefficients)
-    far = abs(heights) > _CLEARLY_OFF * before.solution.sigma0
-    if not len(added := thin_among(far & ~before.accepted[rows], 100)):
-        return False
-    places = surface.positions(rows)
-    apart = np.linalg.norm(places[added, None] - places, axis=2)
-    apart[np.arange(len(added)), added] = np.inf
-    return bool(np.median(abs(1 - heights[apart.argmin(axis=1)] / heights[added])) > _UNLIKE)
 
 
 def _without(problem: Problem, rows: BoolArray) -> Problem:

@@ -22,6 +22,9 @@ _NEIGHBOURS = 8
 """From which a density is estimated. Fewer follow an edge better, and lose more by chance."""
 _SAMPLE = 4000
 """About so many places are told apart on a large scan."""
+_CHANCE = 2.0
+"""So many times the clutter that is expected within the band is no sign of a surface. With less,
+the EM takes the denser parts of a haze for one."""
 _STEPS = 8
 
 
@@ -63,8 +66,7 @@ def strays(shape: Shape, xyz: FloatArray, accepted: BoolArray, residuals: FloatA
     usual, shares = np.bincount(place_of, likelihoods) / counts, np.ones(len(places))
     for _ in range(_STEPS):
         surface = np.bincount(nearest.ravel(), (spread * shares[:, None]).ravel())
-        # Less what chance puts there: else the EM takes a few strays for a thin surface.
-        surface = np.maximum(surface - 2 * BAND * clutter, 0)
+        surface = np.maximum(surface - _CHANCE * 2 * BAND * clutter, 0)
         shares = surface * usual / (surface * usual + clutter)
     found[rows] = surface[place_of] * likelihoods < clutter[place_of]
     # Where that would be most of them, they are no surface, which is for the caller to find.
