@@ -7,7 +7,7 @@ import numpy as np
 from emadjust.analysis.problem import Problem
 from emadjust.analysis.relief import Relief, about_form, form_of_accepted, is_dense, relief_of
 from emadjust.analysis.task import Task
-from emadjust.arrays import BoolArray, FloatArray, IntArray, thin, thin_among
+from emadjust.arrays import BoolArray, FloatArray, IntArray, thin, thin_among, vector
 from emadjust.estimation.form.cells import look_up
 from emadjust.estimation.form.form import Form
 from emadjust.estimation.form.verdicts import FormSearch
@@ -20,16 +20,15 @@ from emadjust.estimation.shapes.proposals import Wanted
 from emadjust.estimation.shapes.search import Searcher, search_shape
 from emadjust.estimation.shapes.start import robust_shape
 from emadjust.estimation.shapes.strays import strays
+from emadjust.estimation.shapes.stretch import straight_stretch
 from emadjust.job.spec import Job
 from emadjust.scan.round_surface import RoundSurface
 
 _MOST_ROUNDS = 4
 _LINEAR_ENOUGH = 0.02
 """In σ of the noise: the linearisation's error up to which the form is not found again."""
-_ON_FORM, _CLEARLY_OFF = 2.5, 5.0
+_ON_FORM = 2.5
 """In σ of the noise."""
-_UNLIKE = 0.6
-"""The share of its height by which a point differs from its neighbour. Clutter has about 1."""
 _GRAZING, _OUT_OF_SIGHT = 0.15, -0.05
 """Cosines of the angle of incidence: about 80°, and just beyond the outline."""
 _OUTER_SHARE = 0.1
@@ -50,8 +49,11 @@ def search_round(
         problem, round=surface.moved_to(found.shape, search.accepted), model=found.model
     )
     heap = weigh(found.shape, xyz, problem.model.weights(search.accepted)).thick
+    beyond = np.zeros(len(xyz), dtype=bool)
+    if shape.kind == "cylinder" and automatic and not heap:
+        problem, search, beyond = _without_bends(problem, search)
     if job.form != "none" and is_dense(problem, search) and not heap:
-        problem, search, relief = _about_form(task, problem, search)
+        problem, search, relief = _about_form(task, problem, search, beyond)
     assert problem.round is not None
     shape = problem.round.shape.moved(search.solution.coefficients)
     if weigh(shape, xyz, problem.model.weights(search.accepted)).flat:
@@ -71,8 +73,23 @@ def _start(task: Task[Job], problem: Problem) -> tuple[Shape, RobustFit]:
     return shape, RobustFit(np.zeros(shape.size), max(float(scale), floor), floor)
 
 
+def _without_bends(problem: Problem, search: Search) -> tuple[Problem, Search, BoolArray]:
+    """The fit of a cylinder's straight part, and the rows beyond it."""
+    assert problem.round is not None
+    shape, xyz = problem.round.shape, problem.round.scan.xyz
+    low, high = straight_stretch(shape, xyz, xyz[thin_among(search.accepted, SAMPLE)])
+    heights = xyz @ shape.axes[2] - shape.centre @ shape.axes[2]
+    if (beyond := (heights < low) | (heights > high)).any():
+        accepted = search.accepted & ~beyond
+        ends = np.array([end for end in (low, high) if np.isfinite(end)])
+        bends = tuple(map(vector, shape.centre + np.outer(ends, shape.axes[2])))
+        problem = replace(problem, round=replace(problem.round, bends=bends)).aligned(accepted)
+        search = replace(search, accepted=accepted, solution=problem.model.fit(accepted))
+    return problem, search, beyond
+
+
 def _about_form(
-    task: Task[Job], problem: Problem, search: Search
+    task: Task[Job], problem: Problem, search: Search, beyond: BoolArray
 ) -> tuple[Problem, Search, Relief]:
     """The form decides which points belong. The fit stays that of their orthogonal distances.
 
@@ -83,10 +100,11 @@ def _about_form(
         surface, model = problem.round, problem.model
         assert surface is not None
         rim, hidden = _barred(surface, search.accepted, model.observed)
+        rim, hidden = rim & ~beyond, hidden | beyond
         found = about_form(task, _without(problem, rim | hidden), search, floor)
         if found.search is search:
             break
-        search = _merged(problem, found, search, rim | hidden)
+        search = _merged(problem, found, search, rim | hidden, beyond)
         if round_ + 1 == _MOST_ROUNDS or _is_linear(problem, search, found.form):
             break
         shape, weights = (
@@ -107,12 +125,11 @@ def _barred(
     """The rows into which the form must not grow: those that may yet be form, and the others.
 
     Beams that graze an outline trail off it, smoothly, to whatever lies behind. A target's outline
-    is known even where its scanner's place is not. Beyond the surface, nothing holds a form back
-    from passing through every point of a haze.
+    is known even where its scanner's place is not.
     """
     own, xyz = thin_among(accepted, SAMPLE), surface.scan.xyz
-    rim, doubted = np.zeros(len(xyz), dtype=bool), observed & ~accepted
-    hidden, rows = rim.copy(), np.flatnonzero(doubted)
+    rim, hidden = np.zeros((2, len(xyz)), dtype=bool)
+    rows = np.flatnonzero(observed & ~accepted)
     facing = surface.facing(rows)
     rim[rows], hidden[rows] = facing < _GRAZING, facing < _OUT_OF_SIGHT
     if surface.shape.kind == "sphere":
@@ -125,7 +142,7 @@ def _without(problem: Problem, rows: BoolArray) -> Problem:
     return problem.hiding(rows) if rows.any() else problem
 
 
-def _merged(problem: Problem, found: FormSearch, before: Search, barred: BoolArray) -> Search:
+def _merged(problem: Problem, found: FormSearch, before: Search, barred: BoolArray, beyond: BoolArray) -> Search:
     """The form's verdicts, without strays. A barred row that is off the form keeps its own."""
     surface, form, model, search = problem.round, found.form, problem.model, found.search
     assert surface is not None
@@ -133,7 +150,7 @@ def _merged(problem: Problem, found: FormSearch, before: Search, barred: BoolArr
     residuals = model.residuals(search.solution.coefficients) + form.at(positions)
     residuals /= form.noise_at(positions)
     seen = look_up(form.seen, form.cells.index(positions), False)
-    accepted = search.accepted | (barred & seen & (abs(residuals) < _ON_FORM))
+    accepted = search.accepted | (barred & ~beyond & seen & (abs(residuals) < _ON_FORM))
     barred = barred & ~accepted
     accepted &= ~strays(surface.shape, surface.scan.xyz, accepted, residuals)
     outliers = np.union1d(search.outliers, before.outliers[barred[before.outliers]])

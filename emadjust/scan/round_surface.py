@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from emadjust.arrays import BoolArray, FloatArray, IntArray, golden_shares, thin, thin_among
+from emadjust.arrays import BoolArray, FloatArray, IntArray, Vector, golden_shares, thin, thin_among
 from emadjust.estimation.model import LinearModel
 from emadjust.estimation.shapes.geometry import Shape
 from emadjust.scan.scan import Scan
@@ -41,6 +41,8 @@ class RoundSurface:
     """The standard deviation of the shape's own points; None if it is the fit of all points."""
     unseen_form: float = 0.0
     """Peak to valley, with points that were not picked for the scan and yet may be form."""
+    bends: tuple[Vector, ...] = ()
+    """The places on a cylinder's axis at which it was cut, since the points leave it."""
 
     @classmethod
     def about(

@@ -7,6 +7,7 @@ from emadjust.errors import AdjustmentError, EmadjustError
 from emadjust.estimation.shapes.geometry import Shape
 from emadjust.estimation.shapes.proposals import Wanted
 from emadjust.estimation.shapes.start import RobustShape, grow, robust_shape
+from emadjust.estimation.shapes.stretch import unbroken_stretch
 
 _FIRST, _GROWTH = 80, 3
 """The nearest points that are tried first, and the factor from each try to the next."""
@@ -15,8 +16,6 @@ _CLEAR_ARC = 50.0
 _SAMPLE = 4000
 _OWN_BAND, _BESIDE_BAND = 4.5, 30.0
 """In σ: the shape's own points, and those that the search for outliers should see with them."""
-_LONGEST_GAP = 3.0
-"""In radii. A cylinder ends where it has no points for so long."""
 
 
 def shape_near(
@@ -40,15 +39,14 @@ def shape_near(
         if wanted.radius and reach > distances.min() + 8 * wanted.radius and count > _FIRST:
             break
         count *= _GROWTH
-    found = _followed(found, xyz, point, sigma_floor) if found else None
-    if found is None or not found.is_round:
+    if found is None:
         size = f" of radius {wanted.radius:g}" if wanted.radius else ""
         raise AdjustmentError(
             f"--near: there is no {wanted.kind}{size} at this point; the nearest point of the scan "
             f"is {distances.min():.3g} away. Give a point on the {wanted.kind} or inside it, in "
             "the file's unit."
         )
-    return found
+    return _followed(found, xyz, point, sigma_floor)
 
 
 def band_around(found: RobustShape, reach: float = 0.0) -> float:
@@ -63,7 +61,9 @@ def points_near(found: RobustShape, xyz: FloatArray, point: FloatArray, band: fl
     distances = abs(shape.distances_of(xyz))
     near = distances <= band
     if shape.kind == "cylinder":
-        low, high = _stretch(shape, xyz[distances <= _OWN_BAND * found.scale], point)
+        # A radius more, so that it shows whether the pipe ends there or bends.
+        low, high = unbroken_stretch(shape, xyz, point, _OWN_BAND * found.scale)
+        low, high = low - shape.radius, high + shape.radius
         rows = np.flatnonzero(near)
         heights = (xyz[rows] - shape.centre) @ shape.axes[2]
         near[rows] = (heights >= low) & (heights <= high)
@@ -88,29 +88,18 @@ def _within(
 def _followed(
     found: RobustShape, xyz: FloatArray, point: FloatArray, sigma_floor: float
 ) -> RobustShape:
-    """Refit to the points around the shape until they get no more: a pipe is followed along."""
-    count = 0
+    """Refit to the points around the shape until they get no more: a pipe is followed along.
+
+    A refit that is far rougher has swallowed what lies beside the shape, and is not taken.
+    """
+    count, widest = 0, 2 * found.scale
     for _ in range(8):
         rows: IntArray = np.flatnonzero(points_near(found, xyz, point, band_around(found)))
         if len(rows) <= 1.02 * count:
             break
         count, some = len(rows), xyz[rows[thin(len(rows), _SAMPLE)]]
-        found = grow(found.shape, some, np.ones(len(some)), sigma_floor)[0]
-        if not found.is_round:
+        wider = grow(found.shape, some, np.ones(len(some)), sigma_floor)[0]
+        if not wider.is_round or wider.scale > widest:
             break
+        found = wider
     return found
-
-
-def _stretch(cylinder: Shape, own: FloatArray, point: FloatArray) -> tuple[float, float]:
-    """The ends, along the axis, of the unbroken run of points that is nearest to `point`."""
-    heights = np.sort((own - cylinder.centre) @ cylinder.axes[2])
-    gaps = np.diff(heights)
-    usual = np.sort(gaps)[-5:][0] if len(gaps) else 0.0  # as between scan lines
-    breaks = np.flatnonzero(
-        gaps > max(_LONGEST_GAP * cylinder.radius, min(2 * usual, 10 * cylinder.radius))
-    )
-    run = np.searchsorted(
-        breaks, np.argmin(abs(heights - (point - cylinder.centre) @ cylinder.axes[2]))
-    )
-    starts, ends = np.r_[0, breaks + 1], np.r_[breaks, len(heights) - 1]
-    return float(heights[starts[run]]), float(heights[ends[run]])
