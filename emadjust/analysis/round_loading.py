@@ -8,15 +8,17 @@ import numpy as np
 from emadjust.analysis import weights
 from emadjust.analysis.problem import Problem, Records
 from emadjust.analysis.regression import note_unused
+from emadjust.analysis.round_soundness import listed
 from emadjust.analysis.search import clean
 from emadjust.analysis.survey import REACH_METRES
 from emadjust.analysis.task import Task
 from emadjust.analysis.tolerance import with_patches
 from emadjust.arrays import BoolArray, FloatArray, incomplete_rows, thin, thin_among, vector
+from emadjust.errors import AdjustmentError
 from emadjust.estimation.outliers.start import Resolution
-from emadjust.estimation.shapes.evidence import require_spread
+from emadjust.estimation.shapes.evidence import NoShapeError, require_spread
 from emadjust.estimation.shapes.geometry import Shape, axes_about
-from emadjust.estimation.shapes.near import band_around, points_near, shape_near
+from emadjust.estimation.shapes.near import band_around, points_near, shape_near, shapes_among
 from emadjust.estimation.shapes.proposals import Wanted
 from emadjust.estimation.shapes.start import RobustShape, least_squares_shape, robust_shape
 from emadjust.job.spec import Job
@@ -34,7 +36,15 @@ def round_problem(task: Task[Job], holes: bool, robust: bool) -> Problem:
     job, scan = task.job, task.read_scan()
     wanted = _wanted(task, scan.unit)
     if job.near is None:
-        return _problem(task, scan, wanted, holes, robust)
+        try:
+            return _problem(task, scan, wanted, holes, robust)
+        except NoShapeError:
+            if shapes := shapes_among(wanted, scan.xyz[_complete(scan)], _finest(scan)):
+                words = listed(shapes, scan.unit)
+                raise AdjustmentError(
+                    f"no one {wanted.kind} holds enough of the points. They hold {words}."
+                ) from None
+            raise
     scan, found = _beside(task, scan, wanted)
     if robust:
         return _problem(task, scan, wanted, holes, True, found)
@@ -45,9 +55,11 @@ def round_problem(task: Task[Job], holes: bool, robust: bool) -> Problem:
     kept[cleaned.problem.records.used] = cleaned.fit.accepted | ~cleaned.problem.model.observed
     task.choose("Points", f"the {cleaned.search.solution.count:,} on the {wanted.kind} at --near")
     problem = _problem(task, scan.take(kept), wanted, holes, True, found)
-    assert problem.round is not None
-    unseen = with_patches(aside, cleaned) if job.tolerance else 0.0
-    problem = replace(problem, round=replace(problem.round, unseen_form=unseen))
+    assert problem.round is not None and cleaned.problem.round is not None
+    searched = cleaned.problem.round
+    unseen = max(searched.unseen_form, with_patches(aside, cleaned) if job.tolerance else 0.0)
+    surface = replace(problem.round, unseen_form=unseen, bends=searched.bends)
+    problem = replace(problem, round=surface)
     return problem.aligned(problem.model.observed)
 
 
@@ -132,7 +144,7 @@ def _problem(
         "distance",
         scan.unit,
         sigmas.known,
-        Resolution(max(least, float(estimated is not None))),
+        Resolution(max(least, float(estimated is not None)), scan.step),
         scan.intensity,
         law=sigmas.law,
         testable=sigmas.known,

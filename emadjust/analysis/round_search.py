@@ -57,7 +57,7 @@ def search_round(
     assert problem.round is not None
     shape = problem.round.shape.moved(search.solution.coefficients)
     if weigh(shape, xyz, problem.model.weights(search.accepted)).flat:
-        raise refusal(shape.kind, xyz[search.accepted], shape.fixed_radius)
+        raise refusal(Wanted.like(shape), xyz[search.accepted], float(search.accepted.mean()))
     return problem, search, relief
 
 
@@ -83,7 +83,11 @@ def _without_bends(problem: Problem, search: Search) -> tuple[Problem, Search, B
         accepted = search.accepted & ~beyond
         ends = np.array([end for end in (low, high) if np.isfinite(end)])
         bends = tuple(map(vector, shape.centre + np.outer(ends, shape.axes[2])))
-        problem = replace(problem, round=replace(problem.round, bends=bends)).aligned(accepted)
+        # A fitting cannot be told from a buckle, so what is cut off stays a doubt of the verdict.
+        distances = problem.model.observations
+        unseen = float(np.ptp(distances[abs(distances) <= shape.radius / 2]))
+        surface = replace(problem.round, bends=bends, unseen_form=unseen)
+        problem = replace(problem, round=surface).aligned(accepted)
         search = replace(search, accepted=accepted, solution=problem.model.fit(accepted))
     return problem, search, beyond
 
@@ -142,7 +146,9 @@ def _without(problem: Problem, rows: BoolArray) -> Problem:
     return problem.hiding(rows) if rows.any() else problem
 
 
-def _merged(problem: Problem, found: FormSearch, before: Search, barred: BoolArray, beyond: BoolArray) -> Search:
+def _merged(
+    problem: Problem, found: FormSearch, before: Search, barred: BoolArray, beyond: BoolArray
+) -> Search:
     """The form's verdicts, without strays. A barred row that is off the form keeps its own."""
     surface, form, model, search = problem.round, found.form, problem.model, found.search
     assert surface is not None

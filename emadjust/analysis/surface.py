@@ -102,6 +102,8 @@ def _describe_shape(
         searched = fitted_shape(cleaned.problem.round, cleaned.fit)
         if fit.inflation == 1:
             round_soundness.check_pull(task, shape, searched, cleaned.n_left_out)
+    if sound:
+        round_soundness.check_rest(task, problem, cleaned)
     if sound or shape.radius_fixed:
         own_problem, own_fit = (cleaned.problem, cleaned.fit) if cleaned else (problem, fit)
         round_soundness.check_radius(task, own_problem, own_fit, searched)
@@ -109,7 +111,8 @@ def _describe_shape(
     if limit := task.job.tolerance:
         judged = cleaned if cleaned and (own or cleaned.relief) else None
         spread = (searched if judged else shape).peak_to_valley
-        tolerance = judge(task, limit, spread, judged, sound, problem.round.unseen_form)
+        unseen = ((cleaned and cleaned.problem.round) or problem.round).unseen_form
+        tolerance = judge(task, limit, spread, judged, sound, unseen)
         warn_of_verdict(task, problem, cleaned)
     return SurfaceFields(
         plane=None,

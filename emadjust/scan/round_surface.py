@@ -8,11 +8,10 @@ import numpy as np
 from emadjust.arrays import BoolArray, FloatArray, IntArray, Vector, golden_shares, thin, thin_among
 from emadjust.estimation.model import LinearModel
 from emadjust.estimation.shapes.geometry import Shape
+from emadjust.estimation.shapes.strays import BAND
 from emadjust.scan.scan import Scan
 
 _SAMPLE = 20_000
-_OWN_BAND = 3.5
-"""In σ: the points that lie on the shape."""
 _BAND_WIDTH = 0.2
 """In radii: of the band on which a circle's points are mapped."""
 _CLOSED = 0.05
@@ -51,7 +50,7 @@ class RoundSurface:
         unmeasured = np.zeros(len(scan), dtype=bool) if blank is None else blank.sum(axis=1) > 0
         rows = thin(len(scan), _SAMPLE)
         distances = abs(shape.distances_of(scan.xyz[rows]))
-        own = rows[distances <= max(_OWN_BAND * (noise or math.inf), distances.min())]
+        own = rows[distances <= max(BAND * (noise or math.inf), distances.min())]
         return cls(scan, shape, unmeasured, blank, *_view(scan, shape, own), noise)
 
     def moved_to(self, shape: Shape, own: BoolArray) -> "RoundSurface":

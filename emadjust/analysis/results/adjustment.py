@@ -100,7 +100,7 @@ class AdjustmentResult(Result):
 
     def failed(self, check: str) -> str | None:
         if not self.sound and self.shape:
-            return f"the points lie on no one {self.shape.kind}"
+            return f"the points fix no one {self.shape.kind}"
         if not self.sound:
             return "no surface holds most of the points"
         if check == "global-test" and self.global_test and self.global_test.status == "too_high":

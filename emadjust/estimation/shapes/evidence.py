@@ -5,18 +5,25 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from emadjust.arrays import FloatArray, thin, thin_among
+from emadjust.arrays import BoolArray, FloatArray, thin, thin_among
 from emadjust.errors import AdjustmentError, InputError
 from emadjust.estimation.shapes.geometry import Kind, Shape, scatter
 from emadjust.estimation.shapes.proposals import Wanted
+from emadjust.estimation.shapes.strays import BAND
 
 _SAMPLE = 20_000
+_FACET_SAMPLE, _PATCH = 600, 15
+"""So few points make a patch wide enough to fix its plane."""
 _LEAST_GAIN = 16.0
 """By how many variances a shape must lower a plane's sum of squares: about 1 plane in 1000 does."""
 LEAST_ARC = 5.0
 """Degrees. Less is the unevenness of a floor or wall, unless the radius is known."""
 _THICK_BESIDE_RADIUS, _THICK_BESIDE_LENGTH = 0.15, 0.3
 """An rms above these shares is that of a heap of points: a filled ball gives 0.26 of its radius."""
+
+
+class NoShapeError(AdjustmentError):
+    """The points as a whole proved flat. A part of them may yet be round."""
 
 
 @dataclass(frozen=True)
@@ -46,6 +53,22 @@ def weigh(shape: Shape, xyz: FloatArray, weights: FloatArray) -> Evidence:
     rms, length = math.sqrt(variance), math.sqrt(variances[2])
     thick = rms > min(_THICK_BESIDE_RADIUS * float(shape.radius), _THICK_BESIDE_LENGTH * length)
     return Evidence(arc, rms, bool(flat), thick)
+
+
+def is_faceted(xyz: FloatArray, accepted: BoolArray) -> bool:
+    """Whether the accepted points are mere strips of planes, as where a cylinder touches the faces
+    of a square column: the plane of a usual patch of them holds more points that were left out."""
+    rows = thin(len(xyz), _FACET_SAMPLE)
+    xyz, accepted = xyz[rows] - xyz[0], accepted[rows]
+    own, votes = xyz[accepted], []
+    if len(own) < 3 * _PATCH:
+        return False
+    for seed in own[thin(len(own), _PATCH)]:
+        patch = own[np.argsort(np.linalg.norm(own - seed, axis=1))[:_PATCH]]
+        mean, variances, axes = scatter(patch, np.ones(_PATCH))
+        on = abs((xyz - mean) @ axes[0]) <= BAND * math.sqrt(variances[0])
+        votes.append(np.count_nonzero(on & ~accepted) > np.count_nonzero(on & accepted))
+    return bool(np.mean(votes) > 0.5)
 
 
 def _arc(normals: FloatArray) -> float:
@@ -83,37 +106,46 @@ def require_spread(wanted: Wanted, xyz: FloatArray) -> None:
             raise AdjustmentError(
                 f"all points are identical, so they fix no {kind}. Check the coordinate columns."
             )
-        raise flat_error(kind, collinear=rank == 1)
+        raise AdjustmentError(_flat_words(kind, collinear=rank == 1))
     if len(xyz) < 100 and (distinct := len(np.unique(xyz, axis=0))) < least:
         raise InputError(
             f"too few points: only {distinct} differ, and a {kind} needs {least}. Add points."
         )
 
 
-def flat_error(kind: Kind, collinear: bool = False) -> AdjustmentError:
+def _flat_words(kind: Kind, collinear: bool) -> str:
     if collinear or kind == "circle":
-        return AdjustmentError(
+        return (
             f"the points are collinear: they lie on one line, or too nearly so to fix a {kind}. "
             "Add points further round it."
         )
-    return AdjustmentError(
+    return (
         f"the points are coplanar: they lie on one plane, or too nearly so to fix a {kind}. "
         f"For a plane leave out --shape, and for a ring use --shape circle. For a small part of "
         f"a {kind}, add points further round it; to pick one out of a scan, give --near."
     )
 
 
-def refusal(kind: Kind, xyz: FloatArray, radius_given: bool) -> AdjustmentError:
-    """For points that proved flat: a line if they are far longer than wide, else a plane.
+def refusal(wanted: Wanted, xyz: FloatArray, share: float = 1.0) -> NoShapeError:
+    """For points that proved flat, and are this `share` of all: a line if they are far longer
+    than wide, else a plane.
 
-    Beside a given radius that is far too large, a whole shape passes for flat.
+    Beside a given radius that is far too large, or along a wrong axis, a shape passes for flat.
     """
-    some = xyz[thin(len(xyz), _SAMPLE)]
+    kind, some = wanted.kind, xyz[thin(len(xyz), _SAMPLE)]
     least, middle, most = scatter(some, np.ones(len(some)))[1]
-    error = flat_error(kind, collinear=middle < 1e-3 * most and middle < 10 * least + 1e-12 * most)
-    if not radius_given:
-        return error
-    return AdjustmentError(
-        f"no {kind} of the given radius was found. Check --radius, which is half the diameter, "
-        f"and in a whole scan give --near. Else {error}"
-    )
+    words = _flat_words(kind, middle < 1e-3 * most and middle < 10 * least + 1e-12 * most)
+    if share <= 0.5 or (kind != "circle" and least > _THICK_BESIDE_LENGTH**2 * middle):
+        words = (
+            f"the points lie on no {kind}: what fits them best is "
+            f"{'straight' if kind == 'circle' else 'flat'}, as a face of a square column is. "
+            "Check --shape; to pick a small one out of a scan, give --near."
+        )
+    if wanted.radius:
+        words = (
+            f"no {kind} of the given radius was found. Check --radius, which is half the diameter, "
+            f"and in a whole scan give --near. Else {words}"
+        )
+    elif wanted.axis:
+        words = f"no {kind} about the given axis was found. Check --axis. Else {words}"
+    return NoShapeError(words)

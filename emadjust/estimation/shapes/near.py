@@ -14,8 +14,11 @@ _FIRST, _GROWTH = 80, 3
 _CLEAR_ARC = 50.0
 """Degrees. A smaller part of a shape is taken only if no wider look shows a clearer one."""
 _SAMPLE = 4000
+MOST_LISTED = 6
 _OWN_BAND, _BESIDE_BAND = 4.5, 30.0
 """In σ: the shape's own points, and those that the search for outliers should see with them."""
+_ROUGHER = 1.5
+"""A refit whose σ grows by a larger factor has swallowed what lies beside the shape."""
 
 
 def shape_near(
@@ -49,6 +52,26 @@ def shape_near(
     return _followed(found, xyz, point, sigma_floor)
 
 
+def shapes_among(wanted: Wanted, xyz: FloatArray, sigma_floor: float) -> list[Shape]:
+    """Shapes of which none need hold many of the points (n, 3), as in a rack of pipes.
+
+    Each is sought near one of the points that are left, until two such tries have failed.
+    """
+    found: list[Shape] = []
+    xyz, failures = xyz[thin(len(xyz), _SAMPLE)], 0
+    while failures < 2 and len(xyz) >= _FIRST and len(found) < MOST_LISTED:
+        point = xyz[(1 + failures) * len(xyz) // 3]
+        try:
+            each = shape_near(wanted, xyz, point, sigma_floor)
+        except AdjustmentError:
+            failures += 1
+            continue
+        own = points_near(each, xyz, point, band_around(each))
+        found.append(each.shape.centred_on(xyz[own].mean(axis=0)))
+        xyz = xyz[~own]
+    return found
+
+
 def band_around(found: RobustShape, reach: float = 0.0) -> float:
     """How far off a point is still next to the shape: `reach`, if its size and noise allow."""
     wider = min(max(_BESIDE_BAND * found.scale, reach), float(found.shape.radius) / 2)
@@ -63,7 +86,7 @@ def points_near(found: RobustShape, xyz: FloatArray, point: FloatArray, band: fl
     if shape.kind == "cylinder":
         # A radius more, so that it shows whether the pipe ends there or bends.
         low, high = unbroken_stretch(shape, xyz, point, _OWN_BAND * found.scale)
-        low, high = low - shape.radius, high + shape.radius
+        low, high = low - float(shape.radius), high + float(shape.radius)
         rows = np.flatnonzero(near)
         heights = (xyz[rows] - shape.centre) @ shape.axes[2]
         near[rows] = (heights >= low) & (heights <= high)
@@ -88,11 +111,8 @@ def _within(
 def _followed(
     found: RobustShape, xyz: FloatArray, point: FloatArray, sigma_floor: float
 ) -> RobustShape:
-    """Refit to the points around the shape until they get no more: a pipe is followed along.
-
-    A refit that is far rougher has swallowed what lies beside the shape, and is not taken.
-    """
-    count, widest = 0, 2 * found.scale
+    """Refit to the points around the shape until they get no more: a pipe is followed along."""
+    count, widest = 0, _ROUGHER * found.scale
     for _ in range(8):
         rows: IntArray = np.flatnonzero(points_near(found, xyz, point, band_around(found)))
         if len(rows) <= 1.02 * count:

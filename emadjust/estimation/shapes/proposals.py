@@ -13,6 +13,8 @@ _PATCHES = 60
 """Of neighbouring points. They find a shape that holds too few for the random sets."""
 _PATCH_SIZES = (10, 30, 90)
 """Small patches are clean more often; large ones show the curvature through more noise."""
+_DIRECTIONS = 150
+"""Random guesses at a cylinder's axis."""
 _ROUNDS = ((200, 100, 2), (600, 30, 4), (600, 10, 14))
 """In each round of the contest: the points used, the proposals kept, and their steps."""
 
@@ -53,6 +55,16 @@ def trimmed_shapes(
     return replace(shapes, centre=shapes.centre + origin)
 
 
+def cylinders_all_round(wanted: Wanted, xyz: FloatArray, weights: FloatArray) -> Shape:
+    """The cylinders that all the points lead to from axes in every direction, the best first."""
+    origin, directions = xyz.mean(axis=0), np.random.default_rng(0).normal(size=(_DIRECTIONS, 3))
+    sets = np.broadcast_to(xyz - origin, (_DIRECTIONS, *xyz.shape))
+    shapes = Shape("cylinder", *_through(wanted, sets, axes_about(directions)), bool(wanted.radius))
+    contest = _Contest(xyz - origin, weights, len(xyz))
+    shapes = contest.best(contest.concentrated(shapes, _ROUNDS[-1][2]), _DIRECTIONS)
+    return replace(shapes, centre=shapes.centre + origin)
+
+
 def coverage(count: int, size: int, share: float) -> int:
     """Just over the share. A handful of points fits any shape, so few points need more."""
     return min(count, max(int(share * count) + 1, min((count + size + 1) // 2, 4 * size), size + 1))
@@ -84,7 +96,7 @@ def _cylinder_tries(
     """Sets of points, each with a guess at the axis. No one guess suits every proportion."""
     triples, few = drawn[:, :3], thin(len(xyz), 60)
     guesses = np.vstack([_principal(xyz[None])[0], [0.0, 0.0, 1.0]])
-    directions = np.vstack([guesses, rng.standard_normal((150, 3))])
+    directions = np.vstack([guesses, rng.standard_normal((_DIRECTIONS, 3))])
     tries = [
         (triples, _principal(triples)[:, 0]),  # a ring
         (triples, drawn[:, 0] - drawn[:, -1]),  # a rod

@@ -14,7 +14,7 @@ from emadjust.estimation.shapes.evidence import Evidence, refusal, require_sprea
 from emadjust.estimation.shapes.gauss_newton import refit
 from emadjust.estimation.shapes.geometry import Kind, Shape, axes_about, scatter
 from emadjust.estimation.shapes.proposals import Wanted, coverage, trimmed_shapes
-from emadjust.estimation.shapes.strays import strays
+from emadjust.estimation.shapes.strays import BAND, strays
 
 _SAMPLE = 3000
 _MOST_SORTED = 200_000
@@ -26,8 +26,6 @@ _MOST_PLANES = 4
 """Set aside one after the other: a wall, a floor, a plate."""
 _LEAST_LEFT = 0.05
 """Where planes leave less than this share of the points, the points are called coplanar."""
-_BAND = 3.5
-"""In σ: the points that carry a start."""
 _CLEAR_DEPTH = 8.0
 """The radius in units of the rms, below which an edge or a corner passes for round."""
 _PLANE_BAND = 5.0
@@ -49,7 +47,7 @@ class RobustShape:
     def stands_out(self, xyz: FloatArray, sigmas: FloatArray) -> bool:
         """Whether it is a surface of its own. A slice of something else has as much beside it."""
         distances = abs(self.shape.distances_of(xyz)) / (sigmas * self.scale)
-        on, beside = (np.count_nonzero(distances <= band) for band in (_BAND, 4 * _BAND))
+        on, beside = (np.count_nonzero(distances <= band) for band in (BAND, 4 * BAND))
         return self.is_round and bool(on >= max(8 * self.shape.size, beside / 2))
 
 
@@ -72,7 +70,7 @@ def least_squares_shape(
     minima = [refit(starts.take(k), xyz[rows], weights[rows], 30) for k in tried]
     best = refit(min(minima, key=lambda each: each.omega).shape, xyz, weights)
     if weigh(best.shape, xyz, weights).flat:
-        raise refusal(wanted.kind, xyz, bool(wanted.radius))
+        raise refusal(wanted, xyz)
     if not best.converged:
         raise AdjustmentError(
             f"the fit did not converge: the points lie on no one {wanted.kind}. Use the command "
@@ -99,12 +97,14 @@ def robust_shape(
             if planar is not None and not found.stands_out(points, own):
                 break
             return found
-        planar = points[members] if planar is None else planar
-        rows = rows[~_on_their_plane(wanted.kind, points, own, members, sigma_floor)]
+        on_plane = _on_their_plane(wanted.kind, points, own, members, sigma_floor)
+        if planar is None:
+            planar, share = points[members], float(on_plane.mean())
+        rows = rows[~on_plane]
         if len(rows) < least:
             break
     assert planar is not None
-    raise refusal(wanted.kind, planar, bool(wanted.radius))
+    raise refusal(wanted, planar, share)
 
 
 def _sample(xyz: FloatArray) -> IntArray:
@@ -181,10 +181,10 @@ def grow(
             fit = reaccept(design, values, near, sigma_floor)
             scale = max(sigma_floor, fit.sigma0)
             residuals = model.weighted_residuals(fit.coefficients) / scale
-            members = abs(residuals) <= _BAND
+            members = abs(residuals) <= BAND
             members &= ~strays(shape, xyz, members, residuals)
         except AdjustmentError:
-            members = abs(values) <= max(_BAND * scale, np.sort(abs(values))[covered - 1])
+            members = abs(values) <= max(BAND * scale, np.sort(abs(values))[covered - 1])
             break
         shape = refit(shape, xyz, weights * members, 8).shape
         if round_ and np.count_nonzero(members != before) <= 0.003 * count:

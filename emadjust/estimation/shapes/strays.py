@@ -5,14 +5,17 @@ the sphere to itself, and makes the standard deviations far too small. So the po
 a mixture of two Poisson processes: the surface, with a density per area and normal residuals, and
 clutter, with a density per volume. Both densities vary from place to place. The clutter's is
 measured just beside the surface, and the surface's is estimated by EM with a variable kernel.
+Clutter that is itself a plane has no density off that plane, and takes every point on it.
 """
 
 import math
 
 import numpy as np
 
-from emadjust.arrays import BoolArray, FloatArray, IntArray, thin
-from emadjust.estimation.shapes.geometry import Shape
+from emadjust.arrays import BoolArray, FloatArray, IntArray, thin, thin_among
+from emadjust.estimation.distributions import MEDIAN_SIZE
+from emadjust.estimation.outliers.trimmed import trimmed_plane
+from emadjust.estimation.shapes.geometry import Shape, scatter
 
 BAND = 3.5
 """In σ on either side: the points that lie on a surface."""
@@ -25,7 +28,7 @@ _SAMPLE = 4000
 _CHANCE = 2.0
 """So many times the clutter that is expected within the band is no sign of a surface. With less,
 the EM takes the denser parts of a haze for one."""
-_STEPS = 8
+_PLANE_SAMPLE, _STEPS = 150, 8
 
 
 def strays(shape: Shape, xyz: FloatArray, accepted: BoolArray, residuals: FloatArray) -> BoolArray:
@@ -33,16 +36,25 @@ def strays(shape: Shape, xyz: FloatArray, accepted: BoolArray, residuals: FloatA
 
     `residuals` are in standard deviations.
     """
-    found, rows = np.zeros(len(xyz), dtype=bool), np.flatnonzero(accepted)
     beside = (abs(residuals) < _SHELL) & ~accepted
-    if len(rows) <= 2 * _NEIGHBOURS or not beside.any():
-        return found
+    found = _on_plane_beside(shape, xyz, accepted, beside)
+    rows, others = np.flatnonzero(accepted & ~found), xyz[beside & ~found]
+    if len(others):
+        found[rows] = _outweighed(shape, xyz.take(rows, axis=0), residuals[rows], others)
+    found &= accepted
+    # Where that would be most of them, they are no surface, which is for the caller to find.
+    return found & (2 * np.count_nonzero(found) < np.count_nonzero(accepted))
+
+
+def _outweighed(
+    shape: Shape, own: FloatArray, residuals: FloatArray, beside: FloatArray
+) -> BoolArray:
     from scipy.spatial import KDTree
 
-    feet, dimensions = _feet(shape, xyz.take(rows, axis=0)), 1 if shape.kind == "circle" else 2
+    feet, dimensions = _feet(shape, own), 1 if shape.kind == "circle" else 2
     some = np.unique(feet[thin(len(feet), _SAMPLE)], axis=0)
-    if len(some) <= _NEIGHBOURS:
-        return found
+    if len(some) <= 3 * _NEIGHBOURS:
+        return np.zeros(len(own), dtype=bool)
     cell = float(np.median(KDTree(some).query(some, [2])[0]))
     places, counts, place_of = _binned(feet, cell)
 
@@ -52,7 +64,7 @@ def strays(shape: Shape, xyz: FloatArray, accepted: BoolArray, residuals: FloatA
         reach = np.maximum(apart[:, -1:], cell)
         return (apart / reach) ** 2, nearest, 2 * reach if dimensions == 1 else math.pi * reach**2
 
-    others, their_counts, _ = _binned(_feet(shape, xyz[beside]), cell)
+    others, their_counts, _ = _binned(_feet(shape, beside), cell)
     _, nearest, areas = neighbours(others)
     clutter = np.sum(their_counts[nearest] / areas, axis=1) / (2 * (_SHELL - BAND))
     # Each place spreads its points as far as its own neighbours, by Epanechnikov's kernel. So a
@@ -62,15 +74,38 @@ def strays(shape: Shape, xyz: FloatArray, accepted: BoolArray, residuals: FloatA
     spread = lent * (1 - squares) * (1 + dimensions / 2) / areas
     # A few places that only speak for each other are no piece of a surface.
     spread[_group_sizes(nearest, counts) <= min(_NEIGHBOURS, their_counts.sum())] = 0
-    likelihoods = np.exp(-0.5 * np.minimum(residuals[rows] ** 2, BAND**2)) / math.sqrt(2 * math.pi)
+    likelihoods = np.exp(-0.5 * np.minimum(residuals**2, BAND**2)) / math.sqrt(2 * math.pi)
     usual, shares = np.bincount(place_of, likelihoods) / counts, np.ones(len(places))
     for _ in range(_STEPS):
         surface = np.bincount(nearest.ravel(), (spread * shares[:, None]).ravel())
         surface = np.maximum(surface - _CHANCE * 2 * BAND * clutter, 0)
         shares = surface * usual / (surface * usual + clutter)
-    found[rows] = surface[place_of] * likelihoods < clutter[place_of]
-    # Where that would be most of them, they are no surface, which is for the caller to find.
-    return found & (2 * np.count_nonzero(found) < len(rows))
+    return np.asarray(surface[place_of] * likelihoods < clutter[place_of])
+
+
+def _on_plane_beside(
+    shape: Shape, xyz: FloatArray, accepted: BoolArray, beside: BoolArray
+) -> BoolArray:
+    """The rows on a floor or wall that holds most of the clutter, as under a ball."""
+    if np.count_nonzero(beside) <= 3 * _NEIGHBOURS:
+        return np.zeros(len(xyz), dtype=bool)
+    rng, points = np.random.default_rng(0), xyz[thin_among(beside, _PLANE_SAMPLE)]
+    if shape.kind == "circle":
+        # A wall meets the circle's plane in a line. Drawn out along the normal, that is a plane.
+        points += np.outer(shape.radius * rng.uniform(-1, 1, len(points)), shape.axes[2])
+    mean, normal, spread = plane_of(points, trimmed_plane(points - shape.centre, rng))
+    thin_enough = spread <= 2 * np.std(shape.distances_of(xyz[thin_among(accepted, _SAMPLE)]))
+    return np.asarray(abs(xyz @ normal - mean @ normal) <= BAND * spread) & thin_enough
+
+
+def plane_of(xyz: FloatArray, close: BoolArray) -> tuple[FloatArray, FloatArray, float]:
+    """A point, the normal and the σ of the plane that grows from the `close` points."""
+    for _ in range(3):
+        mean, _, axes = scatter(xyz, close.astype(float))
+        heights = abs((xyz - mean) @ axes[0])
+        spread = np.median(heights[close]) / MEDIAN_SIZE + 4 * np.spacing(abs(mean).max())
+        close = heights <= BAND * spread
+    return mean, axes[0], float(spread)
 
 
 def _group_sizes(nearest: IntArray, counts: IntArray) -> FloatArray:

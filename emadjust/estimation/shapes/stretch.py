@@ -9,11 +9,11 @@ from emadjust.estimation.shapes.geometry import Shape
 
 _SAMPLE = 20_000
 _LEAST_POINTS = 40
-"""In a section. It is at least half a radius long, and reaches as far from the surface."""
+"""In a section. It is at least half a radius long."""
 _LONGEST_GAP = 3.0
 """In radii. A cylinder ends where nothing bears it out for so long."""
 _FOLLOWED = 0.05
-"""In radii: so far off, a third of a section's points still bear the cylinder out."""
+"""In radii: a section whose median distance is larger, and no noise, does not bear it out."""
 _DEPARTED = 0.1
 """In radii: a section that lies further off is another piece of pipe."""
 _EXPLAINED, _USUAL = 3.0, 1.5
@@ -29,9 +29,9 @@ def unbroken_stretch(
     A flange or a whorl of branches is passed. A bend, or a stem that has tapered, ends it.
     """
     distances, radius = abs(cylinder.distances_of(xyz)), float(cylinder.radius)
-    sections = _sections(cylinder, xyz[distances <= max(radius / 2, band)])
-    limit = max(_FOLLOWED * radius, band / 4)
-    borne = np.array([np.quantile(abs(cylinder.distances(s)), 1 / 3) <= limit for s in sections])
+    sections = _sections(cylinder, xyz[distances <= max(radius / 4, band)])
+    limit = max(_FOLLOWED * radius, band / 5)
+    borne = np.array([np.median(abs(cylinder.distances(s))) <= limit for s in sections])
     heights = np.sort((xyz[distances <= band] - cylinder.centre) @ cylinder.axes[2])
     kept = borne[np.searchsorted([each[2, 0] for each in sections[1:]], heights)]
     heights = heights[kept] if kept.any() else heights

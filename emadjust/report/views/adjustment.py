@@ -35,7 +35,7 @@ UNSOUND = "The points are not one surface, so the figures below are not sound."
 def unsound(result: AdjustmentResult) -> str:
     if result.shape is None:
         return UNSOUND
-    return f"The points lie on no one {result.shape.kind}, so the figures below are not sound."
+    return f"The points fix no one {result.shape.kind}, so the figures below are not sound."
 
 
 def surface_word(result: AdjustmentResult) -> str:
