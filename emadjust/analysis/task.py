@@ -206,5 +206,6 @@ class Task(Generic[J_co]):
             no_data=[value for value in job.no_data if value != "none"] if job.no_data else None,
             matrix=[as_length(spacing) for spacing in job.matrix] or None,
             further_fields=self.keeps_fields,
+            needs_z=job.shape != "circle",
             site=self.site,
         )

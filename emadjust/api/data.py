@@ -52,9 +52,10 @@ def _columns(data: Any) -> dict[str, np.ndarray]:
         return {name: array[name] for name in array.dtype.names}
     if array.ndim == 1:
         return {"value": array}
-    if array.ndim != 2 or array.shape[1] not in (3, 4):
+    if array.ndim != 2 or array.shape[1] not in (2, 3, 4):
         raise InputError(
-            f"data: points have the shape (n, 3), or (n, 4) with intensity, not {array.shape}"
+            "data: points have the shape (n, 3), or (n, 4) with intensity, or (n, 2) on a circle, "
+            f"not {array.shape}"
         )
     return dict(zip(("x", "y", "z", "intensity"), array.T, strict=False))
 

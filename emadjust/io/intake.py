@@ -54,7 +54,19 @@ class Intake:
         self._cloud, self._chunks = cloud, chunks
         # Scans that are used together have their numbers in a column, which is no point's name.
         named = {"point": "none"} if cloud.stations else {}
-        self.roles = find_roles(first, named | options.named_columns, notes)
+        self.roles = find_roles(first, named | options.named_columns, notes, options.needs_z)
+        if "z" not in self.roles:
+            unit = first.unit(self.roles.headings["x"])
+            name = f"level [{unit}]" if unit else "level"
+            while name in first.columns:
+                name = f"_{name}"
+
+            def levelled(table: Table) -> Table:
+                return replace(table, columns=table.columns | {name: np.zeros(len(table))})
+
+            first, self._chunks = levelled(first), map(levelled, chunks)
+            self.roles = replace(self.roles, headings={**self.roles.headings, "z": name})
+            notes.choose("Height", "z = 0, as the file has none")
         self._units = self._find_units(first)
         self.unit = self._units.unit
         self._system = cloud.system or self._stated_system(first)

@@ -13,7 +13,7 @@ from emadjust.scan.units import Length, in_unit
 Box = Sequence[float | Length]
 """xmin, xmax, ymin, ymax, zmin, zmax, all inclusive."""
 
-_NO_FLAGS = ("select", "further_fields", "site")
+_NO_FLAGS = ("select", "further_fields", "needs_z", "site")
 
 
 @dataclass(frozen=True)
@@ -39,6 +39,8 @@ class ReadOptions:
     """Works where the crop does, on each chunk's coordinates in the scan's frame and unit."""
     further_fields: bool = True
     """Whether to keep colours, times and the like, which only point outputs need."""
+    needs_z: bool = True
+    """Else a table may lack that column, and z is then 0."""
     site: Site = field(default_factory=Site)
 
     @property

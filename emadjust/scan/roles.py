@@ -116,7 +116,7 @@ def is_known(heading: str) -> bool:
     return heading_key(heading) in _KNOWN
 
 
-def find_roles(table: Table, named: Mapping[str, str], notes: Notes) -> Roles:
+def find_roles(table: Table, named: Mapping[str, str], notes: Notes, needs_z: bool = True) -> Roles:
     """The columns that the user `named` ("none" for no column), and the usual ones for the rest."""
     if unknown := [role for role in named if role not in NAMES]:
         raise InputError(
@@ -131,13 +131,13 @@ def find_roles(table: Table, named: Mapping[str, str], notes: Notes) -> Roles:
                 "give each its own"
             )
     numbered = table.numbered
-    guesses = _by_position(table) if numbered and not any(map(named.get, AXES)) else {}
+    guesses = _by_position(table, needs_z, notes) if numbered and not any(map(named.get, AXES)) else {}
     for role in (role for role in NAMES if role not in named):
         free = [name for name in table.names if name not in headings.values()]
         if found := guesses[role] if guesses.get(role) in free else _by_name(role, free, table):
             headings[role] = found
-    _require_axes(table, headings)
-    if guesses:
+    _require_axes(table, headings, AXES if needs_z else AXES[:2])
+    if guesses and "z" in headings:
         _warn_of_order(table, headings, notes)
     doubtful = False
     if "point" not in headings and "point" not in named and "repetition" not in headings:
@@ -190,8 +190,8 @@ def _by_name(role: str, free: list[str], table: Table) -> str | None:
     return None
 
 
-def _require_axes(table: Table, headings: Mapping[str, str]) -> None:
-    if lacking := [axis for axis in AXES if axis not in headings]:
+def _require_axes(table: Table, headings: Mapping[str, str], axes: Sequence[str]) -> None:
+    if lacking := [axis for axis in axes if axis not in headings]:
         example = ",".join(f"{axis}=NAME" for axis in lacking)
         raise InputError(
             f"{table.source}: no column for {', '.join(lacking)}"
@@ -200,9 +200,17 @@ def _require_axes(table: Table, headings: Mapping[str, str]) -> None:
         )
 
 
-def _by_position(table: Table) -> dict[str, str]:
+def _by_position(table: Table, needs_z: bool, notes: Notes) -> dict[str, str]:
     """Without a header: [point] x y z [intensity], with colours before or after the intensity."""
     columns = list(table.columns.values())
+    if not needs_z and len(columns) == 2:
+        return {"x": "1", "y": "2"}
+    if not needs_z and len(columns) == 3 and holds_ids(columns) and len(np.unique(columns[2])) > 1:
+        notes.warn(
+            "it has no header, and column 1 is taken for point numbers; if it is x, give "
+            "--columns x=1,y=2,z=3"
+        )
+        return {"point": "1", "x": "2", "y": "3"}
     if len(columns) < 3:
         return {}
     start = int(len(columns) > 3 and holds_ids(columns))
