@@ -5,14 +5,13 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from emadjust.arrays import BoolArray, FloatArray, IntArray, golden_shares, thin, thin_among
+from emadjust.arrays import BoolArray, FloatArray, IntArray, Vector, golden_shares, thin, thin_among
 from emadjust.estimation.model import LinearModel
 from emadjust.estimation.shapes.geometry import Shape
+from emadjust.estimation.shapes.strays import BAND
 from emadjust.scan.scan import Scan
 
 _SAMPLE = 20_000
-_OWN_BAND = 3.5
-"""In σ: the points that lie on the shape."""
 _BAND_WIDTH = 0.2
 """In radii: of the band on which a circle's points are mapped."""
 _CLOSED = 0.05
@@ -41,6 +40,8 @@ class RoundSurface:
     """The standard deviation of the shape's own points; None if it is the fit of all points."""
     unseen_form: float = 0.0
     """Peak to valley, with points that were not picked for the scan and yet may be form."""
+    bends: tuple[Vector, ...] = ()
+    """The places on a cylinder's axis at which it was cut, since the points leave it."""
 
     @classmethod
     def about(
@@ -49,7 +50,7 @@ class RoundSurface:
         unmeasured = np.zeros(len(scan), dtype=bool) if blank is None else blank.sum(axis=1) > 0
         rows = thin(len(scan), _SAMPLE)
         distances = abs(shape.distances_of(scan.xyz[rows]))
-        own = rows[distances <= max(_OWN_BAND * (noise or math.inf), distances.min())]
+        own = rows[distances <= max(BAND * (noise or math.inf), distances.min())]
         return cls(scan, shape, unmeasured, blank, *_view(scan, shape, own), noise)
 
     def moved_to(self, shape: Shape, own: BoolArray) -> "RoundSurface":

@@ -7,16 +7,18 @@ from emadjust.errors import AdjustmentError, EmadjustError
 from emadjust.estimation.shapes.geometry import Shape
 from emadjust.estimation.shapes.proposals import Wanted
 from emadjust.estimation.shapes.start import RobustShape, grow, robust_shape
+from emadjust.estimation.shapes.stretch import unbroken_stretch
 
 _FIRST, _GROWTH = 80, 3
 """The nearest points that are tried first, and the factor from each try to the next."""
 _CLEAR_ARC = 50.0
 """Degrees. A smaller part of a shape is taken only if no wider look shows a clearer one."""
 _SAMPLE = 4000
+MOST_LISTED = 6
 _OWN_BAND, _BESIDE_BAND = 4.5, 30.0
 """In σ: the shape's own points, and those that the search for outliers should see with them."""
-_LONGEST_GAP = 3.0
-"""In radii. A cylinder ends where it has no points for so long."""
+_ROUGHER = 1.5
+"""A refit whose σ grows by a larger factor has swallowed what lies beside the shape."""
 
 
 def shape_near(
@@ -40,14 +42,33 @@ def shape_near(
         if wanted.radius and reach > distances.min() + 8 * wanted.radius and count > _FIRST:
             break
         count *= _GROWTH
-    found = _followed(found, xyz, point, sigma_floor) if found else None
-    if found is None or not found.is_round:
+    if found is None:
         size = f" of radius {wanted.radius:g}" if wanted.radius else ""
         raise AdjustmentError(
             f"--near: there is no {wanted.kind}{size} at this point; the nearest point of the scan "
             f"is {distances.min():.3g} away. Give a point on the {wanted.kind} or inside it, in "
             "the file's unit."
         )
+    return _followed(found, xyz, point, sigma_floor)
+
+
+def shapes_among(wanted: Wanted, xyz: FloatArray, sigma_floor: float) -> list[Shape]:
+    """Shapes of which none need hold many of the points (n, 3), as in a rack of pipes.
+
+    Each is sought near one of the points that are left, until two such tries have failed.
+    """
+    found: list[Shape] = []
+    xyz, failures = xyz[thin(len(xyz), _SAMPLE)], 0
+    while failures < 2 and len(xyz) >= _FIRST and len(found) < MOST_LISTED:
+        point = xyz[(1 + failures) * len(xyz) // 3]
+        try:
+            each = shape_near(wanted, xyz, point, sigma_floor)
+        except AdjustmentError:
+            failures += 1
+            continue
+        own = points_near(each, xyz, point, band_around(each))
+        found.append(each.shape.centred_on(xyz[own].mean(axis=0)))
+        xyz = xyz[~own]
     return found
 
 
@@ -63,7 +84,9 @@ def points_near(found: RobustShape, xyz: FloatArray, point: FloatArray, band: fl
     distances = abs(shape.distances_of(xyz))
     near = distances <= band
     if shape.kind == "cylinder":
-        low, high = _stretch(shape, xyz[distances <= _OWN_BAND * found.scale], point)
+        # A radius more, so that it shows whether the pipe ends there or bends.
+        low, high = unbroken_stretch(shape, xyz, point, _OWN_BAND * found.scale)
+        low, high = low - float(shape.radius), high + float(shape.radius)
         rows = np.flatnonzero(near)
         heights = (xyz[rows] - shape.centre) @ shape.axes[2]
         near[rows] = (heights >= low) & (heights <= high)
@@ -89,28 +112,14 @@ def _followed(
     found: RobustShape, xyz: FloatArray, point: FloatArray, sigma_floor: float
 ) -> RobustShape:
     """Refit to the points around the shape until they get no more: a pipe is followed along."""
-    count = 0
+    count, widest = 0, _ROUGHER * found.scale
     for _ in range(8):
         rows: IntArray = np.flatnonzero(points_near(found, xyz, point, band_around(found)))
         if len(rows) <= 1.02 * count:
             break
         count, some = len(rows), xyz[rows[thin(len(rows), _SAMPLE)]]
-        found = grow(found.shape, some, np.ones(len(some)), sigma_floor)[0]
-        if not found.is_round:
+        wider = grow(found.shape, some, np.ones(len(some)), sigma_floor)[0]
+        if not wider.is_round or wider.scale > widest:
             break
+        found = wider
     return found
-
-
-def _stretch(cylinder: Shape, own: FloatArray, point: FloatArray) -> tuple[float, float]:
-    """The ends, along the axis, of the unbroken run of points that is nearest to `point`."""
-    heights = np.sort((own - cylinder.centre) @ cylinder.axes[2])
-    gaps = np.diff(heights)
-    usual = np.sort(gaps)[-5:][0] if len(gaps) else 0.0  # as between scan lines
-    breaks = np.flatnonzero(
-        gaps > max(_LONGEST_GAP * cylinder.radius, min(2 * usual, 10 * cylinder.radius))
-    )
-    run = np.searchsorted(
-        breaks, np.argmin(abs(heights - (point - cylinder.centre) @ cylinder.axes[2]))
-    )
-    starts, ends = np.r_[0, breaks + 1], np.r_[breaks, len(heights) - 1]
-    return float(heights[starts[run]]), float(heights[ends[run]])
