@@ -64,9 +64,12 @@ def _unmasked(model: LinearModel, sigma_floor: float, threshold: float, found: S
     if (group := masking.suspicious_group(model, found.accepted, sigma_floor)) is None:
         return found
     others = model.hiding(group.members)
-    fit = _alternate(others, robust_fit(others, Resolution(sigma_floor)), threshold).solution
-    second = _alternate(model, RobustFit.of(fit, sigma_floor), threshold, proven=group.members)
-    log_p = group.log_p(model, found.accepted, fit, sigma_floor)
+    fresh = _alternate(others, robust_fit(others, Resolution(sigma_floor)), threshold)
+    start = RobustFit.of(fresh.solution, sigma_floor)
+    second = _alternate(model, start, threshold, proven=group.members)
+    # Against all that either search accepts, lest a fit that is close by chance prove the group.
+    witnesses = model.fit((fresh.accepted | found.accepted) & ~group.members)
+    log_p = group.log_p(model, found.accepted, witnesses, sigma_floor)
     unmasked = (found.accepted & group.members)[second.outliers].any()
     if log_p > math.log(masking.SUSPICIOUS) or not unmasked:
         return found

@@ -18,6 +18,9 @@ _GROUP_LEVEL = 0.05
 """The share of small clean sets in which some points may be rejected."""
 _MINORITY_LEVEL = 1e-4
 """The level for a group that leaves the surface without a majority."""
+_HALF_WRONG = 0.002
+"""How plausible it is that half the rows are wrong, beside a few. Lower misses more such sets;
+higher lets more chance fits of half the rows pass, which are the worst false verdicts."""
 _SLIDE_LEVEL = 1e-3
 """Lower keeps more masked errors in the robust start; higher keeps chance fits of few points."""
 _SUSPICION = 3
@@ -86,7 +89,7 @@ def insignificant_rejections(
         part = fits[reaccepted]
         if not part.dof:
             return math.inf
-        level = _group_level(part, fits[-1])
+        level = _group_level(part, fits[-1], plausibility(1 - part.count / fits[-1].count))
         return log_p_subset(part, fits[against], sigma_floor) - math.log(level)
 
     best = min(range(len(rejected)), key=lambda reaccepted: log_p_over_level(reaccepted, -1))
@@ -96,25 +99,25 @@ def insignificant_rejections(
 
 
 def is_suspicious(part: Solution, whole: Solution, sigma_floor: float) -> bool:
-    """Whether a majority fits so much better than the whole that it nearly proves errors."""
-    if not part.dof or 2 * part.count <= whole.count:
-        return False
-    return log_p_subset(part, whole, sigma_floor) < math.log(_SUSPICION * _set_level(part, whole))
+    """Whether a part fits so much better than the whole that it nearly proves the rest wrong."""
+    level = _SUSPICION * _group_level(part, whole)
+    return part.dof > 0 and log_p_subset(part, whole, sigma_floor) < math.log(level)
 
 
-def _set_level(part: Solution, whole: Solution) -> float:
+def plausibility(share: float) -> float:
+    """A factor on the level for so many errors. It falls from a quarter of the rows to half."""
+    return float(_HALF_WRONG ** np.clip(4 * share - 1, 0, 1))
+
+
+def _group_level(part: Solution, whole: Solution, factor: float = 1.0) -> float:
     """Groups of every size get their chance, so in a very small set each has less of the level.
 
     In a larger one the mixture's threshold is the stricter test. One point keeps at least half.
     """
+    if 2 * part.count <= whole.count:
+        return _MINORITY_LEVEL * factor
     least = 0.5 if whole.count - part.count == 1 else 0.0
-    return _GROUP_LEVEL * min(1.0, max(least, whole.dof / _FEW_DEGREES))
-
-
-def _group_level(part: Solution, whole: Solution) -> float:
-    """Many errors are less likely than few: from a quarter of the rows to half, the level falls."""
-    excess = min(1.0, 4 * (1 - part.count / whole.count) - 1)
-    return min(_set_level(part, whole), _GROUP_LEVEL * (_MINORITY_LEVEL / _GROUP_LEVEL) ** excess)
+    return _GROUP_LEVEL * min(factor, max(least, whole.dof / _FEW_DEGREES))
 
 
 def is_distinct_layer(residuals: FloatArray, scale: float, wider: float, size: int) -> bool:

@@ -17,7 +17,7 @@ from emadjust.errors import AdjustmentError
 from emadjust.estimation.distributions import log_f_tail
 from emadjust.estimation.least_squares import Solution
 from emadjust.estimation.model import LinearModel
-from emadjust.estimation.outliers import ties
+from emadjust.estimation.outliers import guards, ties
 
 LEVEL = 0.005
 """The share of clean sets in which a remote group may be rejected."""
@@ -33,7 +33,7 @@ _STEPS = 4
 class Group:
     members: BoolArray
     share: float
-    """Of the level. The k-th most remote group has 1/(k·(k + 1)), which sums to less than 1."""
+    """Of the level. The k-th most remote group has at most 1/(k·(k + 1)), which sums to under 1."""
 
     def log_p(
         self, model: LinearModel, accepted: BoolArray, others: Solution, sigma_floor: float
@@ -76,8 +76,9 @@ def _testable_groups(model: LinearModel, rows: BoolArray) -> Iterator[tuple[Grou
         if (rank := int(np.count_nonzero(remoteness >= value - ties.TIE))) > _MOST_GROUPS:
             return
         members = np.isin(np.arange(len(rows)), places[own])
+        share = guards.plausibility(float(own.mean())) / (rank * (rank + 1))
         with suppress(AdjustmentError):  # nothing predicts the rows of a factor's level
-            yield Group(members, 1 / (rank * (rank + 1))), model.fit(rows & ~members)
+            yield Group(members, share), model.fit(rows & ~members)
 
 
 def _remote_groups(basis: FloatArray) -> tuple[BoolArray, FloatArray]:

@@ -50,6 +50,17 @@ def test_a_remote_group_that_fits_is_kept():
     assert sum(result.alternative is not None for result in results) <= 8
 
 
+def test_a_chance_step_between_the_halves_of_a_grid_is_no_masked_group():
+    """A step of 5 σ has p = 0.01 % here, which would prove a group of a few rows."""
+    a, b = np.indices((5, 5)).reshape(2, -1).astype(float)
+    y = np.random.default_rng(0).standard_normal(25)
+    design, far = np.column_stack([np.ones(25), a, b]), a > 2
+    for part in (far, ~far):
+        y[part] -= design[part] @ np.linalg.lstsq(design[part], y[part])[0]
+    y = y / np.sqrt(np.sum(y[~far] ** 2) / 12) + 5 * far
+    assert not len(search({"a": a, "b": b, "y": y}).outliers)
+
+
 def test_a_group_that_cannot_be_proved_is_named(cli):
     """The shift is set to 3 standard deviations of the group's prediction: p is about 1 %."""
     columns = table(20, 2, 0, 1)
