@@ -89,7 +89,9 @@ def insignificant_rejections(
         part = fits[reaccepted]
         if not part.dof:
             return math.inf
-        level = _group_level(part, fits[-1], plausibility(1 - part.count / fits[-1].count))
+        # A part with many degrees of freedom is no accident, however many rows it leaves out.
+        factor = plausibility(1 - part.count / fits[-1].count) if part.dof < _FEW_DEGREES else 1.0
+        level = _group_level(part, fits[-1], factor)
         return log_p_subset(part, fits[against], sigma_floor) - math.log(level)
 
     best = min(range(len(rejected)), key=lambda reaccepted: log_p_over_level(reaccepted, -1))
