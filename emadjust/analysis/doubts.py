@@ -7,25 +7,22 @@ from dataclasses import replace
 import numpy as np
 
 from emadjust.analysis.problem import Problem
-from emadjust.analysis.relief import OPENING_METRES, Relief, height_scale
+from emadjust.analysis.relief import Relief, height_scale
 from emadjust.analysis.task import Task
-from emadjust.arrays import FloatArray, thin, thin_among
+from emadjust.arrays import FloatArray, thin
 from emadjust.estimation.adjustment import TEST_LEVEL, Adjustment
-from emadjust.estimation.form.cells import look_up
 from emadjust.estimation.outliers.guards import log_p_subset
 from emadjust.estimation.outliers.layers import Layers, find_layers, find_rejected_layer
 from emadjust.estimation.outliers.search import Search
 from emadjust.estimation.outliers.separability import Rivals
 from emadjust.estimation.outliers.start import sample_rows
 from emadjust.job.spec import Job
-from emadjust.scan.units import factor
 
-_LAYER_SAMPLE = 4000
 _MOST_NAMED, _MOST_IDS = 3, 12
 _INTERLEAVED = 0.2
 """Of a layer's points, those whose nearest neighbour is on the surface. Of a board, its rim is."""
-_SMALLEST_OPENING, _FEWEST_IN_OPENING = 0.04, 10
-"""In square metres, and in points. Less is a drain, a joint or a few strays."""
+_SMALLEST_OPENING = 0.04
+"""In square metres. Less is a drain, a joint or a few strays."""
 
 
 def layers(
@@ -37,7 +34,7 @@ def layers(
     rows = sample_rows(fit.model, fit.accepted)
     sample = fit.model.take(rows)
     if relief:
-        sample = replace(sample, observations=sample.observations - relief.rises(rows))
+        sample = replace(sample, observations=sample.observations - relief.expected(rows))
     if (found := find_layers(sample, problem.sigma_floor)) is None:
         return None
     step = found.distance * float(np.median(problem.gains(rows)))
@@ -64,7 +61,7 @@ def rejected_layer(
     rows = sample_rows(model)
     errors = -model.residuals_at(search.solution.coefficients, rows)
     if relief:
-        errors -= relief.rises(rows)
+        errors -= relief.expected(rows)
     accepted, floor = search.accepted[rows], problem.sigma_floor * np.median(model.sigmas[rows])
     if (found := find_rejected_layer(errors, accepted, float(floor))) is None:
         return None
@@ -131,7 +128,7 @@ def warn_of_stated_sigma(
 ) -> None:
     """Where σ that are too small would explain the outliers of `--a-priori` as well as errors."""
     left_out = np.count_nonzero(fit.model.observed) - fit.solution.count
-    if not fit.a_priori or left_out < 2 or (relief and relief.form.spline is not None):
+    if not fit.a_priori or left_out < 2 or (relief and relief.form.significant):
         return
     whole = fit.model.fit()
     if log_p_subset(fit.solution, whole, problem.sigma_floor) > math.log(1 - TEST_LEVEL):
@@ -141,24 +138,15 @@ def warn_of_stated_sigma(
         )
 
 
-def warn_of_openings(task: Task[Job], problem: Problem, fit: Adjustment, relief: Relief) -> None:
+def warn_of_openings(task: Task[Job], relief: Relief) -> None:
     """A verdict passes over a deep recess. Its reader must know, for it may be a pothole."""
-    assert problem.surface is not None
-    form, metre = relief.form, factor("m", problem.unit or "m")
-    rows = thin_among(problem.model.observed & ~fit.accepted, _LAYER_SAMPLE)
-    depths = relief.scale * (relief.surface(rows) - problem.model.observations[rows])
-    cells = form.cells.index(problem.surface.positions(rows))
-    deep = (depths > OPENING_METRES * metre) & ~look_up(form.seen, cells, True)
-    deep &= look_up(form.covered, cells, False)
-    left_out = np.count_nonzero(problem.model.observed) - fit.solution.count
-    count = np.count_nonzero(deep) * left_out / max(len(rows), 1)
-    area = count * form.point_spacing**2
-    if count < _FEWEST_IN_OPENING or area < _SMALLEST_OPENING * metre**2:
-        return
-    task.warn(
-        f"About {count:,.0f} points lie in a recess, typically {np.median(depths[deep]):.2g} "
-        f"{problem.unit} deep. It was taken for an opening, and is not judged."
-    )
+    form, unit = relief.form, relief.problem.unit
+    deep = [part for part in form.left_out.parts if part.reason == "opening"]
+    if deep and deep[0].area >= _SMALLEST_OPENING * form.setting.metre**2:
+        task.warn(
+            f"A recess of {deep[0].area:.2g} {unit}², {abs(deep[0].height):.2g} {unit} deep, was "
+            "taken for an opening, and is not judged."
+        )
 
 
 def _noun(problem: Problem) -> str:

@@ -95,7 +95,7 @@ def describe_correlation(fit: Adjustment) -> Correlation | None:
 
 def _independent(fit: Adjustment, weights: LongArray, relief: Relief | None) -> FloatArray:
     def variances(rows: slice) -> FloatArray:
-        if relief and relief.form.spline is not None:
+        if relief and relief.form.significant:
             return np.square(fit.model.sigmas[rows] * fit.scale)
         own = weights[rows]
         return 1 / np.where(own > 0, own, 1.0)
@@ -109,9 +109,9 @@ def _residuals(
     """About the fit and about plane + form, and the factor from their spread to the estimator's."""
     model, count, gain = problem.model, len(fit.accepted), 1.0
     residuals = noise = computed(count, partial(model.residuals_at, fit.solution.coefficients))
-    if relief and relief.form.spline is not None:
-        observations = relief.problem.model.observations
-        noise = computed(count, lambda rows: relief.surface(rows) - observations[rows])
+    if relief and relief.form.significant:
+        misfits = partial(relief.problem.model.residuals_at, relief.coefficients)
+        noise = computed(count, lambda rows: misfits(rows) + relief.expected(rows))
     if robust:
         reach = _ROBUST_REACH * fit.scale * model.sigmas
         residuals, noise = np.clip(residuals, -reach, reach), np.clip(noise, -reach, reach)

@@ -1,7 +1,7 @@
 """The form of a scan as a step of its search, and what it means for each point."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -9,24 +9,16 @@ from emadjust.analysis.problem import Problem
 from emadjust.analysis.task import Task
 from emadjust.arrays import BoolArray, FloatArray, IntArray, thin
 from emadjust.estimation.form.form import Form
-from emadjust.estimation.form.patches import Setting
-from emadjust.estimation.form.search import (
-    FEWEST_POINTS,
-    FormOptions,
-    FormSearch,
-    given_form,
-    search_form,
-)
+from emadjust.estimation.form.search import FEWEST_POINTS, Scanned, given_form, search_form
+from emadjust.estimation.form.setting import OPENING_METRES, Setting
+from emadjust.estimation.form.verdicts import FormSearch
 from emadjust.estimation.outliers.search import Search
 from emadjust.job.spec import Job
 from emadjust.scan.geometry import Geometry
-from emadjust.scan.round_surface import RoundSurface
 from emadjust.scan.scan import Scan
 from emadjust.scan.surface import Surface
 from emadjust.scan.units import factor
 
-DETAIL_METRES, OPENING_METRES = 0.1, 0.05
-"""The standards' shortest span, and the deepest recess that is a defect."""
 _THICKEST = 0.2
 """The rms about the plane, over the spread along it, from which points fill a volume."""
 _NEARBY = 300.0
@@ -53,6 +45,26 @@ class Relief:
         """Plane + form, as values of the model's observations."""
         return self.problem.model.design[rows] @ self.coefficients + self.rises(rows)
 
+    def expected(self, rows: slice | IntArray) -> FloatArray:
+        """The `rises` as each point's station has measured them."""
+        scanned, errors = self.problem.scanned, self.form.stations
+        assert scanned is not None
+        if errors is None or scanned.scan.station is None:
+            return self.rises(rows)
+        return self.rises(rows) + errors.at(scanned.scan.station[rows], scanned.positions(rows))
+
+    def points(self, positions: FloatArray) -> FloatArray:
+        """(n, 3): the fit at positions of its map."""
+        problem = self.problem
+        if problem.surface is None:
+            assert problem.round is not None
+            return problem.round.rolled_up(positions)
+        rows = thin(len(problem.ids), 500)
+        xyz = problem.surface.points_at(rows, problem.model.design[rows] @ self.coefficients)
+        known = problem.surface.positions(rows)
+        steps = np.linalg.lstsq(known - known.mean(axis=0), xyz - xyz.mean(axis=0))[0]
+        return xyz.mean(axis=0) + (positions - known.mean(axis=0)) @ steps
+
     def heights(self, rows: slice | IntArray) -> FloatArray:
         """The point column `form`."""
         return self.scale * self.rises(rows) + 0.0
@@ -71,21 +83,24 @@ def is_dense(problem: Problem, search: Search) -> bool:
 
 def about_form(task: Task[Job], problem: Problem, plane: Search, sigma_floor: float) -> FormSearch:
     """The search again, about plane + form. Suspects that the user chose keep their verdicts."""
-    assert problem.scanned is not None
-    job, options = task.job, form_options(task, problem, plane)
-    duplicates = None if problem.copies is None else problem.copies == 0
-    if job.asks_for_kochs_search:
-        return FormSearch(plane, form_of_accepted(task, problem, plane, sigma_floor))
-    model, positions = problem.model, problem.scanned.positions
-    return search_form(model, positions, plane, sigma_floor, options, duplicates, task.progress)
+    if task.job.asks_for_kochs_search:
+        return FormSearch(plane, form_beside(task, problem, plane, sigma_floor))
+    scanned, setting = _scanned(task, problem, sigma_floor), form_setting(task, problem, plane)
+    return search_form(scanned, plane, setting, task.job.threshold, task.progress)
 
 
-def form_of_accepted(task: Task[Job], problem: Problem, search: Search, sigma_floor: float) -> Form:
-    """The form of the points that a search has accepted; its verdicts stand."""
+def form_beside(task: Task[Job], problem: Problem, search: Search, sigma_floor: float) -> Form:
+    """The form above the fit of a search, whose verdicts stand."""
+    scanned = _scanned(task, problem, sigma_floor)
+    return given_form(scanned, search, form_setting(task, problem, search))
+
+
+def _scanned(task: Task[Job], problem: Problem, sigma_floor: float) -> Scanned:
     assert problem.scanned is not None
-    options, positions = form_options(task, problem, search), problem.scanned.positions
     duplicates = None if problem.copies is None else problem.copies == 0
-    return given_form(problem.model, positions, search, sigma_floor, options, duplicates)
+    planar = problem.surface is not None and task.job.station_errors == "auto"
+    stations = problem.scanned.scan.station if planar else None
+    return Scanned(problem.model, problem.scanned.positions, sigma_floor, duplicates, stations)
 
 
 def relief_of(task: Task[Job], problem: Problem, search: Search, form: Form) -> Relief:
@@ -100,25 +115,26 @@ def height_scale(task: Task[Job], problem: Problem, search: Search) -> float:
     return side * cosine
 
 
-def form_options(task: Task[Job], problem: Problem, search: Search) -> FormOptions:
-    metre = factor("m", problem.unit or "m")
-    if problem.round is not None:
-        setting, terms = _round_setting(problem.round, OPENING_METRES * metre), problem.round.terms
-        return FormOptions(
-            task.job.resolution, DETAIL_METRES * metre, setting, task.job.threshold, terms
-        )
-    _, side, certain = _facing(task, problem, search)
-    setting = Setting(side if certain else 0, OPENING_METRES * metre)
-    return FormOptions(task.job.resolution, DETAIL_METRES * metre, setting, task.job.threshold)
-
-
-def _round_setting(surface: RoundSurface, opening: float) -> Setting:
-    """A column is seen from outside and a tank from inside, but a model may just be centred."""
-    scan, opening = surface.scan, max(opening, float(surface.shape.radius) / 2)
+def form_setting(task: Task[Job], problem: Problem, search: Search) -> Setting:
+    job, metre = task.job, factor("m", problem.unit or "m")
+    walled = task.chosen is not None or job.margin is not None
+    setting = Setting(
+        metre,
+        0,
+        OPENING_METRES * metre,
+        job.margin,
+        walled,
+        problem.resolution.step,
+        job.resolution,
+    )
+    if (surface := problem.round) is None:
+        _, side, certain = _facing(task, problem, search)
+        return replace(setting, outward=side if certain else 0)
+    # A column is seen from outside and a tank from inside, but a model may just be centred.
+    scan, opening = surface.scan, max(setting.opening, float(surface.shape.radius) / 2)
     inside, stated = surface.holds_origin, bool(scan.origin.any()) or scan.row is not None
-    if surface.beams and (stated or not inside):
-        return Setting(-1 if inside else 1, opening)
-    return Setting(0, opening, hollow_either_way=True)
+    outward = (-1 if inside else 1) if surface.beams and (stated or not inside) else 0
+    return replace(setting, outward=outward, opening=opening, terms=surface.terms)
 
 
 def _facing(task: Task[Job], problem: Problem, search: Search) -> tuple[float, int, bool]:

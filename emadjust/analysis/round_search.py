@@ -5,10 +5,10 @@ from dataclasses import replace
 import numpy as np
 
 from emadjust.analysis.problem import Problem
-from emadjust.analysis.relief import Relief, about_form, form_of_accepted, is_dense, relief_of
+from emadjust.analysis.relief import Relief, about_form, form_beside, is_dense, relief_of
 from emadjust.analysis.task import Task
 from emadjust.arrays import BoolArray, FloatArray, IntArray, thin, thin_among, vector
-from emadjust.estimation.form.cells import look_up
+from emadjust.estimation.flatness.topography import widest_range
 from emadjust.estimation.form.form import Form
 from emadjust.estimation.form.verdicts import FormSearch
 from emadjust.estimation.outliers.search import Search
@@ -118,8 +118,10 @@ def _about_form(
         problem = problem.moved_to(nearly_refit(shape, surface.scan.xyz, weights), search.accepted)
         search = replace(search, solution=problem.model.fit(search.accepted))
     if task.job.tolerance and rim.any():
-        patches = form_of_accepted(task, _without(problem, hidden), search, floor).patches
-        found = replace(found, form=replace(found.form, patches=patches))
+        widest = widest_range(form_beside(task, _without(problem, hidden), search, floor))
+        assert problem.round is not None
+        unseen = max(widest, problem.round.unseen_form)
+        problem = replace(problem, round=replace(problem.round, unseen_form=unseen))
     return problem, search, relief_of(task, problem, found.search, found.form)
 
 
@@ -155,7 +157,7 @@ def _merged(
     positions = surface.positions()
     residuals = model.residuals(search.solution.coefficients) + form.at(positions)
     residuals /= form.noise_at(positions)
-    seen = look_up(form.seen, form.cells.index(positions), False)
+    seen = form.sees(positions)
     accepted = search.accepted | (barred & ~beyond & seen & (abs(residuals) < _ON_FORM))
     barred = barred & ~accepted
     accepted &= ~strays(surface.shape, surface.scan.xyz, accepted, residuals)

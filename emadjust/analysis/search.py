@@ -65,7 +65,7 @@ class Cleaned:
             "outlier_probability": 1 - self.search.good(rows),
             "status": _STATUS_NAMES[self.status[rows]],
         }
-        if self.relief and self.relief.form.spline is not None:
+        if self.relief and self.relief.form.significant:
             columns["height"] = self.relief.surface(rows)
             errors = self.problem.model.observations[rows] - columns["height"]
             plain = self.fit.checks(rows)["estimated_error"]
@@ -158,7 +158,7 @@ def _cleaned(task: Task[Job], problem: Problem, found: _Found) -> Cleaned:
     fit = Adjustment(problem.model, search.accepted, search.solution, task.job.a_priori)
     rivals = [] if relief else find_rivals(fit, search.outliers, problem.sigma_floor)
     search = sharing_blame(search, rivals)
-    if relief and relief.form.spline is not None:  # what misfits a plane is then mostly form
+    if relief and relief.form.significant:  # what misfits a plane is then mostly form
         search = replace(search, alternative=None)
     status = np.where(problem.model.observed, ~fit.accepted, np.int8(MISSING))
     status[search.outliers] = OUTLIER
@@ -223,7 +223,7 @@ def _state_choices(task: Task[Job], found: _Found) -> None:
     else:
         task.choose("Search", "auto: a robust start, confirmed by the mixture")
     if found.relief and found.weights is not None:
-        flat = found.relief.form.spline is None
+        flat = not found.relief.form.significant
         weighting = "each point by the noise around it" if flat else "areas, not points"
         task.choose("Plane", f"weights {weighting}")
 

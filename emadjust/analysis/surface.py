@@ -9,12 +9,19 @@ from emadjust.analysis import soundness
 from emadjust.analysis.incidence import suggest_range
 from emadjust.analysis.precision import describe_correlation
 from emadjust.analysis.problem import Problem
-from emadjust.analysis.results.form import Correlation, FormFigures, Tolerance
+from emadjust.analysis.results.form import (
+    Correlation,
+    FormFigures,
+    LeftOutPart,
+    StationError,
+    Tolerance,
+)
 from emadjust.analysis.search import Cleaned
 from emadjust.analysis.several import list_surfaces
+from emadjust.analysis.stations import describe_stations
 from emadjust.analysis.task import Task
 from emadjust.analysis.tolerance import judge, warn_of_curvature, warn_of_verdict
-from emadjust.arrays import FloatArray
+from emadjust.arrays import FloatArray, vector
 from emadjust.estimation.adjustment import Adjustment
 from emadjust.job.keys import keys
 from emadjust.job.spec import Job
@@ -30,15 +37,24 @@ class SurfaceFields(TypedDict):
     shape: FittedShape | None
     frame: Mapping[str, FloatArray] | None
     form: FormFigures | None
+    left_out: tuple[LeftOutPart, ...] | None
+    stations: tuple[StationError, ...] | None
     tolerance: Tolerance | None
     correlation: Correlation | None
     sound: bool
 
 
 def describe_surface(
-    task: Task[Job], problem: Problem, fit: Adjustment, cleaned: Cleaned | None = None
+    task: Task[Job],
+    problem: Problem,
+    fit: Adjustment,
+    cleaned: Cleaned | None = None,
+    judging: bool = True,
 ) -> SurfaceFields:
-    """`cleaned` is the search that gave the fit or, for a fit to all points, that of `examine`."""
+    """`cleaned` is the search that gave the fit or, for a fit to all points, that of `examine`.
+
+    A command that has a verdict of its own is not `judging` the tolerance here.
+    """
     if problem.round is not None:
         return _describe_shape(task, problem, fit, cleaned)
     if (surface := problem.surface) is None:
@@ -48,6 +64,8 @@ def describe_surface(
             shape=None,
             frame=None,
             form=None,
+            left_out=None,
+            stations=None,
             tolerance=None,
             correlation=None,
             sound=soundness.report(task, cause),
@@ -71,7 +89,7 @@ def describe_surface(
         noise = form.noise if form else searched.rms
         suggest_range(task, problem, (cleaned.fit if cleaned else fit).accepted, plane, noise)
     tolerance = None
-    if limit := task.job.tolerance:
+    if judging and (limit := task.job.tolerance):
         judged = cleaned if cleaned and (own or cleaned.relief) else None
         tolerance = judge(task, limit, (searched if judged else plane).flatness, judged, sound)
         if sound:
@@ -83,6 +101,10 @@ def describe_surface(
         shape=None,
         frame=_frame(surface),
         form=form,
+        left_out=describe_left_out(cleaned),
+        stations=describe_stations(task, cleaned.relief)
+        if sound and cleaned and cleaned.relief
+        else None,
         tolerance=tolerance,
         correlation=describe_correlation(fit),
         sound=sound,
@@ -119,6 +141,8 @@ def _describe_shape(
         shape=shape,
         frame=None,
         form=describe_form(cleaned) if cleaned else None,
+        left_out=describe_left_out(cleaned),
+        stations=None,
         tolerance=tolerance,
         correlation=describe_correlation(fit),
         sound=sound,
@@ -135,10 +159,21 @@ def describe_form(cleaned: Cleaned) -> FormFigures | None:
         scale * form.rms,
         scale * form.usual_noise,
         form.resolution,
-        form.spline is not None,
+        form.significant,
         cleaned.n_left_out,
         form,
         relief.scale,
+    )
+
+
+def describe_left_out(cleaned: Cleaned | None) -> tuple[LeftOutPart, ...] | None:
+    if cleaned is None or (relief := cleaned.relief) is None:
+        return None
+    parts = relief.form.left_out.parts
+    positions = relief.points(np.array([part.position for part in parts]).reshape(-1, 2))
+    return tuple(
+        LeftOutPart(number, part.reason, vector(position), part.area, relief.scale * part.height)
+        for number, (part, position) in enumerate(zip(parts, positions, strict=True), 1)
     )
 
 

@@ -1,29 +1,31 @@
-"""The verdict on `--tolerance`. "Met" needs more than a small figure: no doubt may remain."""
+"""The verdict on `--tolerance` in `fit`, `outliers` and `missing`.
 
-from dataclasses import replace
+It is that of `flatness` on the range, but for one thing: it fails as soon as the figure itself
+exceeds the limit, and does not wait for the lower bound.
+"""
+
+from functools import partial
 
 import numpy as np
-from msgspec import structs
 
 from emadjust.analysis.doubts import warn_of_openings
 from emadjust.analysis.plausible import doubt_of_size, doubt_of_tolerance
 from emadjust.analysis.problem import Problem
-from emadjust.analysis.relief import form_options, height_scale
+from emadjust.analysis.relief import Relief, form_beside, height_scale, is_dense
 from emadjust.analysis.results.form import Doubt, Tolerance
-from emadjust.analysis.search import Cleaned, clean
+from emadjust.analysis.search import Cleaned
 from emadjust.analysis.task import Task
 from emadjust.arrays import thin_among
 from emadjust.estimation.adjustment import Adjustment
-from emadjust.estimation.form.evidence import about_plane
-from emadjust.estimation.form.search import patches_beside_plane
+from emadjust.estimation.flatness.topography import of_form, widest_range
+from emadjust.estimation.flatness.verdict import decide
+from emadjust.estimation.flatness.zone import height_range
+from emadjust.estimation.form.graph import GENTLE
+from emadjust.estimation.form.points import fitted_plane
 from emadjust.job.spec import Job
 from emadjust.scan.surface import Surface
 from emadjust.scan.units import factor
 
-_COVERAGE = 2.0
-"""Standard deviations of the flatness by which it must stay below the limit."""
-_PEAK_TO_VALLEY = 4.0
-"""Of relief that is finer than the form, over its rms."""
 _SPARSE = 0.25
 """Metres between points, beyond which their differences may be the surface's and not noise."""
 _SAMPLE = 20_000
@@ -48,18 +50,12 @@ def judge(
     if not sound:
         return Tolerance(limit, False, measured, "undecided", "unsound")
     doubts: dict[Doubt, float] = {"patches": unseen}
-    if cleaned:
-        doubts["patches"] = max(unseen, with_patches(task, cleaned))
     if cleaned and relief:
-        form, scale = relief.form, abs(relief.scale)
-        doubts["detail"] = measured + _PEAK_TO_VALLEY * scale * form.roughness
-        if task.job.resolution:
-            doubts["detail"] = max(doubts["detail"], _at_own_resolution(task, cleaned))
-        if cleaned.layers:
-            doubts["layers"] = measured + scale * abs(cleaned.layers.distance)
-        if _may_be_rough(cleaned, form.point_spacing):
+        if _may_be_rough(cleaned, relief.form.point_spacing):
             doubts["sparse"] = spread
-        doubts["uncertainty"] = measured + _COVERAGE * scale * form.flatness_sd
+        doubts |= _doubt_of_form(relief, limit, task.job.level)
+    elif cleaned:
+        doubts["patches"] = max(unseen, with_patches(task, cleaned))
     for doubt, at_most in doubts.items():
         if at_most > limit:
             return Tolerance(limit, False, measured, "undecided", doubt, at_most)
@@ -76,29 +72,36 @@ def warn_of_verdict(task: Task[Job], problem: Problem, cleaned: Cleaned | None) 
     if doubt:
         task.warn(doubt)
     if cleaned and cleaned.relief and problem.surface:
-        warn_of_openings(task, cleaned.problem, cleaned.fit, cleaned.relief)
+        warn_of_openings(task, cleaned.relief)
 
 
 def warn_of_curvature(task: Task[Job], surface: Surface, fit: Adjustment) -> None:
     """A polynomial takes up a bowl, whose flatness then reads as nil."""
     rows = thin_among(fit.accepted, _SAMPLE)
     heights = fit.model.design[rows] @ fit.solution.coefficients
-    sag = np.ptp(about_plane(surface.positions(rows), heights, np.ones(len(rows)), None))
+    places = surface.positions(rows)
+    sag = np.ptp(heights - fitted_plane(places, heights, np.ones(len(rows)))(places))
     task.warn(
         f"The flatness counts from the curved surface of degree {surface.degree}, which itself "
         f"departs from a plane by {sag:.2g} {surface.scan.unit}."
     )
 
 
-def _at_own_resolution(task: Task[Job], cleaned: Cleaned) -> float:
-    """The flatness without `--resolution`: a form that is too stiff takes a hollow for outliers."""
-    job = structs.replace(task.job, resolution=None)
-    own = replace(task, job=job, choices={}, warnings=[])
-    relief = clean(own, cleaned.problem, precise=False).relief
-    if relief is None or cleaned.relief is None:
-        return 0.0
-    finer = relief.form.resolution < cleaned.relief.form.resolution
-    return abs(relief.scale) * relief.form.flatness * finer
+def _doubt_of_form(relief: Relief, limit: float, level: float) -> dict[Doubt, float]:
+    """What keeps the range from being met, and how large that could make it."""
+    scale = abs(relief.scale)
+    found = decide(of_form(relief.form), partial(height_range, level=level, limit=limit / scale))
+    if found.status == "met":
+        return {}
+    names: dict[str | None, Doubt] = {
+        "unresolved": "detail",
+        "patches": "patches",
+        "layers": "layers",
+        "rounding": "rounding",
+        "unseen": "unseen",
+    }
+    at_most = scale * (found.otherwise or found.figure).bounds.upper
+    return {names.get(found.doubt, "uncertainty"): at_most if at_most > limit else np.inf}
 
 
 def _may_be_rough(cleaned: Cleaned, spacing: float) -> bool:
@@ -110,18 +113,31 @@ def _may_be_rough(cleaned: Cleaned, spacing: float) -> bool:
 
 
 def with_patches(task: Task[Job], cleaned: Cleaned) -> float:
-    """The flatness with what was left out and may be form. Without a form or any such, zero."""
-    problem, search = cleaned.problem, cleaned.search
+    """The flatness with what was left out and may be form; zero if nothing was."""
+    problem, search, model = cleaned.problem, cleaned.search, cleaned.problem.model
     assert problem.scanned is not None
+    scale, left_out = abs(height_scale(task, problem, search)), model.observed & ~search.accepted
     if cleaned.relief:
-        return abs(cleaned.relief.scale) * cleaned.relief.form.flatness_with_patches
-    if np.count_nonzero(problem.model.observed) - search.solution.count < 2:
+        return scale * widest_range(cleaned.relief.form)
+    if np.count_nonzero(left_out) < 2:
         return 0.0
-    positions, options = problem.scanned.positions, form_options(task, problem, search)
-    patches = patches_beside_plane(problem.model, positions, search, options)
-    if not patches:
+    if is_dense(problem, search):
+        return scale * widest_range(form_beside(task, problem, search, problem.sigma_floor))
+    # Among few points, neighbours that rise gently may be the surface. A single one is an outlier.
+    kept, out = thin_among(search.accepted, 500), thin_among(left_out, 500)
+    rows = np.r_[kept, out]
+    places = problem.scanned.positions(rows)
+    heights = model.take(rows).residuals(search.solution.coefficients)
+    apart = np.linalg.norm(places[len(kept) :, None] - places, axis=2)
+    apart[:, len(kept) :][np.diag_indices(len(out))] = np.inf
+    to_kept, to_out = apart[:, : len(kept)].min(axis=1), apart[:, len(kept) :].min(axis=1)
+    gentle = (abs(heights[len(kept) :]) < GENTLE * to_kept) & (to_out < 1.5 * to_kept)
+    if not gentle.any():
         return 0.0
-    rows = np.concatenate([np.flatnonzero(search.accepted), *(patch.rows for patch in patches)])
-    heights = problem.model.take(rows).residuals(search.solution.coefficients)
-    heights = about_plane(positions(rows), heights, np.ones(len(rows)), options.terms)
-    return float(abs(height_scale(task, problem, search)) * np.ptp(heights))
+    places, heights = (
+        each[np.r_[np.ones(len(kept), dtype=bool), gentle]] for each in (places, heights)
+    )
+    terms = problem.round.terms if problem.round else None
+    return scale * float(
+        np.ptp(heights - fitted_plane(places, heights, np.ones(len(heights)), terms)(places))
+    )

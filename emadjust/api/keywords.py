@@ -72,7 +72,11 @@ class _Surface(TypedDict, total=False):
     form: Literal["auto", "none"] | None
     """Allow for a smooth form, or take the surface as ideal."""
     resolution: float | str | None
-    """The form's finest detail. Default: by the density."""
+    """The form's finest detail. Default: all that shows."""
+    margin: float | str | None
+    """The strip along walls and things that is not judged. Default: 5cm."""
+    station_errors: Literal["auto", "none"] | None
+    """Estimate each station's offset and tilt, and take them out."""
 
 
 class _SphereCylinderOrCircle(TypedDict, total=False):
@@ -207,7 +211,11 @@ class FlatnessOptions(_Input, _HeadOfThePage, _Output, _PartOfAScan, _Checks, to
     max_tilt: float | None
     """The largest slope, or a wall's lean, in mm/m."""
     resolution: float | str | None
-    """The form's finest detail. Default: by the density."""
+    """The form's finest detail. Default: all that shows."""
+    margin: float | str | None
+    """The strip along walls and things that is not judged. Default: 5cm."""
+    station_errors: Literal["auto", "none"] | None
+    """Estimate each station's offset and tilt, and take them out."""
     sigma: float | str | int | Sequence[float] | NDArray[Any] | None
     """Standard deviations: a column, or one for all, as in 2mm."""
     seed: int | None
@@ -220,7 +228,11 @@ class CompareOptions(_Input, _HeadOfThePage, _Output, _PartOfAScan, total=False)
     registration: float | str | None
     """The standard deviation of the scans' registration, as in 2mm."""
     resolution: float | str | None
-    """The form's finest detail. Default: by the density."""
+    """The form's finest detail. Default: all that shows."""
+    margin: float | str | None
+    """The strip along walls and things that is not judged. Default: 5cm."""
+    station_errors: Literal["auto", "none"] | None
+    """Estimate each station's offset and tilt, and take them out."""
     correlation: Literal["auto", "none"] | None
     """Allow for a scan's correlated or uneven errors and duplicates."""
     seed: int | None

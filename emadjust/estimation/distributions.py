@@ -10,8 +10,14 @@ from functools import lru_cache
 from itertools import count
 from statistics import NormalDist
 
+import numpy as np
+
+from emadjust.arrays import AnyArray
+
 MEDIAN_SIZE = 0.6745
 """The median of |z| for a standard normal z. A median absolute error over it estimates σ."""
+GATE = 3.5
+"""In σ: a normal error lies beyond it once in 2,000 times."""
 _SERIES_DOF = 10_000
 """From here on, four terms in 1/dof give t to full precision, while log Γ loses digits."""
 
@@ -52,6 +58,11 @@ def chi2_quantile(dof: int, tail: float) -> float:
 
 def chi2_tail(dof: int, value: float) -> float:
     return math.exp(_log_chi2_tail(dof, value))
+
+
+def chi2_score(values: AnyArray, dofs: AnyArray) -> AnyArray:
+    """The standard normal values that are as likely, by Wilson and Hilferty's cube root."""
+    return (np.cbrt(values / dofs) - 1 + 2 / (9 * dofs)) * np.sqrt(4.5 * dofs)
 
 
 def log_f_tail(first: float, second: float, value: float) -> float:

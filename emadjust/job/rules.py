@@ -17,14 +17,15 @@ def _shared(job: Job) -> Iterator[Rule]:
         "needs --response, the observed column",
     )
     yield conflict(
-        "axis crop scan surface near scanner repetitions observation tolerance resolution",
+        "axis crop scan surface near scanner repetitions observation tolerance resolution"
+        " margin station_errors",
         not table,
         "is for scans, and --response makes the input a table; leave one out",
     )
     yield from _shape(job)
     yield conflict("degree", job.axis != "range", "contradicts --axis range, which fits a plane")
     yield conflict(
-        "sigma weights resolution form correlation",
+        "sigma weights resolution margin station_errors form correlation",
         not job.error_covariance,
         "cannot be used with --error-covariance, which states all errors; leave one out",
     )
@@ -60,7 +61,11 @@ def _shared(job: Job) -> Iterator[Rule]:
     yield conflict("demo", not job.input, "takes no file; leave one out")
     yield conflict("repetitions", job.input, "needs the files that repeat one scan")
     yield idle("trace", job.format != "csv" or job.out, "has no place in --format csv")
-    yield conflict("resolution", job.form != "none", "is the form's; leave out --form none")
+    yield conflict(
+        "resolution margin station_errors",
+        job.form != "none",
+        "is the form's; leave out --form none",
+    )
     yield idle("samples draws", job.monte_carlo, "needs --monte-carlo")
 
 

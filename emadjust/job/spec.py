@@ -9,7 +9,16 @@ from typing import Annotated, ClassVar, Literal
 
 from msgspec import Meta, Struct
 
-from emadjust.job.declare import Coordinate, Count, Length, Position, Rule, Share, Subject
+from emadjust.job.declare import (
+    Coordinate,
+    Count,
+    Length,
+    LengthOrZero,
+    Position,
+    Rule,
+    Share,
+    Subject,
+)
 
 MAX_SAMPLES = 10_000_000
 Limit = Annotated[Coordinate, Meta(extra={"open": True})]
@@ -35,6 +44,8 @@ Taken = tuple[Subject | str, ...]
 EVERY_COMMAND: Taken = (INPUT, "seed", PAGE, OUTPUT)
 ADJUSTMENT: Taken = (SCAN, SURFACE, SHAPE, TABLE, WEIGHTS, NEIGHBOURS, UNCERTAINTY, CHECKS)
 """What `fit`, `outliers` and `missing` all take."""
+FORM: Taken = ("resolution", "margin", "station_errors")
+"""What a command takes that always estimates a form."""
 ADJUSTMENT_CHECKS = ("outliers", "global-test", "flatness")
 
 
@@ -120,8 +131,16 @@ class Job(Struct, frozen=True, kw_only=True):
         Literal["auto", "none"], SURFACE("Allow for a smooth form, or take the surface as ideal.")
     ] = "auto"
     resolution: Annotated[
-        Length | None, SURFACE("The form's finest detail. Default: by the density.", "LENGTH")
+        Length | None, SURFACE("The form's finest detail. Default: all that shows.", "LENGTH")
     ] = None
+    margin: Annotated[
+        LengthOrZero | None,
+        SURFACE("The strip along walls and things that is not judged. Default: 5cm.", "LENGTH"),
+    ] = None
+    station_errors: Annotated[
+        Literal["auto", "none"],
+        SURFACE("Estimate each station's offset and tilt, and take them out."),
+    ] = "auto"
 
     response: Annotated[str | None, TABLE("The observed column of a table.", "COL")] = None
     predictors: Annotated[

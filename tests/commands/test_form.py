@@ -76,14 +76,26 @@ def test_a_resolution_overrules_the_chosen_one(cli):
     assert cli("outliers", "floor.csv", "--resolution=0.2", "--form=none").code == 2
 
 
-def test_a_second_level_is_undecided_and_told_both_ways(cli):
+def test_a_step_is_measured(cli):
     write_table("step.csv", floor(lambda x, y: 0.02 * (x > 3), box=False)[0])
-    outcome = cli("outliers", "step.csv", "--tolerance=5mm", "--fail-on=flatness")
+    found = cli("outliers", "step.csv", "--tolerance=5mm", "--format=json").json
+    assert (found["tolerance"]["status"], found["outliers"]) == ("not_met", [])
+    assert found["form"]["flatness"] == approx(0.02, abs=0.001)
+
+
+def test_a_thin_sheet_is_undecided_and_told_both_ways(cli):
+    def sheet(x, y):
+        return 0.006 * ((abs(x - 2) < 0.5) & (abs(y - 1.5) < 0.4))
+
+    write_table("sheet.csv", floor(sheet, box=False, count=20_000)[0])
+    outcome = cli("outliers", "sheet.csv", "--tolerance=4mm", "--fail-on=flatness")
     assert outcome.code == 3
     assert "is undecided: the flatness is 0.00 mm without" in " ".join(outcome.out.split())
-    tolerance = cli("outliers", "step.csv", "--tolerance=5mm", "--format=json").json["tolerance"]
-    assert (tolerance["status"], tolerance["passed"]) == ("undecided", False)
-    assert tolerance["at_most"] > 0.015
+    found = cli("outliers", "sheet.csv", "--tolerance=4mm", "--format=json").json
+    assert (found["tolerance"]["doubt"], found["tolerance"]["passed"]) == ("patches", False)
+    assert found["tolerance"]["at_most"] > 0.006
+    assert [part["reason"] for part in found["left_out"]] == ["doubtful"]
+    assert cli("outliers", "sheet.csv", "--tolerance=15mm", "--fail-on=flatness").code == 0
 
 
 def test_single_outliers_on_a_small_scan_allow_met():

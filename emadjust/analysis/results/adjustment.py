@@ -12,7 +12,13 @@ from emadjust.analysis.results.common import (
     Rows,
     model_figures,
 )
-from emadjust.analysis.results.form import Correlation, FormFigures, Tolerance
+from emadjust.analysis.results.form import (
+    Correlation,
+    FormFigures,
+    LeftOutPart,
+    StationError,
+    Tolerance,
+)
 from emadjust.arrays import AnyArray, FloatArray
 from emadjust.estimation.adjustment import GlobalTest
 from emadjust.estimation.monte_carlo.summary import Spread
@@ -82,6 +88,8 @@ class AdjustmentResult(Result):
     frame: Mapping[str, FloatArray] | None = None
     """The origin and the directions u, v and w, where the parameters are given in those."""
     form: FormFigures | None = None
+    left_out: tuple[LeftOutPart, ...] | None = None
+    stations: tuple[StationError, ...] | None = None
     tolerance: Tolerance | None = None
     correlation: Correlation | None = None
     largest_residuals: Rows

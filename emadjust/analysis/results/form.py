@@ -6,12 +6,15 @@ from typing import Literal
 import numpy as np
 
 from emadjust.analysis.results.common import INTERNAL
-from emadjust.arrays import BoolArray, FloatArray
+from emadjust.arrays import BoolArray, FloatArray, Vector
 from emadjust.estimation.flatness.bounds import Status
-from emadjust.estimation.form.cells import Cells, closed
+from emadjust.estimation.form.cells import Cells
 from emadjust.estimation.form.form import Form
+from emadjust.estimation.form.parts import Reason
 
-Doubt = Literal["patches", "layers", "sparse", "uncertainty", "detail", "unsound"]
+Doubt = Literal[
+    "patches", "layers", "sparse", "uncertainty", "detail", "rounding", "unseen", "unsound"
+]
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,6 +27,40 @@ class HeightMap:
     clutter: BoolArray
     patches: BoolArray
     """What was left out and may be form."""
+    labels: tuple[tuple[float, float], ...] = ()
+    """Where the parts that were left out lie, in the order of their numbers."""
+
+    @classmethod
+    def of(cls, form: Form, heights: FloatArray) -> "HeightMap":
+        """The margins are shown with the things."""
+        parts, patches = form.left_out, form.left_out.doubtful
+        clutter = ((parts.numbers > 0) | form.ground) & ~form.seen & ~patches
+        labels = tuple((float(part.position[0]), float(part.position[1])) for part in parts.parts)
+        return cls(form.cells, np.where(form.seen, heights, np.nan), clutter, patches, labels)
+
+
+@dataclass(frozen=True)
+class LeftOutPart:
+    number: int
+    reason: Reason
+    """A thing on the surface, an opening in it, or doubtful: it may be surface."""
+    position: Vector
+    area: float
+    height: float
+    """Above the surface, towards the room; the median over its area."""
+
+
+@dataclass(frozen=True)
+class StationError:
+    """What was taken out of a station's points, against the mean of all stations."""
+
+    number: int
+    offset: float
+    """Towards the room, in the middle of its points."""
+    offset_sd: float
+    tilt: float
+    """In mm/m."""
+    tilt_sd: float
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,7 +73,7 @@ class FormFigures:
     rms: float
     noise: float
     resolution: float
-    """The distance between the knots of its spline."""
+    """The distance between the knots of its finest splines."""
     significant: bool
     """False where the scan shows no form: it is then zero."""
     n_left_out: int
@@ -47,12 +84,7 @@ class FormFigures:
 
     def height_map(self) -> HeightMap:
         form, cells = self.estimate, self.estimate.cells
-        heights = self.scale * form.at(cells.centres()).reshape(cells.shape)
-        patches = np.zeros(cells.shape, dtype=bool)
-        for patch in form.patches:
-            patches |= closed(cells.sums(cells.index(patch.positions)) > 0, 2)
-        clutter = closed(form.covered, 1) & ~form.seen & ~patches
-        return HeightMap(cells, np.where(form.seen & ~patches, heights, np.nan), clutter, patches)
+        return HeightMap.of(form, self.scale * form.at(cells.centres()).reshape(cells.shape))
 
 
 @dataclass(frozen=True)

@@ -8,10 +8,10 @@ import numpy as np
 
 from emadjust.analysis import soundness
 from emadjust.analysis.loading import Needs, load_unaligned
-from emadjust.analysis.relief import form_options
+from emadjust.analysis.relief import form_setting
 from emadjust.analysis.search import clean
 from emadjust.analysis.several import list_surfaces
-from emadjust.arrays import FloatArray, incomplete_rows, thin
+from emadjust.arrays import FloatArray, sample_points, thin
 from emadjust.commands.compare.options import CompareJob
 from emadjust.commands.compare.reading import Reading
 from emadjust.errors import AdjustmentError
@@ -36,9 +36,9 @@ class Searched:
 
 
 def main_plane(reading: Reading) -> Spread:
-    sample = reading.scan.xyz[thin(len(reading.scan), _SAMPLE)]
-    if (count := int(np.count_nonzero(~incomplete_rows(sample)))) < FEWEST_POINTS:
-        raise _too_few(count)
+    sample = sample_points(reading.scan.xyz, _SAMPLE)
+    if len(sample) < FEWEST_POINTS:
+        raise _too_few(len(sample))
     return dominant_plane(sample)
 
 
@@ -73,9 +73,12 @@ def search_epoch(reading: Reading, frame: Frame, job: CompareJob) -> Searched:
     counted = model.observed if problem.copies is None else model.observed & (problem.copies > 0)
     rows = thin(len(positions), 500)
     plane = _plane_through(positions[rows], model.design[rows] @ relief.coefficients)
-    epoch = Epoch.of(positions, model.observations, counted, accepted, plane, relief.form)
+    heights = model.observations
+    if relief.form.stations and problem.surface.scan.station is not None:
+        heights = heights - relief.form.stations.at(problem.surface.scan.station, positions)
+    epoch = Epoch.of(positions, heights, counted, accepted, plane, relief.form)
     side = 1 if relief.scale > 0 else -1
-    known = form_options(task, problem, cleaned.search).setting.outward != 0
+    known = form_setting(task, problem, cleaned.search).outward != 0
     return Searched(
         epoch,
         side,

@@ -3,12 +3,12 @@
 from typing import Annotated
 
 from emadjust.job.declare import LengthOrZero
-from emadjust.job.spec import CHECKS, SCAN, Job
+from emadjust.job.spec import CHECKS, FORM, SCAN, Job
 
 
 class CompareJob(Job, frozen=True, kw_only=True):
     command = "compare"
-    takes = (SCAN, "resolution", "correlation", "level", "fail_on")
+    takes = (SCAN, *FORM, "correlation", "level", "fail_on")
     common = ("surface", "crop", "registration", "fail_on", "out")
     choices = {"fail_on": ("change",)}
     joint_inputs = True

@@ -5,9 +5,8 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from emadjust.arrays import FloatArray, Vector, vector
+from emadjust.arrays import BoolArray, FloatArray, Vector, vector
 from emadjust.commands.flatness.checks import Measures
-from emadjust.commands.flatness.heights import Heights
 from emadjust.commands.flatness.result import (
     Check,
     Defect,
@@ -16,26 +15,45 @@ from emadjust.commands.flatness.result import (
     FormSummary,
     Slope,
     Span,
+    Step,
     Straightedge,
 )
 from emadjust.estimation.flatness import placements
 from emadjust.estimation.flatness.bounds import Status
-from emadjust.estimation.flatness.defects import Fault, beyond_band, extent, under_straightedge
+from emadjust.estimation.flatness.defects import Fault, beyond_band, under_straightedge
+from emadjust.estimation.flatness.steps import extent, find_steps
 from emadjust.estimation.flatness.straightedge import Gaps, Worst
 from emadjust.estimation.flatness.zone import minimum_zone
 
 
-def surface(measures: Measures, heights: Heights, n_left_out: int) -> Extent:
+def surface(measures: Measures, sparse: BoolArray, n_left_out: int, margin: float) -> Extent:
+    """`sparse` is the raster of what was seen, but too thinly to be judged."""
     sheet, found = measures.sheet, measures.surface
+    thinly = float(sparse.sum() / found.seen.sum())
     return Extent(
         sheet.kind,
         vector(sheet.normal),
         sheet.point(sheet.centre),
-        found.area,
-        found.seen_share,
-        heights.spacing,
+        found.area * (1 - thinly),
+        float(found.seen.sum() / found.outline.sum()) * (1 - thinly),
+        found.spacing,
         found.levelled,
         n_left_out,
+        margin,
+        found.area * thinly,
+    )
+
+
+def steps(measures: Measures) -> tuple[Step, ...]:
+    sheet = measures.sheet
+    return tuple(
+        Step(
+            each.height,
+            each.length,
+            _on_surface(measures, each.position),
+            sheet.place(each.position),
+        )
+        for each in find_steps(measures.surface)
     )
 
 
@@ -43,9 +61,9 @@ def form(measures: Measures, noise: float) -> FormSummary:
     found = measures.surface
     heights = found.departures
     return FormSummary(
-        measures.range.value,
-        measures.range.lower,
-        measures.range.upper,
+        measures.range.bounds.value,
+        measures.range.bounds.lower,
+        measures.range.bounds.upper,
         minimum_zone(found.places, heights),
         float(heights.max()),
         float(heights.min()),
@@ -114,11 +132,10 @@ def defects(measures: Measures, checks: Sequence[Check]) -> tuple[Defect, ...]:
     cells, listed = measures.surface.cells, list[tuple[Check, Fault]]()
     for check, fault in faults:
         cell = cells.index(fault.position[None], clip=True)[0]
-        if not any(c is not check and f.high == fault.high and cell in f.cells for c, f in listed):
+        if not any(c is not check and f.kind == fault.kind and cell in f.cells for c, f in listed):
             listed.append((check, fault))
-    centres = cells.centres()
     return tuple(
-        _defect(measures, number, check, fault, centres[fault.cells])
+        _defect(measures, number, check, fault, cells.centres_of(fault.cells))
         for number, (check, fault) in enumerate(listed, 1)
     )
 
@@ -130,7 +147,7 @@ def _faults(measures: Measures, check: Check) -> Iterator[Fault]:
         yield from beyond_band(measures.surface, check.limit, measures.job.level)
     elif check.kind in ("din18202", "straightedge"):
         gaps = measures.din if check.kind == "din18202" else measures.straightedge
-        yield from under_straightedge(measures.surface, gaps)
+        yield from under_straightedge(measures.surface, gaps.faulty)
 
 
 def _defect(
@@ -140,10 +157,12 @@ def _defect(
     status: Status = check.status if fault.certain else "undecided"
     return Defect(
         number,
-        "high_spot" if fault.high else "hollow",
+        fault.kind,
         check.kind,
         status,
-        sheet.point(fault.position, fault.height),
+        _on_surface(measures, fault.position)
+        if fault.kind == "step"
+        else sheet.point(fault.position, fault.height),
         sheet.place(fault.position),
         extent(centres, spacing),
         len(centres) * spacing**2,

@@ -1,12 +1,11 @@
 """What the map and the profile show."""
 
-from dataclasses import replace
+import math
 
 import numpy as np
 
 from emadjust.analysis.results.form import HeightMap
 from emadjust.analysis.search import Cleaned
-from emadjust.analysis.surface import describe_form
 from emadjust.arrays import BoolArray, FloatArray, blocks, thin
 from emadjust.commands.flatness.checks import Measures
 from emadjust.commands.flatness.describe import leading_gaps
@@ -15,19 +14,39 @@ from emadjust.commands.flatness.result import Drawing
 from emadjust.commands.flatness.sheet import outward
 from emadjust.estimation.flatness import placements
 from emadjust.estimation.flatness.placements import Profile
-from emadjust.estimation.form.cells import closed, dilated, unpooled
+from emadjust.estimation.form.cells import Cells, dilated, pooled
 
-_FEWEST_PIXELS = 40_000
-"""Of the map. More would be smoother, and make the page larger."""
+_MOST_PIXELS = 400_000
+"""Of the map. More would make the page larger, and could not be printed."""
 _MOST_POINTS = 800
 
 
-def drawing(measures: Measures, heights: Heights, cleaned: Cleaned) -> Drawing:
+def drawing(measures: Measures, heights: Heights, cleaned: Cleaned, sparse: BoolArray) -> Drawing:
     surface, sheet, gaps = measures.surface, measures.sheet, leading_gaps(measures)
     worst, placement = gaps.decisive, gaps.decisive.placement
-    profile = placements.profile(surface, placement, worst.limit.span, worst.gap.value)
+    profile = placements.profile(surface, placement, worst.limit.span)
+    found = _map(measures, heights, cleaned)
+    side = math.ceil(math.sqrt(found.cells.size / _MOST_PIXELS))
+    cells = Cells(
+        sheet.place(np.array(found.cells.origin)),
+        side * found.cells.spacing,
+        found.heights[::side, ::side].shape,
+    )
+    # The middle cell of a block gives its height; anything that was left out must still show.
+    middles = np.pad(found.heights, (0, side), "edge")[side // 2 :: side, side // 2 :: side]
+    clutter, patches, sparse = (
+        pooled(each, side) > 0 for each in (found.clutter, found.patches, sparse)
+    )
+    labels = tuple(sheet.place(np.array(each)) for each in found.labels)
     return Drawing(
-        _map(measures, heights, cleaned),
+        HeightMap(
+            cells,
+            middles[: cells.shape[0], : cells.shape[1]].astype(float),
+            clutter,
+            patches,
+            labels,
+        ),
+        sparse,
         sheet.names,
         (surface.places if surface.levelled else np.zeros((0, 2))) + sheet.shift,
         placement[:4].reshape(2, 2) + sheet.shift,
@@ -37,27 +56,19 @@ def drawing(measures: Measures, heights: Heights, cleaned: Cleaned) -> Drawing:
 
 
 def _map(measures: Measures, heights: Heights, cleaned: Cleaned) -> HeightMap:
-    surface, problem = measures.surface, cleaned.problem
+    surface, problem, cells = measures.surface, cleaned.problem, measures.surface.cells
+    if cleaned.relief and not surface.levelled:
+        return HeightMap.of(cleaned.relief.form, surface.heights)
     assert problem.surface is not None
-    cells, patches = surface.cells, np.zeros(surface.cells.shape, dtype=bool)
-    if surface.levelled:
-        left_out = np.flatnonzero(problem.model.observed & ~heights.kept)
-        patches = dilated(cells.sums(cells.index(problem.surface.positions(left_out))) > 0, 2)
-    elif form := describe_form(cleaned):
-        patches = form.height_map().patches
-    patches &= ~surface.seen
-    clutter = closed(surface.covered, 1) & ~surface.seen & ~patches
-    while cells.size < _FEWEST_PIXELS:
-        cells, clutter, patches = cells.halved(), unpooled(clutter), unpooled(patches)
-    found = surface.at(cells.centres()).reshape(cells.shape)
-    moved = replace(cells, origin=measures.sheet.place(np.array(cells.origin)))
-    return HeightMap(moved, found, clutter, patches)
+    left_out = np.flatnonzero(problem.model.observed & ~heights.kept)
+    patches = dilated(cells.sums(cells.index(problem.surface.positions(left_out))) > 0, 2)
+    return HeightMap(cells, surface.heights, np.zeros_like(patches), patches & ~surface.seen)
 
 
 def _along(
     measures: Measures, kept: BoolArray, cleaned: Cleaned, placement: FloatArray, profile: Profile
 ) -> FloatArray:
-    """The points within half a cell of the profile's line."""
+    """The points within a cell of the profile's line."""
     surface, problem = measures.surface, cleaned.problem
     assert problem.surface is not None
     if not profile.span:
@@ -66,12 +77,14 @@ def _along(
     axes, found = np.array([along, [-along[1], along[0]]]).T, []
     for rows in blocks(len(kept)):
         ahead, aside = ((problem.surface.positions(rows) - placement[:2]) @ axes).T
-        near = kept[rows] & (abs(aside) < surface.cells.spacing / 2)
+        near = kept[rows] & (abs(aside) < max(surface.cells.spacing, surface.spacing / 2))
         near &= (ahead >= profile.distances[0]) & (ahead <= profile.distances[-1])
         found.append(rows.start + np.flatnonzero(near))
     chosen = np.concatenate(found)
     chosen = chosen[thin(len(chosen), _MOST_POINTS)]
     positions = problem.surface.positions(chosen)
     residuals = problem.model.take(chosen).residuals(cleaned.fit.solution.coefficients)
+    if (relief := cleaned.relief) and not surface.levelled:  # as the verdict has them
+        residuals += relief.expected(chosen) - relief.rises(chosen)
     heights = -outward(problem) * residuals - surface.plane.at(positions)
     return np.column_stack([(positions - placement[:2]) @ along, heights])

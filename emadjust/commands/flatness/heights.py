@@ -1,21 +1,17 @@
 """From the search to the heights that are judged: a scan's form, or a levelled grid's readings."""
 
 import math
-from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from emadjust.analysis.relief import OPENING_METRES
 from emadjust.analysis.search import Cleaned
 from emadjust.analysis.task import Task
-from emadjust.arrays import BoolArray, blocks
+from emadjust.arrays import BoolArray
 from emadjust.commands.flatness.options import FlatnessJob
 from emadjust.commands.flatness.sheet import outward
 from emadjust.estimation.flatness.readings import Mesh, merged, of_readings
-from emadjust.estimation.flatness.topography import Topography, of_form, with_patches
-from emadjust.estimation.flatness.unresolved import unresolved
-from emadjust.estimation.form.cells import look_up, outermost
+from emadjust.estimation.flatness.topography import Topography, of_form
 from emadjust.estimation.form.search import FEWEST_POINTS
 from emadjust.report.lengths import Lengths
 from emadjust.scan.units import factor
@@ -32,12 +28,9 @@ _SPIKE, _OFF = 0.02, 0.05
 @dataclass(frozen=True, eq=False)
 class Heights:
     surface: Topography
-    doubted: Callable[[], Topography] | None
-    """The surface with what was left out and may belong to it, if there is any such."""
     kept: BoolArray
     """The rows of the model that the surface rests on."""
     noise: float
-    spacing: float
 
 
 def are_readings(cleaned: Cleaned) -> bool:
@@ -56,35 +49,10 @@ def are_readings(cleaned: Cleaned) -> bool:
 
 
 def scanned(cleaned: Cleaned) -> Heights:
-    problem, relief, metre = cleaned.problem, cleaned.relief, _metre(cleaned)
-    assert relief is not None and problem.surface is not None
-    form, side = relief.form, outward(problem)
-    residuals, accepted = np.empty(len(problem.ids)), cleaned.fit.accepted
-    edge, rim = (form.counts > 0) & outermost(form.counts > 0), []
-    for rows in blocks(len(residuals)):
-        positions = problem.surface.positions(rows)
-        rim.append(positions[accepted[rows] & look_up(edge, form.cells.index(positions), False)])
-        residuals[rows] = side * (problem.model.observations[rows] - relief.surface(rows))
-    if problem.copies is not None:
-        residuals[problem.copies == 0] = np.nan
-    left = unresolved(form, problem.surface.positions, residuals, accepted, OPENING_METRES * metre)
-    if cleaned.layers:  # the form runs between them, and either may be the surface
-        left = replace(left, spots=np.maximum(left.spots, abs(cleaned.layers.distance) / 2))
-    found = of_form(form, left, np.vstack([*rim, form.places]), metre)
-
-    def facing(surface: Topography) -> Topography:
-        return surface if side > 0 else surface.turned_over()
-
-    def doubted() -> Topography:
-        return facing(with_patches(found, form))
-
-    return Heights(
-        facing(found),
-        doubted if form.patches else None,
-        accepted,
-        form.usual_noise,
-        form.point_spacing,
-    )
+    assert cleaned.relief is not None
+    form = cleaned.relief.form
+    surface = of_form(form) if outward(cleaned.problem) > 0 else of_form(form).turned_over()
+    return Heights(surface, cleaned.fit.accepted, form.usual_noise)
 
 
 def read(task: Task[FlatnessJob], cleaned: Cleaned) -> Heights:
@@ -110,7 +78,7 @@ def read(task: Task[FlatnessJob], cleaned: Cleaned) -> Heights:
         choice += "; --sigma states another figure"
     task.choose("Heights", choice)
     doubted = None if np.array_equal(kept, observed) else lambda: through(observed)
-    return Heights(surface, doubted, kept, noise, surface.resolution)
+    return Heights(replace(surface, doubted=doubted), kept, noise)
 
 
 def _metre(cleaned: Cleaned) -> float:

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from typing import Annotated, Literal
 
 from emadjust.job.declare import Length, Positive, Rule, conflict
-from emadjust.job.spec import CHECKS, SCAN, Job
+from emadjust.job.spec import CHECKS, FORM, SCAN, Job
 
 Standard = Literal[
     "din18202:1",
@@ -20,7 +20,7 @@ Standard = Literal[
 
 class FlatnessJob(Job, frozen=True, kw_only=True):
     command = "flatness"
-    takes = (SCAN, CHECKS, "resolution", "sigma", "level")
+    takes = (SCAN, CHECKS, *FORM, "sigma", "level")
     common = ("surface", "standard", "straightedge", "tolerance", "out")
     choices = {"fail_on": ("flatness",)}
 

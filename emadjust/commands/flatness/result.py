@@ -10,15 +10,15 @@ from typing import Literal
 import numpy as np
 
 from emadjust.analysis.results.common import INTERNAL, Figures, Result, Rows
-from emadjust.analysis.results.form import HeightMap
-from emadjust.arrays import AnyArray, FloatArray, Vector
+from emadjust.analysis.results.form import HeightMap, LeftOutPart, StationError
+from emadjust.arrays import AnyArray, BoolArray, FloatArray, Vector
 from emadjust.estimation.flatness.bounds import Status
 from emadjust.estimation.flatness.placements import Profile
+from emadjust.estimation.flatness.verdict import Doubt
 
 Place = tuple[float, float]
 Kind = Literal["floor", "ceiling", "wall"]
 Measure = Literal["range", "straightedge", "din18202", "ff", "fl", "tilt"]
-Doubt = Literal["uncertainty", "unresolved", "coarse", "small", "unseen", "patches", "side"]
 
 
 @dataclass(frozen=True)
@@ -59,7 +59,7 @@ class Extent:
     """Of the mean plane, towards the room."""
     centroid: Vector
     area: float
-    """Of what was seen."""
+    """Of what was judged."""
     seen_share: float
     """Of the area within the outline."""
     spacing: float
@@ -67,6 +67,10 @@ class Extent:
     levelled: bool
     """Whether the points are taken as readings, and not smoothed."""
     n_left_out: int
+    margin: float
+    """The strip along walls and things that is not judged."""
+    sparse_area: float
+    """Where the points are too few or too noisy to show a defect of the limit's height."""
 
 
 @dataclass(frozen=True)
@@ -139,7 +143,7 @@ class FNumberFigures:
 @dataclass(frozen=True)
 class Defect:
     number: int
-    kind: Literal["hollow", "high_spot"]
+    kind: Literal["hollow", "high_spot", "step"]
     check: Measure
     status: Status
     """Undecided where the excess is within the uncertainty."""
@@ -149,6 +153,7 @@ class Defect:
     """Length and width."""
     area: float
     height: float
+    """From the mean plane; of a step, from its lower level to its upper."""
     excess: float
     limit: float
     gap: float | None = None
@@ -156,11 +161,21 @@ class Defect:
     """Both only under a straightedge."""
 
 
+@dataclass(frozen=True)
+class Step:
+    height: float
+    length: float
+    position: Vector
+    place: Place
+
+
 @dataclass(frozen=True, eq=False)
 class Drawing:
     """What the plots show, in the map's coordinates."""
 
     heights: HeightMap
+    sparse: BoolArray
+    """The raster of what was seen, but too thinly to be judged."""
     names: tuple[str, str]
     readings: FloatArray
     """(n, 2): the places of a levelled grid."""
@@ -186,6 +201,10 @@ class FlatnessResult(Result):
     f_numbers: FNumberFigures | None
     defects: tuple[Defect, ...]
     """Worst first."""
+    steps: tuple[Step, ...]
+    """Between the surface's levels, highest first, whether or not they are defects."""
+    left_out: tuple[LeftOutPart, ...]
+    stations: tuple[StationError, ...] | None
     drawing: Drawing = field(metadata=INTERNAL, repr=False)
 
     def failed(self, check: str) -> str | None:

@@ -9,12 +9,12 @@ from emadjust.analysis.results.common import Rows
 from emadjust.analysis.search import Cleaned, clean
 from emadjust.analysis.several import listed_surfaces
 from emadjust.analysis.soundness import cure
-from emadjust.analysis.surface import describe_surface
+from emadjust.analysis.surface import SurfaceFields, describe_surface
 from emadjust.analysis.task import Task
 from emadjust.analysis.tolerance import warn_of_verdict
 from emadjust.arrays import Columns, IntArray
 from emadjust.commands.flatness import describe
-from emadjust.commands.flatness.checks import Measures, judge, verdict
+from emadjust.commands.flatness.checks import Measures, check, judge, verdict
 from emadjust.commands.flatness.drawing import drawing
 from emadjust.commands.flatness.heights import Heights, are_readings, read, scanned
 from emadjust.commands.flatness.options import FlatnessJob
@@ -22,7 +22,6 @@ from emadjust.commands.flatness.result import FlatnessResult
 from emadjust.commands.flatness.sheet import Sheet, laid_out
 from emadjust.errors import AdjustmentError, InputError
 from emadjust.estimation.flatness.din18202 import FIRST_WALL_ROW
-from emadjust.scan.geometry import Plane
 from emadjust.scan.units import factor
 
 _STRAIGHTEDGES = (0.02, 50.0)
@@ -37,9 +36,19 @@ def run(task: Task[FlatnessJob]) -> FlatnessResult:
     _check_straightedge(task, problem.unit or "m")
     cleaned, fitted, heights = _searched(task, problem)
     task.progress("Laying the straightedge", 0, 1)
-    measures = Measures(job, heights.surface, Sheet.of(problem, fitted, heights.surface))
-    checks = judge(measures, heights.doubted, side_known)
-    shown = drawing(measures, heights, cleaned)
+    assert fitted["plane"] is not None
+    measures = Measures(job, heights.surface, Sheet.of(problem, fitted["plane"], heights.surface))
+    findings = judge(measures, side_known)
+    checks = tuple(check(kind, found, measures.sheet) for kind, found in findings.items())
+    judged = [each.figure.judged for each in findings.values() if each.figure.judged is not None]
+    sparse = heights.surface.seen & ~np.logical_and.reduce([heights.surface.seen, *judged])
+    shown = drawing(measures, heights, cleaned, sparse)
+    read_off = heights.surface.levelled or cleaned.relief is None
+    margin = (
+        0.0
+        if read_off or not cleaned.relief
+        else cleaned.relief.form.setting.margin_on(heights.surface.cells)
+    )
     task.progress("Laying the straightedge", 1, 1)
     _state_choices(task, measures, side_known)
     count, observed = len(problem.records.ids), int(np.count_nonzero(problem.model.observed))
@@ -50,7 +59,7 @@ def run(task: Task[FlatnessJob]) -> FlatnessResult:
         points=_points(cleaned, heights),
         tolerance=verdict(checks),
         checks=checks,
-        surface=describe.surface(measures, heights, observed - int(heights.kept.sum())),
+        surface=describe.surface(measures, sparse, observed - int(heights.kept.sum()), margin),
         form=describe.form(measures, heights.noise),
         slope=describe.slope(measures),
         straightedge=describe.straightedge(measures),
@@ -58,16 +67,19 @@ def run(task: Task[FlatnessJob]) -> FlatnessResult:
         shortest_span=describe.shortest_span(measures.din) if job.din_row else None,
         f_numbers=describe.f_numbers(measures) if job.wants_f_numbers else None,
         defects=describe.defects(measures, checks),
+        steps=describe.steps(measures),
+        left_out=() if read_off else fitted["left_out"] or (),
+        stations=None if read_off else fitted["stations"],
         drawing=shown,
         **task.head(),
     )
 
 
-def _searched(task: Task[FlatnessJob], problem: Problem) -> tuple[Cleaned, Plane, Heights]:
+def _searched(task: Task[FlatnessJob], problem: Problem) -> tuple[Cleaned, SurfaceFields, Heights]:
     """Points that are not one surface get no figures, lest someone sign them."""
     earlier = len(task.warnings)
     cleaned = clean(task, problem, precise=False)
-    fitted = describe_surface(task, problem, cleaned.fit, cleaned)
+    fitted = describe_surface(task, problem, cleaned.fit, cleaned, judging=False)
     plane = fitted["plane"]
     assert plane is not None
     if are_readings(cleaned) and plane.rms < _ROUGHEST_GRID * plane.width:
@@ -77,13 +89,13 @@ def _searched(task: Task[FlatnessJob], problem: Problem) -> tuple[Cleaned, Plane
             warn_of_verdict(task, problem, None)
             if task.job.resolution:
                 task.warn("--resolution has no effect: the points are readings, and not smoothed.")
-            return cleaned, plane, heights
+            return cleaned, fitted, heights
     if not fitted["sound"] or cleaned.relief is None:
         raise AdjustmentError(
             f"the points are not one surface. {listed_surfaces(task) or cure(task)}"
         )
     warn_of_verdict(task, problem, cleaned)
-    return cleaned, plane, scanned(cleaned)
+    return cleaned, fitted, scanned(cleaned)
 
 
 def _check_straightedge(task: Task[FlatnessJob], unit: str) -> None:

@@ -174,7 +174,7 @@ def _predictions(
     heights, fit_errors, errors = fit.predict(rows)
     if cleaned and cleaned.relief and problem.scanned:
         form, places = cleaned.relief.form, problem.scanned.positions(rows)
-        if form.spline is not None:
+        if form.significant:
             heights, fit_errors = cleaned.relief.surface(rows), np.sqrt(form.variance_at(places))
         errors = np.hypot(fit_errors, form.noise_at(places))
     half = fit.quantile(task.job.level) * errors

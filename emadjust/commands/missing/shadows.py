@@ -87,7 +87,7 @@ def _unseen(cleaned: Cleaned, spacing: float) -> FloatArray:
     u, v = ((first - 0.5) * spacing).tolist()
     grid = Cells((u, v), spacing, (counts[0], counts[1]))
     nodes = grid.centres()
-    nodes = nodes[~look_up(form.seen, form.cells.index(nodes), True)]
+    nodes = nodes[~look_up(form.ground, form.cells.index(nodes), True)]
     try:
         sides = ConvexHull(form.places[thin(len(form.places), 10**6)] - low).equations
     except QhullError:

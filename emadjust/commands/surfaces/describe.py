@@ -5,11 +5,11 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from emadjust.analysis.relief import DETAIL_METRES
 from emadjust.analysis.survey import Survey
 from emadjust.arrays import FloatArray, vector
 from emadjust.commands.surfaces.result import Corner, Opposite, PlanarSurface
-from emadjust.estimation.form.search import FEWEST_POINTS, FormOptions, given_form
+from emadjust.estimation.form.search import FEWEST_POINTS, Scanned, given_form
+from emadjust.estimation.form.setting import OPENING_METRES, Setting
 from emadjust.estimation.model import LinearModel, make_basis
 from emadjust.estimation.outliers.search import Search
 from emadjust.estimation.segmentation.junctions import at_junctions
@@ -85,11 +85,10 @@ def _form(found: FoundSurface, xyz: FloatArray, survey: Survey) -> tuple[float, 
     sigmas = footprint.band.take(footprint.cells(local)) / footprint.usual_band
     good = np.ones(len(w))
     model = LinearModel(make_basis([u, v], "uv", len(w)), w, sigmas, 0.0)
+    metre = 1 / METRES_PER_UNIT[survey.unit]
     form = given_form(
-        model,
-        lambda rows: local[rows, :2],
+        Scanned(model, lambda rows: local[rows, :2], max(step / 2, 1e-9 * math.sqrt(found.area))),
         Search((), None, np.arange(0), model.observed, model.fit(), lambda rows: good[rows]),
-        max(step / 2, 1e-9 * math.sqrt(found.area)),
-        FormOptions(detail=DETAIL_METRES / METRES_PER_UNIT[survey.unit]),
+        Setting(metre, 1, OPENING_METRES * metre, step=step),
     )
     return form.usual_noise, form.flatness

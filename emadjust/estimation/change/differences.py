@@ -59,15 +59,16 @@ class Epoch:
     ) -> "Epoch":
         """Rows that are not `counted` are blank, or duplicates.
 
-        A change that is too steep for the form is left out as a patch; here it is taken back.
+        What the form has left out as doubtful may be a change, and is taken back.
         """
         residuals, on_surface = np.empty(len(heights)), accepted.copy()
+        seen, doubtful = (np.append(each, False) for each in (form.seen, form.left_out.doubtful))
         for rows in blocks(len(heights), BLOCK):
             places = positions[rows]
             residuals[rows] = heights[rows] - plane[0] - places @ plane[1:] - form.at(places)
-            on_surface[rows] &= look_up(form.counts > 0, form.cells.index(places), False)
-        for patch in form.patches:
-            on_surface[patch.rows] |= patch.reason != "sparse"
+            index = form.cells.index(places)
+            on_surface[rows] &= seen.take(index)
+            on_surface[rows] |= doubtful.take(index) & (abs(residuals[rows]) < form.setting.opening)
         kept = slice(None) if counted.all() else np.flatnonzero(counted)
         return cls(positions[kept], residuals[kept], on_surface[kept], plane, form)
 
@@ -85,7 +86,8 @@ class Epoch:
     @cached_property
     def box(self) -> FloatArray:
         """(2, 2): the lowest and the highest position."""
-        places = np.vstack([self.form.places, *(patch.positions for patch in self.form.patches)])
+        doubtful = self.form.cells.centres_of(np.flatnonzero(self.form.left_out.doubtful))
+        places = np.vstack([self.form.places, doubtful])
         margin = self.form.cells.spacing / 2
         return np.array([places.min(axis=0) - margin, places.max(axis=0) + margin])
 

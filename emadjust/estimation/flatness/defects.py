@@ -1,17 +1,20 @@
-"""The places at fault, as a crew would mark them: hollows to fill and high spots to grind."""
+"""The places at fault, as a crew would mark them: hollows to fill, high spots and steps to grind."""
 
 import math
 from dataclasses import dataclass
+from typing import Literal
 
 import numpy as np
 
 from emadjust.arrays import BoolArray, FloatArray, IntArray
 from emadjust.estimation.flatness import placements
 from emadjust.estimation.flatness.bounds import coverage_factor
-from emadjust.estimation.flatness.straightedge import Gaps
+from emadjust.estimation.flatness.steps import find_steps
+from emadjust.estimation.flatness.straightedge import Faulty
 from emadjust.estimation.flatness.topography import Topography
 from emadjust.estimation.form.cells import dilated, nearest
 
+Kind = Literal["hollow", "high_spot", "step"]
 _STANDS_OUT = 1.5
 """A rest is to blame for a gap if it rises this many times as far as the gap's bottom sinks."""
 _SURROUNDINGS = (1.0, 4.0)
@@ -27,8 +30,7 @@ class Fault:
     cells: IntArray
     position: FloatArray
     height: float
-    high: bool
-    """A high spot, or else a hollow."""
+    kind: Kind
     excess: float
     certain: bool
     """Whether the excess is beyond the uncertainty."""
@@ -37,51 +39,69 @@ class Fault:
     """Of the straightedge, if it was found under one."""
 
 
-def extent(positions: FloatArray, spacing: float) -> tuple[float, float]:
-    """The length and the width of cells with these centres."""
-    centred = positions - positions.mean(axis=0)
-    sizes = np.ptp(centred @ np.linalg.eigh(centred.T @ centred)[1], axis=0) + spacing
-    return float(sizes.max()), float(sizes.min())
-
-
-def under_straightedge(surface: Topography, gaps: Gaps) -> list[Fault]:
-    """Where a limit is exceeded. A hump has gaps all around it, which are one fault: the hump."""
-    faulty = np.flatnonzero(gaps.excess > 0)
-    if not len(faulty):
+def under_straightedge(surface: Topography, faulty: Faulty) -> list[Fault]:
+    """Where a limit is exceeded. The gaps all around a hump or along a step are one fault."""
+    if not len(faulty.cells):
         return []
-    placed, shape = gaps.placements[faulty], surface.cells.shape
+    cells, placed, found = surface.cells, faulty.placements, []
+
+    def fault(
+        kind: Kind, own: IntArray, area: IntArray, position: FloatArray | None, height: float | None
+    ) -> Fault:
+        worst = own[faulty.excess[own].argmax()]
+        position = placements.points(placed[worst])[1] if position is None else position
+        near = _nearest_place(surface, position)
+        return Fault(
+            area,
+            surface.places[near] if kind == "high_spot" else position,
+            float(surface.departures[near]) if height is None else height,
+            kind,
+            float(faulty.excess[worst]),
+            bool(faulty.certain[own].any()),
+            float(faulty.limits[worst]),
+            placed[worst],
+        )
+
+    rests = np.array([cells.index(placed[:, k : k + 2], clip=True) for k in (0, 2)])
+    shares = np.array([1 - placed[:, 4], placed[:, 4]])
+    left = np.ones(len(placed), dtype=bool)
+    for step in find_steps(surface):
+        levels, (low, high) = surface.levels.take(rests), step.levels
+        lifted = ((levels == high) * shares).sum(axis=0) * (levels == low).any(axis=0) * step.height
+        if (own := left & (2 * lifted > faulty.excess + faulty.limits)).any():
+            found.append(fault("step", np.flatnonzero(own), step.cells, None, step.height))
+            left &= ~own
     standing = _above_surroundings(surface, float(np.median(placements.spans(placed))))
-    rests = np.array([surface.cells.index(placed[:, k : k + 2], clip=True) for k in (0, 2)])
-    lifts = standing.take(rests) * np.array([1 - placed[:, 4], placed[:, 4]])
-    high = lifts.max(axis=0) > _STANDS_OUT * np.maximum(-standing.take(faulty), 0)
-    rests = rests[lifts.argmax(axis=0), np.arange(len(faulty))]
+    lifts = standing.take(rests) * shares
+    raised = lifts.max(axis=0) > _STANDS_OUT * np.maximum(-standing.take(faulty.cells), 0)
+    rests = rests[lifts.argmax(axis=0), np.arange(len(placed))]
     # A hollow's rim lifts the straightedge too, and is no fault of its own.
-    hollows = _groups(surface, surface.cells.sums(faulty[~high]) > 0)
-    humps = _groups(surface, _tops(surface, standing, rests[high]))
-    found = []
-    for is_high, groups, owners in ((False, hollows, faulty), (True, humps, rests)):
-        labels = np.where(high == is_high, groups.take(owners), 0)
-        for label in np.unique(labels[labels > 0]):
-            own, cells = faulty[labels == label], np.flatnonzero(groups == label)
-            worst = own[gaps.excess[own].argmax()]
-            position = placements.points(gaps.placements[worst])[1]
-            if is_high:
-                top = np.unravel_index(cells[standing.take(cells).argmax()], shape)
-                position = surface.cells.origin + (np.array(top) + 0.5) * surface.cells.spacing
-            measured = np.linalg.norm(surface.places - position, axis=1).argmin()
-            found.append(
-                Fault(
-                    cells,
-                    surface.places[measured] if is_high else position,
-                    float(surface.departures[measured]),
-                    is_high,
-                    float(gaps.excess[worst]),
-                    bool(gaps.least_excess[own].max() > 0),
-                    float(gaps.limits[worst]),
-                    gaps.placements[worst],
-                )
-            )
+    hollows = _groups(surface, cells.sums(faulty.cells[left & ~raised]) > 0)
+    areas = _members(hollows.ravel())
+    for label, own in _members(hollows.take(faulty.cells) * (left & ~raised)).items():
+        found.append(fault("hollow", own, areas[label], None, None))
+    humps = _groups(surface, _tops(surface, standing, np.unique(rests[left & raised])))
+    areas = _members(humps.ravel())
+    for label, own in _members(humps.take(rests) * (left & raised)).items():
+        top = cells.centres_of(areas[label][[standing.take(areas[label]).argmax()]])[0]
+        found.append(fault("high_spot", own, areas[label], top, None))
     return found
+
+
+def _nearest_place(surface: Topography, position: FloatArray) -> int:
+    """A scan's places ascend by u but for a cell's width, so only a strip need be searched."""
+    reach = math.inf if surface.levelled else 4 * max(surface.spacing, surface.cells.spacing)
+    first, last = np.searchsorted(surface.places[:, 0], position[0] + np.array([-reach, reach]))
+    first, last = (0, len(surface.places)) if surface.levelled or first == last else (first, last)
+    return int(first + np.linalg.norm(surface.places[first:last] - position, axis=1).argmin())
+
+
+def _members(labels: IntArray) -> dict[int, IntArray]:
+    """The indices of each label but 0."""
+    index = np.flatnonzero(labels)
+    index = index[np.argsort(labels[index], kind="stable")]
+    names, starts = np.unique(labels[index], return_index=True)
+    return dict(zip(names.tolist(), np.split(index, starts[1:]), strict=False))
 
 
 def beyond_band(surface: Topography, width: float, level: float) -> list[Fault]:
@@ -92,22 +112,23 @@ def beyond_band(surface: Topography, width: float, level: float) -> list[Fault]:
     ends = np.searchsorted(ranked, ranked + width, side="right")
     first = int(np.argmax(below[ends] - below[:-1]))
     middle = (ranked[first] + ranked[ends[first] - 1]) / 2
-    margins = coverage_factor(level) * np.sqrt(surface.look_up(surface.variance, surface.places))
+    margins = coverage_factor(level) * np.sqrt(surface.budget.variance) + surface.budget.systematic
+    margins = surface.look_up(margins, surface.places)
     index, found = cells.index(surface.places, clip=True), []
     for sign in (1, -1):
         excess = sign * (heights - middle) - width / 2
         outside = sign * (surface.heights - middle) > width / 2
         groups = _groups(surface, outside | (cells.sums(index[excess > 0]) > 0))
         labels = np.where(excess > 0, groups.take(index), 0)
-        for label in np.unique(labels[labels > 0]):
-            own = np.flatnonzero(labels == label)
+        members = _members(groups.ravel())
+        for label, own in _members(labels).items():
             worst = own[excess[own].argmax()]
             found.append(
                 Fault(
-                    np.flatnonzero(groups == label),
+                    members[label],
                     surface.places[worst],
                     float(heights[worst]),
-                    sign > 0,
+                    "high_spot" if sign > 0 else "hollow",
                     float(excess[worst]),
                     bool(excess[worst] > margins[worst]),
                     width,
@@ -138,13 +159,18 @@ def _above_surroundings(surface: Topography, span: float) -> FloatArray:
 
 def _tops(surface: Topography, standing: FloatArray, rests: IntArray) -> BoolArray:
     """The humps on which these cells lie, down to half their height."""
-    found = np.zeros(standing.shape, dtype=bool)
-    while len(rests):
-        highest = rests[standing.take(rests).argmax()]
-        groups = _groups(surface, standing >= standing.take(highest) / 2)
-        hump = groups == groups.take(highest)
-        found |= hump
+    found, taken = np.zeros((2, *standing.shape), dtype=bool)
+    reach = math.ceil(_SURROUNDINGS[1] * surface.metre / surface.cells.spacing)
+    for rest in rests[np.argsort(-standing.take(rests), kind="stable")]:
+        if taken.take(rest):
+            continue
+        place = np.unravel_index(rest, standing.shape)
+        window = tuple(slice(max(each - reach, 0), each + reach) for each in place)
+        own = tuple(min(each, reach) for each in place)
         # Rests on its lower flanks belong to it too.
-        flanks = _groups(surface, standing >= standing.take(highest) / 8)
-        rests = rests[flanks.take(rests) != flanks.take(highest)]
+        for raster, share in ((found, 1 / 2), (taken, 1 / 8)):
+            groups = _groups(
+                surface, standing[window] >= min(share * standing[place], standing[place])
+            )
+            raster[window] |= groups == groups[own]
     return found

@@ -75,7 +75,7 @@ def f_numbers(surface: Topography, gradient: FloatArray, level: float) -> FNumbe
     inch, factor = _INCH * surface.metre, coverage_factor(level)
     ff = _number(_FF * inch, bends, 6 * error, 6 * hidden, squares, factor)
     fl = _number(_FL * inch, rises, 2 * error, 2 * hidden, squares / 4, factor)
-    shortest = float(np.median(surface.look_up(surface.shortest_span, used)))
+    shortest = surface.shortest_span
     share = min(squares * foot**2 / max(inner.sum() * surface.cells.spacing**2, foot**2), 1.0)
     resolved = on_readings or (not surface.levelled and shortest <= 2 * foot)
     return FNumbers(
@@ -156,14 +156,17 @@ def _rises(lines: Lines, gradient: FloatArray) -> FloatArray:
 
 def _height_variances(surface: Topography, used: FloatArray, squares: float) -> tuple[float, float]:
     """Of a height's error, and of the form that the heights may lack."""
-    error, ripple, grain = (
-        float(surface.look_up(raster, used).mean())
-        for raster in (surface.variance, surface.unresolved.ripple**2, surface.graininess**2)
-    )
+    budget = surface.budget
+    error = float(surface.look_up(budget.variance, used).mean())
+    if surface.levelled:
+        return error, 0.0
+    grain = surface.area / float(budget.weights.sum(dtype=float))
     unnoticed = _UNNOTICED**2 * grain / (_FOOT * surface.metre) ** 2 * math.sqrt(2 / squares)
-    spots = float(np.mean((surface.unresolved.spots + surface.flattening)[surface.seen] ** 2))
+    lacking = float(surface.look_up(np.square(budget.systematic + budget.unresolved), used).mean())
     # Smoothing takes as much variance out of a form as it leaves in its error.
-    return error, 2 * ripple + spots + max(unnoticed, error * (not surface.levelled))
+    return error + float(surface.look_up(budget.systematic**2, used).mean()), lacking + max(
+        unnoticed, error
+    )
 
 
 def _number(

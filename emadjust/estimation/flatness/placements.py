@@ -7,13 +7,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from emadjust.arrays import BoolArray, FloatArray
+from emadjust.arrays import FloatArray
 from emadjust.estimation.flatness.topography import Topography
 from emadjust.estimation.flatness.zone import main_direction
 from emadjust.estimation.form.cells import inset
 
-_ROUNDS, _MOVES, _SHRINK = 10, 24, 0.65
-"""Of the search for the worst placement. Its last moves are 2 % of a cell."""
+_ROUNDS, _MOVES, _SHRINK = 14, 80, 0.75
+"""Of the search for the worst placement. Its last moves are 2 % of the first."""
 _PROFILE_POINTS = 240
 
 
@@ -41,52 +41,49 @@ def spans(placements: FloatArray) -> FloatArray:
 
 
 def gaps(surface: Topography, placements: FloatArray) -> FloatArray:
-    """NaN where a rest or the gap lies off the surface."""
-    first, middle, second = surface.at(np.vstack(points(placements))).reshape(3, -1)
-    return first + placements[:, 4] * (second - first) - middle
+    """−∞ where the gap lies off the surface, or a rest where nothing was measured."""
+    places = np.vstack(points(placements))
+    first, middle, second = surface.at(places).reshape(3, -1)
+    rests = surface.look_up(surface.measured, places).reshape(3, -1)[::2].all(axis=0)
+    found = first + placements[:, 4] * (second - first) - middle
+    return np.where(rests & ~np.isnan(found), found, -np.inf)
 
 
 def worsened(
-    surface: Topography, placements: FloatArray, longest: FloatArray
+    surface: Topography, placements: FloatArray, longest: float, reach: float
 ) -> tuple[FloatArray, FloatArray]:
-    """Each placement moved to the largest gap near it, within its `longest` span; and that gap.
+    """Each placement moved to the largest gap within about `reach` of it; and that gap.
 
     The sweep's lines pass beside the very top of a hump, and beside a grid's readings.
     """
-    best, random = placements.astype(float), np.random.default_rng(0)
-    found, rows = np.nan_to_num(gaps(surface, best)), np.arange(len(best))
-    for turn in range(_ROUNDS):
-        moves = random.standard_normal((len(best), _MOVES, 5)) * _SHRINK**turn
-        moves *= random.random(moves.shape) < 0.6
-        moves *= surface.cells.spacing
-        moves[..., 4] /= np.maximum(spans(best), surface.cells.spacing)[:, None]
+    best, random = placements.copy(), np.random.default_rng(0)
+    found, rows = gaps(surface, best), np.arange(len(best))
+    for turn in range(_ROUNDS * bool(len(best))):
+        moves = random.standard_normal((_MOVES, 5)) * (random.random((_MOVES, 5)) < 0.6)
+        moves = np.tile(moves * reach * _SHRINK**turn, (len(best), 1, 1))
+        moves[..., 4] /= np.maximum(spans(best), reach)[:, None]
         tried = best[:, None] + moves
         if surface.levelled and turn < 2:
             tried = _on_readings(surface, tried)
-        tried = _shortened(tried, longest[:, None])
-        values = np.nan_to_num(gaps(surface, tried.reshape(-1, 5))).reshape(len(best), -1)
+        tried = _shortened(tried, longest)
+        values = gaps(surface, tried.reshape(-1, 5)).reshape(len(best), -1)
         choice = values.argmax(axis=1)
-        tried, values = tried[rows, choice], values[rows, choice]
-        better = np.flatnonzero(values > found)
-        better = better[_unbroken(surface, tried[better])]
-        best[better], found[better] = tried[better], values[better]
-    return best, found
+        better = values[rows, choice] > found
+        best[better], found[better] = tried[rows, choice][better], values[rows, choice][better]
+    return best, np.maximum(found, 0)
 
 
 def central(surface: Topography, length: float) -> FloatArray:
     """A placement across the widest part of the surface, for one that shows no gap anywhere."""
     inside = inset(surface.seen)
-    middle, angle = surface.cells.centres()[inside.argmax()], main_direction(surface)
+    middle, angle = surface.cells.centres_of(inside.argmax()[None])[0], main_direction(surface)
     half = min(length / 2, max(inside.max() - 1.5, 0) * surface.cells.spacing)
     along = half * np.array([np.cos(angle), np.sin(angle)])
     return np.r_[middle - along, middle + along, 0.5]
 
 
-def profile(surface: Topography, placement: FloatArray, length: float, gap: float) -> Profile:
-    """With room for a straightedge of this length.
-
-    Where the `gap` was freed of the noise's share in it, so is the hollow under the straightedge.
-    """
+def profile(surface: Topography, placement: FloatArray, length: float) -> Profile:
+    """With room for a straightedge of this length."""
     first, span = placement[:2], float(spans(placement))
     along = (placement[2:4] - first) / span if span else np.array([1.0, 0.0])
     gap_at, beyond = float(placement[4]) * span, max(length - span, 0) / 2 + 0.2 * length
@@ -94,13 +91,10 @@ def profile(surface: Topography, placement: FloatArray, length: float, gap: floa
     distances = np.union1d(distances, [0, gap_at, span])
     heights = surface.at(first + distances[:, None] * along)
     near, far = np.nan_to_num(surface.at(placement[:4].reshape(2, 2))).tolist()
-    if (raw := float(gaps(surface, placement[None])[0])) > gap:
-        below = np.interp(distances, [0, span], [near, far], np.nan, np.nan) - heights
-        heights += np.nan_to_num(below).clip(0) * (1 - gap / raw)
     return Profile(distances, heights, (near, far), span, gap_at)
 
 
-def _shortened(placements: FloatArray, longest: FloatArray) -> FloatArray:
+def _shortened(placements: FloatArray, longest: float) -> FloatArray:
     """Shrunk about the gap where the rests lie too far apart."""
     placements[..., 4] = placements[..., 4].clip(0, 1)
     middle = np.tile(points(placements)[1], 2)
@@ -118,11 +112,3 @@ def _on_readings(surface: Topography, placements: FloatArray) -> FloatArray:
     squares = np.maximum((along**2).sum(axis=-1, keepdims=True), 1e-300)
     share = ((middle - first) * along).sum(axis=-1, keepdims=True) / squares
     return np.concatenate([first, second, share], axis=-1)
-
-
-def _unbroken(surface: Topography, placements: FloatArray) -> BoolArray:
-    """Whether the surface was seen all the way between the rests."""
-    count = int(spans(placements).max(initial=0) / surface.cells.spacing) + 2
-    first, _, second = points(placements)
-    line = first[:, None] + np.linspace(0, 1, count)[:, None] * (second - first)[:, None]
-    return ~np.isnan(surface.at(line.reshape(-1, 2)).reshape(-1, count).sum(axis=1))

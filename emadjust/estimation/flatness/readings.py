@@ -12,8 +12,8 @@ import numpy as np
 from emadjust.arrays import FloatArray, IntArray
 from emadjust.errors import AdjustmentError
 from emadjust.estimation.flatness.topography import MeanPlane, Topography, within
-from emadjust.estimation.flatness.unresolved import Unresolved
 from emadjust.estimation.form.cells import Cells, dilated
+from emadjust.estimation.form.form import Budget
 
 _LONGEST_SIDE = 1.3
 """Times the usual one. A grid's triangles across a missing reading have 1.41."""
@@ -21,10 +21,8 @@ _REGULAR, _LONGEST_SCATTERED = 1.1, 2.2
 """Where the usual triangles differ by more, the readings are scattered: longer sides stay."""
 _SLACK = 0.02
 """The share of the spacing by which an edge's readings may lie off their line."""
-_CELLS_PER_SPACING, _MOST_CELLS = 6, 60_000
+_CELLS_PER_SPACING, _MOST_CELLS = 16, 60_000
 """More cells lay the straightedge closer to the readings, and take longer."""
-SPACINGS_PER_SPAN = 1.9
-"""A reading must lie between the rests; a little under 2 allows for the setting out."""
 
 
 class Mesh:
@@ -100,11 +98,11 @@ def of_readings(
         plane,
         positions,
         mesh.areas,
-        nothing > 0,
-        variances[owners],
+        near,
         nothing,
-        nothing + SPACINGS_PER_SPAN * mesh.spacing,
-        Unresolved(nothing, nothing),
+        nothing,
+        Budget(variances[owners], nothing, nothing, nothing),
+        mesh.spacing,
         mesh.spacing,
         metre,
         departures,

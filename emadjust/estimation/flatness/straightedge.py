@@ -6,26 +6,20 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from emadjust.arrays import BoolArray, FloatArray, IntArray
-from emadjust.estimation.distributions import normal_quantile
+from emadjust.arrays import AnyArray, BoolArray, FloatArray, IntArray
 from emadjust.estimation.flatness import placements
 from emadjust.estimation.flatness.bounds import Bounded, coverage_factor
-from emadjust.estimation.flatness.readings import SPACINGS_PER_SPAN
-from emadjust.estimation.flatness.topography import Topography
+from emadjust.estimation.flatness.sweep import Sweep, Swept
+from emadjust.estimation.flatness.topography import SPACINGS_PER_SPAN, Topography
+from emadjust.estimation.flatness.verdict import MOST_OF_IT, counted
 from emadjust.estimation.flatness.zone import main_direction
+from emadjust.estimation.form.cells import unpooled
 
-SHORT = 1.0
-"""In metres. Shorter spans may be set aside as too fine for the noise; longer ones never are."""
-_USEFUL = 0.5
-"""The share of a short span's limit that the uncertainty may take, for the span to be judged."""
-_MOST_OF_IT = 0.8
-"""The share of the surface on which a span must be judged, to count as judged."""
-_CLOSE, _NOISE_SHARE = 2.5, 0.85
-"""Gaps within so many standard deviations rival the largest; and the share of a standard
-deviation that is noise, the rest being what smoothing takes."""
+_IN_STEP = 1.5
+"""The errors at the gap and at the rests add up to about so many times their root sum square."""
 _ROUNDING = 1e-9
 """In metres. A smaller gap is the arithmetic's."""
-_POLISHED, _POLISHED_READINGS = 4, 30
+_POLISHED = 20
 """For each span, the worst places at which the straightedge is moved further."""
 
 
@@ -37,6 +31,18 @@ class Limit:
 
 
 @dataclass(frozen=True, eq=False)
+class Faulty:
+    """The cells whose gap exceeds a limit."""
+
+    cells: IntArray
+    excess: FloatArray
+    certain: BoolArray
+    """Whether its lower bound does too."""
+    limits: FloatArray
+    placements: FloatArray
+
+
+@dataclass(frozen=True, eq=False)
 class Worst:
     """The largest gap under one limit."""
 
@@ -45,24 +51,18 @@ class Worst:
     placement: FloatArray
     doubtful: FloatArray
     """Where the gap's upper bound is highest."""
-    unresolved: float
-    """The part of that bound that is form in the residuals."""
+    judged: BoolArray
+    """The raster of where a defect of the limit's height could not hide."""
     shortest_judged: float | None
     """The span from which on this limit is judged; None if the scan is too coarse for it."""
 
 
 @dataclass(frozen=True, eq=False)
 class Gaps:
-    """The arrays hold, for each cell, the placement that exceeds its limit most."""
-
     worst: tuple[Worst, ...]
     """For each limit that the surface is large enough for."""
-    excess: FloatArray
-    """−∞ where the surface was not seen."""
-    least_excess: FloatArray
-    """Its lower bound, over all limits."""
-    limits: FloatArray
-    placements: FloatArray
+    faulty: Faulty
+    """Each cell with the placement that exceeds its limit most."""
     room: float
     """The longest straight line on the surface."""
 
@@ -87,38 +87,74 @@ class Gaps:
 
 def measure_gaps(surface: Topography, limits: Sequence[Limit], level: float) -> Gaps:
     """`limits` ascend in span and in gap."""
-    from emadjust.estimation.flatness.sweep import sweep
+    direction, room, shorter = main_direction(surface), 0.0, 0.0
+    worst, faulty = list[Worst](), _no_faults()
+    for limit in _within_reach(surface, limits):
+        if worst and shorter >= room:
+            break
+        sweep = Sweep(
+            surface.cells,
+            surface.heights,
+            surface.levels,
+            surface.seams != 0,
+            limit.span,
+            direction,
+        )
+        swept = sweep(surface.measured, surface.seen)
+        found, faults = _worst(surface, sweep, swept, limit, shorter, level)
+        worst.append(found)
+        faulty, room, shorter = _merged(faulty, faults), room or swept.room, limit.span
+    return Gaps(tuple(worst), faulty, room)
 
-    limits = _within_reach(surface, limits)
-    spans = np.array([limit.span for limit in limits])
-    swept = sweep(surface, spans, main_direction(surface))
-    _polish(surface, spans, swept.gaps, swept.placements)
-    seen = np.flatnonzero(surface.seen)
-    excess, least = np.full((2, surface.cells.size), -np.inf)
-    chosen, worst = np.zeros(surface.cells.size, dtype=int), []
-    for number, limit in enumerate(limits[: int(np.searchsorted(spans, swept.room)) + 1]):
-        gaps, placed = swept.gaps[number, seen], swept.placements[number, seen]
-        sds = np.sqrt(_at_three(surface, surface.variance, seen, placed, 2))
-        # What the residuals show counts at every span.
-        shown = _at_three(surface, surface.unresolved.height, seen, placed, 1)
-        margins, judged = _margins(surface, limit, seen, sds, level)
-        upper = gaps + shown + margins + _at_three(surface, surface.flattening, seen, placed, 1)
-        lower = gaps - coverage_factor(level, _rivals(surface, seen, gaps, 4 * sds)) * sds
-        gaps = _without_luck(surface, seen, gaps, sds)
-        shortest = None
-        if judged.mean() >= _MOST_OF_IT:
-            shortest = max(spans[number - 1] if number else 0.0, _shortest(surface, limit))
-        bounded = Bounded(*(max(float(each.max()), 0.0) for each in (gaps, lower, upper)))
-        doubtful = upper.argmax()
-        placement = placed[gaps.argmax()] if gaps.any() else placements.central(surface, limit.span)
-        place = placements.points(placed[doubtful])[1]
-        worst.append(Worst(limit, bounded, placement, place, float(shown[doubtful]), shortest))
-        chosen[seen[gaps - limit.gap > excess[seen]]] = number
-        for total, values in ((excess, gaps), (least, lower)):
-            total[seen] = np.maximum(total[seen], values - limit.gap)
-    placed = swept.placements[chosen, np.arange(len(chosen))]
-    allowed = np.array([limit.gap for limit in limits])[chosen]
-    return Gaps(tuple(worst), excess, least, allowed, placed, swept.room)
+
+def _worst(
+    surface: Topography, sweep: Sweep, swept: Swept, limit: Limit, shorter: float, level: float
+) -> tuple[Worst, Faulty]:
+    """`shorter` is the span of the stricter limit before this one."""
+    budget = surface.budget
+    index = np.flatnonzero(swept.gaps > _ROUNDING * surface.metre)
+    placed, gaps = swept.placements(index), swept.gaps[index].astype(float)
+    factor = coverage_factor(level, _rivals(surface, swept, placed, gaps))
+    least = gaps - _margins(surface, placed, factor)
+    chosen = np.union1d(*(_peaks(swept, index, each) for each in (gaps, least)))
+    placed[chosen], gaps[chosen] = placements.worsened(
+        surface, placed[chosen], limit.span, swept.blocks.spacing
+    )
+    margins = _margins(surface, placed[chosen], factor)
+    least[chosen] = gaps[chosen] - margins
+    value, lower = (float(each[chosen].max(initial=0)) for each in (gaps, least))
+    placement = (
+        placed[chosen[gaps[chosen].argmax()]] if value else placements.central(surface, limit.span)
+    )
+
+    # Without a limit, the question is whether a larger gap than the largest could hide.
+    detectable = surface.detectable(limit.span)
+    usual = float(np.quantile(detectable[surface.seen], MOST_OF_IT))
+    judged, covered = counted(
+        surface, detectable, limit.gap if math.isfinite(limit.gap) else max(value, usual)
+    )
+    widths = surface.widths(coverage_factor(level) / _IN_STEP)
+    # A rest may lie at a step's very edge, and the step then acts with its whole height.
+    widths += abs(surface.seams) * min(
+        3 * max(surface.spacing, surface.cells.spacing) / limit.span, 1
+    )
+    widest = sweep(covered, covered, widths)
+    upper = max(float(widest.gaps.max()), value, usual if usual <= limit.gap else 0.0)
+    if value:  # a crest or a reading may lie between the cells' centres
+        upper = max(upper, value + float(_at_three(surface, widths, placement[None], 1)[0]))
+    doubtful = placements.points(widest.placements(widest.gaps.argmax()[None])[0])[1]
+    shortest = _shortest(surface, limit, usual)
+    judged_from = max(shorter, shortest) if shortest <= limit.span else None
+    worst = Worst(limit, Bounded(value, lower, upper), placement, doubtful, judged, judged_from)
+    over = np.flatnonzero(np.minimum(gaps, value) > limit.gap)
+    over, rows = over[np.argsort(gaps[over])], np.full(swept.blocks.size, -1, np.int32)
+    rows[swept.blocks.index(placements.points(placed[over])[1], clip=True)] = over
+    rows = unpooled(rows.reshape(swept.blocks.shape), sweep.side, surface.cells.shape)
+    cells = np.flatnonzero((rows >= 0) & surface.seen)
+    rows = rows.take(cells)
+    excess = np.minimum(gaps[rows], value) - limit.gap
+    certain = np.minimum(least[rows], lower) > limit.gap
+    return worst, Faulty(cells, excess, certain, np.full(len(cells), limit.gap), placed[rows])
 
 
 def _within_reach(surface: Topography, limits: Sequence[Limit]) -> list[Limit]:
@@ -137,76 +173,55 @@ def _within_reach(surface: Topography, limits: Sequence[Limit]) -> list[Limit]:
     return [limit for limit in kept if limit.span >= SPACINGS_PER_SPAN * step] or kept[-1:]
 
 
-def _polish(surface: Topography, spans: FloatArray, gaps: FloatArray, placed: FloatArray) -> None:
+def _peaks(swept: Swept, index: IntArray, values: FloatArray) -> IntArray:
+    """The highest of the values, which belong to these blocks, that have no higher one nearby."""
     from scipy.ndimage import maximum_filter
 
-    gaps[:, ~surface.seen.ravel()] = 0
-    gaps[gaps < _ROUNDING * surface.metre] = 0
-    peaks = gaps == maximum_filter(gaps.reshape(-1, *surface.cells.shape), (1, 3, 3)).reshape(
-        gaps.shape
+    raster = np.full(swept.blocks.shape, -np.inf)
+    raster.flat[index] = values
+    peaks = np.flatnonzero(values == maximum_filter(raster, 3).take(index))
+    return peaks[np.argsort(-values[peaks], kind="stable")[:_POLISHED]]
+
+
+def _at_three(surface: Topography, raster: AnyArray, placed: FloatArray, power: int) -> FloatArray:
+    """A raster's values at the gap and at both rests, as errors or their variances add up."""
+    first, middle, second = (surface.look_up(raster, each) for each in placements.points(placed))
+    return middle + (1 - placed[:, 4]) ** power * first + placed[:, 4] ** power * second
+
+
+def _margins(surface: Topography, placed: FloatArray, factor: float) -> FloatArray:
+    """By how much each gap may be too large. The three errors are taken as independent."""
+    sds = np.sqrt(_at_three(surface, surface.budget.variance, placed, 2))
+    return factor * sds + _at_three(surface, surface.budget.systematic, placed, 1)
+
+
+def _rivals(surface: Topography, swept: Swept, placed: FloatArray, gaps: FloatArray) -> float:
+    """How many places, with errors of their own, have a gap that may be as large as the largest."""
+    sds = np.sqrt(_at_three(surface, surface.budget.variance, placed, 2))
+    close = np.count_nonzero(gaps + 2 * sds >= gaps.max(initial=0))
+    return close * swept.blocks.spacing**2 / max(4 * swept.blocks.spacing, surface.spacing) ** 2
+
+
+def _shortest(surface: Topography, limit: Limit, detectable: float) -> float:
+    """The span that half of the surface can judge under this limit."""
+    noisy = (
+        detectable * min(limit.span, surface.metre) / limit.gap
+        if detectable <= limit.gap
+        else math.inf
     )
-    count = min(_POLISHED_READINGS if surface.levelled else _POLISHED, gaps.shape[1])
-    cells = np.argpartition(-gaps * peaks, count - 1, axis=1)[:, :count].ravel()
-    levels = np.arange(len(spans)).repeat(count)
-    bridged = gaps[levels, cells] > 0
-    levels, cells = levels[bridged], cells[bridged]
-    if len(cells):
-        moved, found = placements.worsened(surface, placed[levels, cells], spans[levels])
-        # The rests may have moved so close that a stricter limit holds.
-        shortest = np.searchsorted(spans, placements.spans(moved) * (1 - 1e-9))
-        for level, cell, placement, gap in zip(shortest, cells, moved, found, strict=True):
-            better = level + np.flatnonzero(gaps[level:, cell] < gap)
-            placed[better, cell], gaps[better, cell] = placement, gap
+    return max(noisy, surface.shortest_span)
 
 
-def _at_three(
-    surface: Topography, raster: FloatArray, seen: IntArray, placed: FloatArray, power: int
-) -> FloatArray:
-    """A raster's values at the gap and at both rests, as errors or their variances add up.
-
-    The three are taken as independent, which errs on the safe side.
-    """
-    first, second = (surface.look_up(raster, placed[:, k : k + 2]) for k in (0, 2))
-    share = placed[:, 4]
-    return raster.take(seen) + (1 - share) ** power * first + share**power * second
+def _no_faults() -> Faulty:
+    none = np.zeros(0)
+    return Faulty(none.astype(int), none, none > 0, none, np.zeros((0, 5)))
 
 
-def _margins(
-    surface: Topography, limit: Limit, seen: IntArray, sds: FloatArray, level: float
-) -> tuple[FloatArray, BoolArray]:
-    """By how much the noise may understate each gap, and where the scan is fine enough to judge."""
-    margins = np.hypot(coverage_factor(level) * sds, surface.unnoticed(limit.span).take(seen))
-    judged = limit.span >= surface.shortest_span.take(seen)
-    if limit.span >= SHORT * surface.metre:
-        return margins, judged
-    judged &= margins <= _USEFUL * limit.gap
-    return margins * judged, judged
-
-
-def _rivals(surface: Topography, seen: IntArray, gaps: FloatArray, reach: FloatArray) -> float:
-    """How many places, with errors of their own, come within this reach of the largest gap."""
-    close = seen[gaps + reach >= gaps.max()]
-    variances, grains = surface.variance.take(close), surface.graininess.take(close) ** 2
-    averaged = np.divide(grains, variances, out=np.zeros(len(close)), where=variances > 0)
-    return float(np.sum(surface.cells.spacing**2 / np.maximum(averaged, surface.resolution**2)))
-
-
-def _without_luck(
-    surface: Topography, seen: IntArray, gaps: FloatArray, sds: FloatArray
-) -> FloatArray:
-    """The worst of many equal gaps is the one with the largest error; take off what that adds.
-
-    A single deep hollow has no rivals, and stays as it is. So do a grid's readings.
-    """
-    if surface.levelled:
-        return gaps
-    rivals = _rivals(surface, seen, gaps, _CLOSE * sds)
-    luck = max(normal_quantile(1 / (1 + max(rivals, 1.0))), 0.0)
-    return np.maximum(gaps - _NOISE_SHARE * luck * sds, 0)
-
-
-def _shortest(surface: Topography, limit: Limit) -> float:
-    """The span that most of the surface can judge under this limit."""
-    noisy = surface.unnoticed(surface.metre) * surface.metre / (_USEFUL * limit.gap)
-    spans = np.maximum(surface.shortest_span, np.minimum(noisy, SHORT * surface.metre))
-    return min(float(np.quantile(spans[surface.seen], _MOST_OF_IT)), limit.span)
+def _merged(one: Faulty, other: Faulty) -> Faulty:
+    cells, excess, certain, limits, placed = (
+        np.concatenate([getattr(one, name), getattr(other, name)]) for name in vars(one)
+    )
+    order = np.lexsort((-excess, cells))
+    firsts = order[np.diff(cells[order], prepend=-1) > 0]
+    certain = np.isin(cells[firsts], cells[certain])
+    return Faulty(cells[firsts], excess[firsts], certain, limits[firsts], placed[firsts])

@@ -7,34 +7,25 @@ from functools import cached_property
 
 import numpy as np
 
-from emadjust.arrays import BoolArray, FloatArray
-from emadjust.estimation.flatness.unresolved import Unresolved
-from emadjust.estimation.form.cells import (
-    Cells,
-    closed,
-    dilated,
-    look_up,
-    nearest,
-    outermost,
-    unpooled,
-    window_sums,
-)
-from emadjust.estimation.form.form import Form
+from emadjust.arrays import AnyArray, BoolArray, FloatArray, fill
+from emadjust.estimation.form.cells import Cells, closed, nearest, pooled, unpooled
+from emadjust.estimation.form.form import Budget, Form
+from emadjust.estimation.form.points import fitted_plane
 from emadjust.estimation.least_squares import solve
 
-_UNNOTICED = 18.0
-"""A hollow a third as wide as a span holds (span / 3 / spacing)² points. The tests for form miss
-it up to 4.5 standard deviations of their mean, and its bottom lies a third deeper than that."""
+_DETECTABLE = 6.0
+"""Baarda's δ₀, in standard deviations, for a test that is made at every place."""
+_DEFECT_SIZE, _LONGEST_SPAN = 0.1, 1.0
+"""The defect that must not hide is a bell whose standard deviation is this share of the span, so
+that it is half as wide. Beyond so many metres it grows no further: a long span bridges it too."""
 _POINTS_PER_SPAN, _KNOTS_PER_SPAN = 3.0, 2.0
 """The fewest with which a form can follow a hollow between two rests."""
-_FLATTENING = 0.1
-"""A plain average loses 1/8π of its area times the curvature. A dent that it barely resolves loses
-more. A larger share would cover finer dents, and leave more good floors undecided."""
+SPACINGS_PER_SPAN = 1.9
+"""A reading must lie between the rests; a little under 2 allows for the setting out."""
+_UNSEEN_PEAK = 2.5
+"""In cells: up to this distance from any point, a feature's uncertainty grows with it."""
 _WIDEST_SHADOW = 2.0
 """In metres. A wider bay in the outline is taken for the shape of the room."""
-_FEWEST_CLUTTER_CELLS = 4
-_CROWDED = 12
-"""Points in a cell, from which on an empty cell nearby is no matter of chance."""
 
 
 @dataclass(frozen=True)
@@ -77,28 +68,33 @@ class Topography:
     """(k, 2): where the surface was measured."""
     areas: FloatArray
     """What each of the places stands for."""
-    covered: BoolArray
-    """Where something else was seen."""
-    variance: FloatArray
-    graininess: FloatArray
-    """The points' noise times their spacing; 0 where the heights are not smoothed."""
-    shortest_span: FloatArray
-    """Between two rests, for the heights to show what lies between."""
-    unresolved: Unresolved
+    measured: BoolArray
+    """The cells that hold points. A straightedge rests on no others."""
+    levels: AnyArray
+    """The part of the heights that is steps."""
+    seams: AnyArray
+    """Along a step, the other level's height above the cell's; else 0."""
+    budget: Budget
+    spacing: float
+    """Between the points, as most of the area has it."""
     resolution: float
-    """About the distance at which the errors of two heights are independent."""
     metre: float
     """In the unit of all lengths."""
     readings: FloatArray | None = None
     """The heights at the `places`, where those were read and nothing is smoothed."""
+    doubted: "Callable[[], Topography] | None" = None
+    """The surface with what was left out and may belong to it, if there is any such."""
 
     @property
     def levelled(self) -> bool:
         return self.readings is not None
 
     @cached_property
-    def heights(self) -> FloatArray:
-        return self.at(self.cells.centres()).reshape(self.cells.shape)
+    def heights(self) -> AnyArray:
+        def of_rows(rows: slice) -> FloatArray:
+            return self.at(self.cells.centres_of(np.arange(rows.start, rows.stop)))
+
+        return fill(np.empty(self.cells.size, "f4"), of_rows).reshape(self.cells.shape)
 
     @cached_property
     def seen(self) -> BoolArray:
@@ -107,27 +103,13 @@ class Topography:
     @cached_property
     def departures(self) -> FloatArray:
         """The heights at the `places`."""
-        return self.at(self.places) if self.readings is None else self.readings
-
-    @cached_property
-    def flattening(self) -> FloatArray:
-        """The raster of what smoothing may have taken off each crest and each bottom.
-
-        That grows with the curvature that is left, and with the area that a height averages.
-        """
-        from scipy.ndimage import gaussian_laplace, maximum_filter
-
-        if self.levelled or not self.variance.all():
-            return np.zeros(self.cells.shape)
-        filled = self.heights.take(nearest(self.seen)[1])
-        curvature = abs(gaussian_laplace(filled - filled.mean(), 1.0, mode="nearest", truncate=6))
-        curvature *= ~dilated(outermost(self.seen)) / self.cells.spacing**2
-        averaged = np.minimum(self.graininess**2 / self.variance, self.metre**2)
-        return np.asarray(maximum_filter(_FLATTENING * averaged * curvature, 3))
+        if self.readings is not None:
+            return self.readings
+        return fill(np.empty(len(self.places)), lambda rows: self.at(self.places[rows]))
 
     @cached_property
     def outline(self) -> BoolArray:
-        """The surface with the clutter on it, and the shadows and holes in it."""
+        """The surface with the things on it, and the shadows and holes in it."""
         from scipy.ndimage import binary_fill_holes
 
         reach = math.ceil(_WIDEST_SHADOW / 2 * self.metre / self.cells.spacing)
@@ -139,114 +121,123 @@ class Topography:
         return float(self.areas.sum())
 
     @property
-    def seen_share(self) -> float:
-        return float(self.seen.sum() / self.outline.sum())
+    def shortest_span(self) -> float:
+        """Between two rests, for the heights to show what lies between."""
+        if self.levelled:
+            return SPACINGS_PER_SPAN * self.spacing
+        return max(_POINTS_PER_SPAN * self.spacing, _KNOTS_PER_SPAN * self.resolution)
 
-    def look_up(self, raster: FloatArray, positions: FloatArray) -> FloatArray:
+    def look_up(self, raster: AnyArray, positions: FloatArray) -> AnyArray:
         return raster.take(self.cells.index(positions, clip=True))
 
-    def unnoticed(self, span: float) -> FloatArray:
-        """The raster of the deepest gap between rests so far apart that the noise could hide.
+    def widths(self, factor: float) -> AnyArray:
+        """The raster of how far the surface may lie from the heights, with so many standard
+        deviations. Between scan lines a feature may rise higher than any point shows."""
+        budget, variance = self.budget, self.budget.variance
+        if budget.detail.any():
+            between = np.square(nearest(self.measured | (self.seams != 0))[0].clip(1, _UNSEEN_PEAK))
+            variance = variance + between * budget.detail
+        return factor * np.sqrt(variance) + budget.systematic + budget.unresolved
 
-        Beyond 2 m it shrinks no further, since a long span also bridges a small hollow.
-        """
-        return _UNNOTICED * self.graininess / min(span, 2 * self.metre)
+    def detectable(self, span: float) -> AnyArray:
+        """The raster of the highest defect between rests so far apart that the noise could hide."""
+        from scipy.ndimage import gaussian_filter
+
+        if self.levelled:
+            return np.zeros(self.cells.shape, "f4")
+        size = _DEFECT_SIZE * min(span, _LONGEST_SPAN * self.metre) / self.cells.spacing
+        side = max(int(size / 3), 1)
+        weights, cells = (
+            gaussian_filter(
+                pooled(each.astype("f4"), side), size / side / math.sqrt(2), mode="constant"
+            )
+            for each in (self.budget.weights, self.seen)
+        )
+        precisions = math.pi * size**2 * weights / np.maximum(cells, 1e-6)
+        return unpooled(_DETECTABLE / np.sqrt(precisions + 1e-30), side, self.cells.shape)
 
     def turned_over(self) -> "Topography":
         """As it is from the other side."""
         plane = replace(self.plane, height=-self.plane.height, slopes=-self.plane.slopes)
-        readings = None if self.readings is None else -self.readings
-        return replace(self, at=lambda at: -self.at(at), plane=plane, readings=readings)
+        readings, doubted = None if self.readings is None else -self.readings, self.doubted
+        return replace(
+            self,
+            at=lambda at: -self.at(at),
+            plane=plane,
+            levels=-self.levels,
+            seams=-self.seams,
+            readings=readings,
+            doubted=doubted and (lambda: doubted().turned_over()),
+        )
 
 
-def of_form(form: Form, unresolved: Unresolved, rim: FloatArray, metre: float) -> Topography:
-    """In the direction of the form's own heights. `rim` has the outermost points' positions."""
-    from scipy.ndimage import grey_opening
-
-    cells, carrying = form.cells, form.counts > 0
-    seen = form.seen & ~_clutter(form) & ~_shadow(form)
-    areas = (form.counts * form.point_areas)[carrying]
-    variances = form.noise[carrying] ** 2 / form.counts[carrying]
-    plane = MeanPlane.of(form.places, form.at(form.places), areas, variances)
-    spacing = np.sqrt(form.point_areas)
-    fine, inside = _trimmed(cells, seen, rim)
-    inside |= fine.sums(fine.index(form.places)) > 0
-    return Topography(
-        cells,
-        within(fine, inside, lambda positions: form.at(positions) - plane.at(positions)),
-        plane,
-        form.places,
-        areas * (inside.sum() * fine.spacing**2 / areas.sum()),
-        form.covered & ~seen,
-        # Single cells lie off the form by chance; the tests of `unresolved` tell when it is none.
-        grey_opening(form.variance, 3, mode="nearest"),
-        form.noise * spacing,
-        np.maximum(_POINTS_PER_SPAN * spacing, _KNOTS_PER_SPAN * form.resolution),
-        unresolved,
-        form.resolution,
-        metre,
+def of_form(form: Form) -> Topography:
+    """In the direction of the form's own heights. A round shape's count from that shape."""
+    cells, carrying, setting = form.cells, form.counts > 0, form.setting
+    heights = fill(np.empty(len(form.places)), lambda rows: form.at(form.places[rows]))
+    plane = MeanPlane.of(form.places, heights, form.areas, 1 / form.budget.weights[carrying])
+    reference = (
+        fitted_plane(form.places, heights, form.areas, setting.terms) if setting.terms else plane.at
     )
 
+    def departures(positions: FloatArray) -> FloatArray:
+        return form.at(positions) - reference(positions)
 
-def with_patches(surface: Topography, form: Form) -> Topography:
-    """The topography of a form, if the patches that were left out of it belong to it."""
-    cells, patches = surface.cells, form.patches
-    positions = np.vstack([patch.positions for patch in patches])
-    index = cells.index(positions, clip=True)
-    rises = np.zeros(cells.size)
-    rises[index] = np.concatenate([patch.heights for patch in patches])
-    added = cells.sums(index) > 0
-    rises = rises.take(nearest(added | (form.counts > 0))[1])
-    # A patch's rim is mostly counted as clutter, and would keep the straightedge off it.
-    reach = math.ceil(np.median(surface.shortest_span[added]) / cells.spacing / 2)
-    seen = surface.seen | (form.counts > 0)
-    seen |= dilated(added, reach) & closed(seen | added, reach)
+    def doubted() -> Topography:
+        """With the doubtful parts, and the margins about them."""
+        rises, parts = form.left_out.rises, form.left_out.doubtful
+        near = nearest(parts)[0] <= setting.margin_on(cells) / cells.spacing + 2
+        seen = form.seen | parts | (near & form.ground)
+        single = parts * form.noise**2
+        places = np.vstack([form.places, cells.centres_of(np.flatnonzero(parts))])
+        return replace(
+            found,
+            at=within(cells, seen, lambda at: departures(at) + found.look_up(rises, at)),
+            places=places,
+            areas=np.pad(
+                form.areas, (0, len(places) - len(form.places)), constant_values=cells.spacing**2
+            ),
+            measured=found.measured | (seen & ~form.seen),
+            budget=replace(
+                form.budget,
+                variance=form.budget.variance + single,
+                detail=form.budget.detail + single,
+            ),
+            doubted=None,
+        )
 
-    def heights(at: FloatArray) -> FloatArray:
-        return form.at(at) - surface.plane.at(at) + surface.look_up(rises, at)
-
-    places = np.vstack([surface.places, positions])
-    areas = np.r_[surface.areas, np.full(len(positions), np.median(surface.areas))]
-    return replace(surface, at=within(cells, seen, heights), places=places, areas=areas)
-
-
-def _trimmed(cells: Cells, seen: BoolArray, rim: FloatArray) -> tuple[Cells, BoolArray]:
-    """On finer cells, less what the outermost cells hold beyond the last points."""
-    from scipy.spatial import ConvexHull
-
-    fine, middle = cells.halved().halved(), rim.mean(axis=0)
-    inside, edge = (unpooled(unpooled(each)) for each in (seen, seen & outermost(seen)))
-    offsets = (np.argwhere(edge) + 0.5) * fine.spacing + fine.origin - middle
-    beyond = np.zeros(len(offsets), dtype=bool)
-    for side in ConvexHull(rim - middle, qhull_options="QJ").equations:
-        beyond |= offsets @ side[:2] + side[2] > 0
-    inside[edge] = ~beyond
-    return fine, inside
-
-
-def _clutter(form: Form) -> BoolArray:
-    """Covered cells that hang together: a single one holds a stray, and no object."""
-    from scipy.ndimage import label
-
-    groups = label(form.covered, np.ones((3, 3)))[0]
-    return form.covered & (np.bincount(groups.ravel())[groups] >= _FEWEST_CLUTTER_CELLS)
+    found = Topography(
+        cells,
+        within(cells, form.seen, departures),
+        plane,
+        form.places,
+        form.areas,
+        carrying & (form.seams == 0),
+        form.levels,
+        form.seams,
+        form.budget,
+        form.point_spacing,
+        form.resolution,
+        setting.metre,
+        doubted=doubted if form.left_out.doubtful.any() else None,
+    )
+    return found
 
 
-def _shadow(form: Form) -> BoolArray:
-    """Empty cells beside crowded ones. Where points are few, a gap lies between scan lines."""
-    occupied = (form.counts > 0) | form.covered
-    around = window_sums(form.counts, 3) / np.maximum(window_sums(form.counts > 0, 3), 1)
-    return ~closed(occupied, 1) & (around >= _CROWDED)
+def widest_range(form: Form) -> float:
+    """Peak to valley, if all that may be form is."""
+    surface = of_form(form)
+    return float(np.ptp((surface.doubted() if surface.doubted else surface).departures))
 
 
 def within(
     cells: Cells, seen: BoolArray, heights: Callable[[FloatArray], FloatArray]
 ) -> Callable[[FloatArray], FloatArray]:
     """The `heights` where the surface was `seen`, and NaN elsewhere."""
+    flat = np.append(seen, False)
 
     def at(positions: FloatArray) -> FloatArray:
-        found = np.full(len(positions), np.nan)
-        inside = look_up(seen, cells.index(positions), False)
+        found, inside = np.full(len(positions), np.nan), flat.take(cells.index(positions))
         found[inside] = heights(positions[inside])
         return found
 

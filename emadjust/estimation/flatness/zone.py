@@ -7,26 +7,34 @@ import numpy as np
 from emadjust.arrays import FloatArray
 from emadjust.estimation.flatness.bounds import Bounded, coverage_factor
 from emadjust.estimation.flatness.topography import Topography
+from emadjust.estimation.flatness.verdict import Figure, counted
 from emadjust.estimation.rectangles import enclosing_rectangles
 
 _AS_GOOD = 1.03
 """A rectangle along the frame's axes is preferred, unless it is so much larger than the least."""
 
 
-def height_range(surface: Topography, level: float) -> Bounded:
+def height_range(surface: Topography, level: float, limit: float = math.inf) -> Figure:
     """Peak to valley about the mean plane."""
-    heights, sds = surface.departures, np.sqrt(surface.look_up(surface.variance, surface.places))
-    span = math.sqrt(surface.area) / 2
-    unnoticed = surface.look_up(surface.unnoticed(span), surface.places)
+    heights, budget, places = surface.departures, surface.budget, surface.places
+    value, detectable = float(np.ptp(heights)), surface.detectable(math.sqrt(surface.area))
+    usual = float(np.median(detectable[surface.seen]))
+    judged, covered = counted(surface, detectable, limit if limit < math.inf else max(value, usual))
     # Two errors add up to √2 times one.
-    margins = np.hypot(coverage_factor(level) * sds, unnoticed) / math.sqrt(2)
-    margins += surface.look_up(surface.unresolved.height + surface.flattening, surface.places)
-    lower = 0.0
-    for values in (heights, -heights):
-        close = surface.areas[values + 4 * sds >= values.max()].sum() / surface.resolution**2
-        lower += float((values - coverage_factor(level, close**2) * sds / math.sqrt(2)).max())
-    upper = float((heights + margins).max() - (heights - margins).min())
-    return Bounded(float(np.ptp(heights)), max(lower, 0.0), upper)
+    sds = np.sqrt(budget.variance / 2)
+    widths = surface.widths(coverage_factor(level) / math.sqrt(2))
+    sds, systematic = (surface.look_up(each, places) for each in (sds, budget.systematic))
+    lower, upper, ends = 0.0, 0.0, []
+    for sign in (1, -1):
+        close = surface.areas[sign * heights + 3 * sds >= (sign * heights).max()].sum()
+        factor = coverage_factor(level, close / max(4 * surface.resolution, surface.spacing) ** 2)
+        lower += float((sign * heights - factor * sds - systematic).max())
+        raster = np.where(covered, sign * surface.heights + widths, -np.inf)
+        own = sign * heights + surface.look_up(widths * covered, places)
+        upper += max(float(raster.max()), float(own.max()))
+        ends.append((float(own.max()), places[own.argmax()]))
+    place = max(ends, key=lambda end: end[0])[1]
+    return Figure(Bounded(value, max(lower, 0.0), max(upper, usual)), limit, place, judged)
 
 
 def minimum_zone(places: FloatArray, heights: FloatArray) -> float:
@@ -61,7 +69,11 @@ def minimum_zone(places: FloatArray, heights: FloatArray) -> float:
 
 def main_direction(surface: Topography) -> float:
     """The angle, within 45° of u, of the sides of the smallest rectangle around the surface."""
-    angles, areas = enclosing_rectangles(surface.places - surface.plane.centre)
+    places = surface.places
+    if not surface.levelled:  # each row's two ends are enough
+        ends = np.diff(surface.cells.index(places, clip=True) // surface.cells.shape[1]) != 0
+        places = places[np.r_[True, ends] | np.r_[ends, True]]
+    angles, areas = enclosing_rectangles(places - surface.plane.centre)
     square = not surface.levelled and areas[-1] <= _AS_GOOD * areas.min()
     return 0.0 if square else float(angles[areas.argmin()])
 

@@ -1,13 +1,16 @@
-"""Real surfaces: plane + smooth form + noise of varying size + gross errors. See docs/form.md.
+"""Real surfaces: plane + form at every scale + levels + stations + noise + gross errors.
 
-`cells`     the square grid on which all of it is worked out
-`points`    a scan's heights in that grid, and their sums in each cell
-`evidence`  whether there is any form, and whether the noise is uneven
-`noise`     the noise from place to place
-`estimate`  the surface so far, which starts from a `seed`
-`spline`    the form, and `smoothing`, its estimate by REML on `banded` matrices
-`growth`    which cells belong to the surface: from a seed, up slopes and not over steps
-`patches`   which of the rest may be form, and which is clutter, by its `rims`
-`form`      what was found, with its flatness
-`search`    all steps in turn, ending in the `verdicts` of Koch's mixture
+See docs/form.md.
+
+`cells`       the square grid on which all of it is worked out; `points` puts a scan into it
+`graph`       neighbouring points, the strays among them, and where the surface breaks
+`levels`      the regions between the breaks: which are surface, and how high
+`heights`     the smooth form, by collocation with the multiresolution `splines`
+`noise`       the noise from place to place
+`surface`     those three in turn, until the same points are accepted
+`stations`    each station's offset and tilt
+`systematic`  errors that no average lessens
+`parts`       what was left out, and why
+`form`        what was found, with its error budget
+`search`      all steps in turn, ending in the `verdicts` of Koch's mixture
 """

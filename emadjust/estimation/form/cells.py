@@ -20,7 +20,7 @@ class Cells:
     @classmethod
     def covering(cls, low: FloatArray, high: FloatArray, spacing: float) -> "Cells":
         """Centred on the box, and a little larger, so that no point lies on the outer edge."""
-        counts = np.floor((high - low) / spacing + 0.1).astype(int) + 1
+        counts = np.maximum(np.floor((high - low) / spacing + 0.1).astype(int) + 1, 2)
         u, v = ((low + high - counts * spacing) / 2).tolist()
         return cls((u, v), spacing, (int(counts[0]), int(counts[1])))
 
@@ -58,6 +58,23 @@ class Cells:
         places = np.indices(self.shape, dtype=np.float64).reshape(2, -1).T
         return (places + 0.5) * self.spacing + np.array(self.origin)
 
+    def centres_of(self, index: IntArray) -> FloatArray:
+        """(n, 2), of cells in the flat raster."""
+        return (np.column_stack(np.divmod(index, self.shape[1])) + 0.5) * self.spacing + self.origin
+
+    def interpolate(self, raster: AnyArray, positions: FloatArray) -> FloatArray:
+        """Bilinear between the cells' centres, and level beyond the outermost."""
+        (rows, columns), flat = self.shape, raster.ravel()
+        u, v = self.places(positions)
+        u, v = (u - 0.5).clip(0, rows - 1), (v - 0.5).clip(0, columns - 1)
+        i, j = np.minimum(u.astype(np.intp), rows - 2), np.minimum(v.astype(np.intp), columns - 2)
+        u -= i
+        v -= j
+        first = i * columns + j
+        a, b, c, d = (flat[shift:].take(first) for shift in (0, 1, columns, columns + 1))
+        near = a + v * (b - a)
+        return near + u * (c + v * (d - c) - near)
+
     def sums(self, index: IntArray, values: AnyArray | None = None) -> FloatArray:
         """The raster of the values' sums or, without values, of the counts."""
         found = np.bincount(index, values, minlength=self.size + 1)[:-1]
@@ -65,10 +82,7 @@ class Cells:
 
     def medians(self, index: IntArray, values: FloatArray) -> FloatArray:
         """The raster of the values' medians; 0 in an empty cell."""
-        counts = np.bincount(index, minlength=self.size + 1)
-        ranked, ends = np.append(values[np.lexsort((values, index))], 0.0), np.cumsum(counts)
-        middles = ranked[ends - 1 - counts // 2] + ranked[ends - (counts + 1) // 2]
-        return np.where(counts > 0, middles / 2, 0.0)[:-1].reshape(self.shape)
+        return group_medians(index, values, self.size + 1)[:-1].reshape(self.shape)
 
 
 def look_up(raster: AnyArray, index: IntArray, outside: float | bool) -> AnyArray:
@@ -79,15 +93,21 @@ def look_up(raster: AnyArray, index: IntArray, outside: float | bool) -> AnyArra
     )
 
 
-def pooled(raster: AnyArray) -> FloatArray:
-    """The sums of blocks of 2 × 2 cells."""
-    even = np.pad(raster.astype(float), [(0, count % 2) for count in raster.shape])
-    return even[::2, ::2] + even[1::2, ::2] + even[::2, 1::2] + even[1::2, 1::2]
+def pooled(raster: AnyArray, side: int = 2, join: np.ufunc = np.add) -> AnyArray:
+    """The sums of blocks of side × side cells, or what else `join` makes of them."""
+    for _ in range(2):
+        joined = raster[::side] * 1
+        for first in range(1, side):
+            part = raster[first::side]
+            join(joined[: len(part)], part, out=joined[: len(part)])
+        raster = joined.T
+    return np.ascontiguousarray(raster)
 
 
-def unpooled(raster: AnyArray) -> AnyArray:
-    """Each cell's value in its four halves."""
-    return raster.repeat(2, axis=0).repeat(2, axis=1)
+def unpooled(raster: AnyArray, side: int = 2, shape: tuple[int, ...] | None = None) -> AnyArray:
+    """Each block's value in its cells, of which there are as many as `shape` says."""
+    found = raster.repeat(side, axis=0).repeat(side, axis=1)
+    return found if shape is None else found[: shape[0], : shape[1]]
 
 
 def overlapping(raster: FloatArray) -> FloatArray:
@@ -125,7 +145,9 @@ def local_ratio(values: AnyArray, counts: AnyArray, enough: float) -> FloatArray
 
 
 def dilated(chosen: BoolArray, reach: int = 1) -> BoolArray:
-    return window_sums(chosen, reach) > 0.5
+    from scipy.ndimage import maximum_filter
+
+    return np.asarray(maximum_filter(chosen, 2 * reach + 1))
 
 
 def closed(chosen: BoolArray, reach: int) -> BoolArray:
@@ -143,10 +165,22 @@ def nearest(chosen: BoolArray) -> tuple[FloatArray, IntArray]:
     """For each cell, how many cells away the nearest chosen one lies, and its flat index."""
     from scipy.ndimage import distance_transform_edt
 
-    distances, (rows, columns) = distance_transform_edt(~chosen, return_indices=True)
-    return distances, rows * chosen.shape[1] + columns
+    rows, columns = distance_transform_edt(~chosen, return_distances=False, return_indices=True)
+    owners = rows * chosen.shape[1] + columns
+    rows -= np.arange(len(rows), dtype=rows.dtype)[:, None]
+    columns -= np.arange(rows.shape[1], dtype=rows.dtype)
+    return np.sqrt(np.square(rows, dtype="f4") + np.square(columns, dtype="f4")), owners
 
 
 def inset(chosen: BoolArray) -> FloatArray:
     """For each cell, how many cells away the nearest lies that is not chosen, or is outside."""
     return nearest(~np.pad(chosen, 1))[0][1:-1, 1:-1]
+
+
+def group_medians(groups: IntArray, values: AnyArray, count: int, share: float = 0.5) -> FloatArray:
+    """Or another quantile, of the values in each group from 0 to count − 1; 0 for an empty one."""
+    sizes = np.bincount(groups, minlength=count)
+    ranked = np.append(values[np.lexsort((values, groups))], 0.0)
+    ranks = np.cumsum(sizes) - sizes + share * (sizes - 1)
+    middles = ranked[np.floor(ranks).astype(int)] + ranked[np.ceil(ranks).astype(int)]
+    return np.where(sizes > 0, middles / 2, 0.0)

@@ -1,21 +1,21 @@
-"""A scan's heights in a grid that suits its density, and their sums in each cell."""
+"""A scan's heights in a grid that suits its density."""
 
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 
 from emadjust.arrays import (
+    AnyArray,
     BoolArray,
     FloatArray,
     IntArray,
     LongArray,
     SomeRows,
+    blocks,
     computed,
     fill,
-    golden_shares,
     map_blocks,
     sum_blocks,
     thin,
@@ -32,208 +32,136 @@ Terms = Callable[[FloatArray], FloatArray]
 
 BLOCK = 1 << 16
 """Rows that are summed into a raster at a time."""
-_POINTS_PER_KNOT = 1.5
-"""The form's finest grid. The penalty, not the grid, does the smoothing."""
-_USUAL_KNOTS, _MOST_CHOSEN_KNOTS, _MOST_KNOTS = 2500, 16_000, 100_000
-_POINTS_PER_FURTHER_KNOT = 250
-"""Beyond the usual number, knots are added only as fast as the time for the points grows."""
-_SAMPLE = 20_000
+_CELLS_PER_POINT, _USUAL_CELLS, _POINTS_PER_FURTHER_CELL = 2, 160_000, 6
+"""Beyond the usual number, cells are added only as fast as the time for the points grows."""
+_FEWEST_CELLS = 4000
+_FINE_METRES, _FEWEST_FINE_CELLS = 0.02, 15_000
+"""Cells are no finer than a straightedge is wide, unless the surface is small."""
+_MOST_CELLS = 16_000_000
+_REACH = 0.1
+"""Of the surface's extent. What lies further from its plane is no part of it."""
 
 
 @dataclass(frozen=True, eq=False)
 class Points:
-    """n heights above a reference surface. The cells are half as wide as the form's grid."""
+    """n heights above a reference surface."""
 
     cells: Cells
     positions: Positions
     index: IntArray
+    """Each one's cell; `cells.size` if it says nothing of the form: missing, a copy, or far off."""
     heights: LongArray
-    usable: BoolArray
-    """False for a row that says nothing of the form: missing, or a duplicate. Its height is NaN."""
     sigmas: FloatArray
-    terms: Terms | None = None
-    """None where the reference is a plane."""
-
-    @classmethod
-    def of(
-        cls,
-        cells: Cells,
-        positions: Positions,
-        heights: LongArray,
-        usable: BoolArray,
-        sigmas: FloatArray,
-    ) -> "Points":
-        index = fill(
-            np.empty(len(heights), cells.index_type), lambda rows: cells.index(positions(rows))
-        )
-        return cls(cells, positions, index, heights, usable, sigmas)
 
     def __len__(self) -> int:
         return len(self.index)
 
-    def take(self, rows: IntArray) -> "Points":
-        places = np.asfortranarray(self.positions(rows))
-        index = self.index[rows].astype(np.intp)
-        heights, usable, sigmas = self.heights[rows], self.usable[rows], self.sigmas[rows]
-        return Points(self.cells, places.__getitem__, index, heights, usable, sigmas, self.terms)
+    def central(self) -> IntArray:
+        """For each cell that has any, the row that lies nearest to its centre. They ascend by cell."""
+        size = self.cells.size
 
-    @cached_property
-    def neighbours(self) -> IntArray:
-        """(n, 3): the nearest rows. It is meant for a sample."""
-        from scipy.spatial import KDTree
+        def keys(rows: slice) -> AnyArray:
+            u, v = (np.square(each % 1 - 0.5) for each in self.cells.places(self.positions(rows)))
+            lowest = np.abs(self.heights[rows]) * (1e-3 / self.cells.spacing)  # it breaks ties
+            found = np.nan_to_num(u + v + lowest).astype("f4").view("u4").astype("u8")
+            return found << 32 | np.arange(rows.start, rows.stop, dtype="u8")
 
-        places = self.positions(slice(None))
-        return np.asarray(KDTree(places, balanced_tree=False).query(places, [2, 3, 4])[1])
-
-    def counts(self, chosen: BoolArray) -> FloatArray:
-        return self.summed(lambda rows: self.cells.sums(self.index[rows][chosen[rows]]))
-
-    def summed(self, rasters: Callable[[slice], FloatArray]) -> FloatArray:
-        """The sum of what blocks of rows give. A block is large enough to be worth a raster."""
-        return sum_blocks(rasters, len(self), max(BLOCK, 4 * self.cells.size))
-
-    def even_sample(self, most: int) -> IntArray:
-        """About `most` rows: all those of sparse cells, and as many of each dense one."""
-        usable = self.usable & (self.index < self.cells.size)
-        counts = self.counts(usable).ravel()
-        if counts.sum() <= most:
-            return np.flatnonzero(usable)
-        cap = float(counts.max())
-        while cap > 3 and np.minimum(counts, cap).sum() > most:
-            cap *= 0.9
-        shares = np.append(cap / np.maximum(counts, 1), 0.0)
-
-        def chosen(rows: slice) -> IntArray:
-            lucky = golden_shares(np.arange(rows.start, rows.stop)) < shares.take(self.index[rows])
-            return rows.start + np.flatnonzero(lucky & usable[rows])
-
-        return np.concatenate(map_blocks(chosen, len(self)))
+        least = np.full(size + 1, np.iinfo("u8").max)
+        for rows in blocks(len(self), BLOCK):
+            np.minimum.at(least, self.index[rows].astype(np.intp), keys(rows))
+        return (least[:-1][least[:-1] < np.iinfo("u8").max] & 0xFFFFFFFF).astype(np.intp)
 
 
-@dataclass(frozen=True, eq=False)
-class Sums:
-    """Rasters over some points, each weighted by 1/σ²."""
-
-    counts: FloatArray
-    weights: FloatArray
-    u: FloatArray
-    v: FloatArray
-    """The mean position; the cell's centre where it is empty."""
-    means: FloatArray
-    scatter: FloatArray
-    """The weighted squares of the residuals about their mean."""
-    terms: Terms | None = None
-
-    @classmethod
-    def of(cls, points: Points, residuals: LongArray, chosen: BoolArray) -> "Sums":
-        cells = points.cells
-
-        def of_block(rows: slice) -> FloatArray:
-            index = np.where(chosen[rows], points.index[rows], cells.size).astype(np.intp)
-            weights, values = 1 / np.square(points.sigmas[rows]), residuals[rows]
-            u, v = cells.places(points.positions(rows))
-            weighted = weights * values
-            terms = (None, weights, weights * u, weights * v, weighted, weighted * values)
-            return np.array([cells.sums(index, term) for term in terms])
-
-        sums = points.summed(of_block)
-        counts, weights = sums[:2]
-        u, v, means = sums[2:5] / np.where(counts > 0, weights, 1.0)
-        u, v = np.where(counts > 0, [u, v], np.indices(cells.shape) + 0.5) * cells.spacing
-        scatter = np.maximum(sums[5] - weights * means**2, 0)
-        u, v = u + cells.origin[0], v + cells.origin[1]
-        return cls(counts, weights, u, v, means, scatter, points.terms)
-
-    @property
-    def squares(self) -> FloatArray:
-        """The weighted squares of the residuals themselves."""
-        return self.scatter + self.weights * self.means**2
-
-    def positions(self, chosen: BoolArray) -> FloatArray:
-        return np.column_stack([self.u[chosen], self.v[chosen]])
-
-
-def heights_above(
-    model: LinearModel, coefficients: FloatArray, duplicates: BoolArray | None = None
-) -> LongArray:
-    """Observed minus adjusted; NaN for the `duplicates`."""
+def heights_above(model: LinearModel, coefficients: FloatArray) -> LongArray:
+    """Observed minus adjusted."""
 
     def of_rows(rows: SomeRows) -> FloatArray:
-        heights = -model.residuals_at(coefficients, rows)
-        return heights if duplicates is None else np.where(duplicates[rows], np.nan, heights)
+        return -model.residuals_at(coefficients, rows)
 
     return computed(len(model.sigmas), of_rows)
 
 
-def choose_cells(
+def fitted_plane(
+    positions: FloatArray, heights: FloatArray, weights: FloatArray, terms: Terms | None = None
+) -> Callable[[FloatArray], FloatArray]:
+    """The heights' weighted plane, as a function of positions.
+
+    On the map of a round shape, its `terms` take the plane's place: a slope there is a taper.
+    """
+    centre = positions.mean(axis=0)
+    design = terms or (lambda places: np.column_stack([np.ones(len(places)), places - centre]))
+    rows = design(positions)
+    normals = (rows.T * weights) @ rows
+    scales = np.sqrt(np.diag(normals)) + 1e-150
+    right = (weights * heights) @ rows / scales
+    coefficients = np.linalg.lstsq(normals / np.outer(scales, scales), right, 1e-10)[0] / scales
+    return lambda places: design(places) @ coefficients
+
+
+def gridded(
     positions: Positions,
     heights: LongArray,
+    sigmas: FloatArray,
+    usable: BoolArray,
     accepted: BoolArray,
+    metre: float,
     resolution: float | None,
-    detail: float,
-) -> Cells:
-    """The grid of `Points`, over all that lies low enough to be part of the surface.
+) -> Points:
+    """The `usable` points that lie low enough to be surface, as far as the `accepted` ones tell.
 
-    Its knots are `resolution` apart, if that is given. Otherwise they lie as close as the points
-    and the time allow, but closer than `detail` only on a small surface.
+    With a `resolution`, the cells are that wide after some doublings.
     """
-    rows = thin(len(heights), _SAMPLE)
-    rows = rows[~np.isnan(heights[rows])]
-    places = positions(rows)
-    core = places[accepted[rows]] if accepted[rows].sum() > 2 else places
+    rows = thin(len(heights), 20_000)
+    core = positions(rows[accepted[rows]] if accepted[rows].sum() > 2 else rows[usable[rows]])
     extent = float(np.hypot(*np.diff(np.quantile(core, [0.01, 0.99], axis=0), axis=0)[0]))
-    distances = abs(heights[rows])
-    low_lying = distances <= max(0.1 * extent, float(np.median(distances)))
-    places, scale = places[low_lying], len(heights) / min(len(heights), _SAMPLE)
-    low, high = _box(positions, heights, places, 0.1 * extent)
-    area = float(np.prod(np.maximum(high - low, (high - low).max() / 200)))
+    # In whole octaves, so that the sample has no say.
+    reach = metre * 2.0 ** round(math.log2(_REACH * extent / metre))
+    low_lying = fill(
+        np.empty(len(usable), dtype=bool),
+        lambda rows: usable[rows] & (accepted[rows] | (abs(heights[rows]) <= reach)),
+    )
+    low, high = _box(positions, low_lying, positions(rows[low_lying[rows]]))
+
+    def index(cells: Cells, rows: slice) -> IntArray:
+        return np.where(low_lying[rows], cells.index(positions(rows)), cells.size)
+
+    count = int(np.count_nonzero(low_lying))
+    box = float(np.prod(np.maximum(high - low, (high - low).max() / 200)))
+    rough = Cells.covering(low, high, math.sqrt(box / min(count / 16, 2500)))
+    covered = sum_blocks(lambda rows: rough.sums(index(rough, rows)), len(heights)) > 0
+    area = box * max(covered.mean(), 0.25)
+    affordable = min(
+        max(_CELLS_PER_POINT * count, _FEWEST_CELLS),
+        max(_USUAL_CELLS, count / _POINTS_PER_FURTHER_CELL),
+    )
+    fine = min(_FINE_METRES * metre, math.sqrt(area / _FEWEST_FINE_CELLS))
+    spacing = max(math.sqrt(area / affordable), fine)
     if resolution is not None:
-        if np.prod((high - low) / resolution + 3) > _MOST_KNOTS:
-            least = math.sqrt(area / _MOST_KNOTS) * 1.2
+        spacing = resolution / 2 ** max(round(math.log2(resolution / spacing)), 1)
+        if box / spacing**2 > _MOST_CELLS:
             raise AdjustmentError(
                 f"--resolution {resolution:g} is too fine for a surface of this size; "
-                f"give at least {least:.2g}, or crop the scan."
+                f"give at least {2.2 * math.sqrt(box / _MOST_CELLS):.2g}, or crop the scan."
             )
-        return Cells.covering(low, high, resolution).halved()
-    affordable = np.clip(len(heights) / _POINTS_PER_FURTHER_KNOT, _USUAL_KNOTS, _MOST_CHOSEN_KNOTS)
-    spacing = max(
-        math.sqrt(_POINTS_PER_KNOT / (scale * _density(places, low, high))),
-        min(detail, math.sqrt(area / _USUAL_KNOTS)),
-        math.sqrt(area / affordable),
-    )
-    return Cells.covering(low, high, spacing).halved()
+    cells = Cells.covering(low, high, spacing)
+    found = fill(np.empty(len(heights), cells.index_type), lambda rows: index(cells, rows))
+    return Points(cells, positions, found, heights, sigmas)
 
 
-def _box(
-    positions: Positions, heights: LongArray, sample: FloatArray, reach: float
-) -> tuple[FloatArray, FloatArray]:
-    """Around the low-lying points, but for a few strays that lie far from the rest."""
+def _box(positions: Positions, chosen: BoolArray, sample: FloatArray) -> tuple[FloatArray, ...]:
+    """Around the chosen points, but for a few strays that lie far from the rest."""
     inner = np.quantile(sample, [0.002, 0.998], axis=0, method="nearest")
     if len(sample) > 20:
         ends = np.sort(sample, axis=0)[[1, -2]]
         inner = np.array([np.maximum(inner[0], ends[0]), np.minimum(inner[1], ends[1])])
     margin = 0.3 * float((inner[1] - inner[0]).max())
 
-    def of_block(rows: slice) -> tuple[FloatArray, FloatArray]:
-        low, high = inner.copy()
-        places = positions(rows)
-        beyond = np.flatnonzero(((places < low) | (places > high)).any(axis=1))
-        lying = abs(heights[rows.start + beyond]) <= reach
-        for k, values in enumerate(places[beyond].T):
-            near = lying & (values > inner[0, k] - margin) & (values < inner[1, k] + margin)
-            low[k] = values.min(initial=low[k], where=near)
-            high[k] = values.max(initial=high[k], where=near)
-        return low, high
+    def of_block(rows: slice) -> FloatArray:
+        u, v = positions(rows).T
+        near = chosen[rows] & (u > inner[0, 0] - margin) & (u < inner[1, 0] + margin)
+        near &= (v > inner[0, 1] - margin) & (v < inner[1, 1] + margin)
+        u, v = np.r_[u[near], inner[:, 0]], np.r_[v[near], inner[:, 1]]
+        return np.array([[u.min(), v.min()], [u.max(), v.max()]])
 
-    lows, highs = zip(*map_blocks(of_block, len(heights)), strict=True)
-    return np.min(lows, axis=0), np.max(highs, axis=0)
-
-
-def _density(places: FloatArray, low: FloatArray, high: FloatArray) -> float:
-    """Points per area, as most of the covered area has it."""
-    spacing = max(math.sqrt(16 * np.prod(high - low) / len(places)), (high - low).max() / 200)
-    cells = Cells.covering(low, high, spacing)
-    counts = cells.sums(cells.index(places))
-    return max(
-        float(np.median(counts[counts > 0])) / spacing**2, len(places) / cells.size / spacing**2
-    )
+    corners = np.vstack(map_blocks(of_block, len(chosen)))
+    return corners.min(axis=0), corners.max(axis=0)

@@ -1,16 +1,28 @@
 """The search for outliers on a real surface: about plane + form, in units of the local noise."""
 
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from emadjust.arrays import BoolArray, Progress, held, silent
-from emadjust.estimation.form.estimate import flat, forced
-from emadjust.estimation.form.evidence import shows_form, shows_uneven_noise
-from emadjust.estimation.form.form import Form
-from emadjust.estimation.form.growth import advance, grown, within_gate
-from emadjust.estimation.form.patches import Patch, Setting
-from emadjust.estimation.form.points import Points, Positions, Terms, choose_cells, heights_above
+from emadjust.arrays import (
+    AnyArray,
+    BoolArray,
+    FloatArray,
+    Progress,
+    SomeRows,
+    computed,
+    held,
+    silent,
+)
+from emadjust.estimation.distributions import GATE
+from emadjust.estimation.form.form import Budget, Form
+from emadjust.estimation.form.heights import blurred
+from emadjust.estimation.form.parts import find_parts
+from emadjust.estimation.form.points import Points, Positions, gridded, heights_above
+from emadjust.estimation.form.setting import Setting
+from emadjust.estimation.form.stations import StationErrors, station_errors
+from emadjust.estimation.form.surface import Adjusted, adjust, first_estimate
+from emadjust.estimation.form.systematic import layer_spread, rounding_bias
 from emadjust.estimation.form.verdicts import FormSearch, judged
 from emadjust.estimation.model import LinearModel
 from emadjust.estimation.outliers.guards import judging_sigmas
@@ -18,99 +30,112 @@ from emadjust.estimation.outliers.search import Search
 
 FEWEST_POINTS = 100
 """On fewer, form cannot be told from noise and gross errors."""
-_SAMPLE = 50_000
-"""Points on which the surface is grown. The last round has all."""
 
 
-@dataclass(frozen=True)
-class FormOptions:
-    resolution: float | None = None
-    """The distance between the form's knots; None to choose it."""
-    detail: float = 0.1
-    """The resolution that is aimed at on a large surface. The default is for metres."""
-    setting: Setting = field(default_factory=lambda: Setting(opening=0.05))
-    threshold: float = 0.005
-    terms: Terms | None = None
-    """Of a round shape, whose unrolled map the positions then are."""
+@dataclass(frozen=True, eq=False)
+class Scanned:
+    """A linear model whose rows are the points of a surface."""
+
+    model: LinearModel
+    positions: Positions
+    sigma_floor: float
+    duplicates: BoolArray | None = None
+    """The rows that repeat another: they are judged, but say nothing of the form."""
+    stations: AnyArray | None = None
+    """Each row's station, if their errors are to be estimated."""
 
 
 def search_form(
-    model: LinearModel,
-    positions: Positions,
-    plane: Search,
-    sigma_floor: float,
-    options: FormOptions,
-    duplicates: BoolArray | None = None,
-    progress: Progress = silent,
+    scanned: Scanned, plane: Search, setting: Setting, threshold: float, progress: Progress = silent
 ) -> FormSearch:
-    """From the search about the model alone. It needs `FEWEST_POINTS` that this has accepted.
+    """From the search about the model alone. It needs `FEWEST_POINTS` that this has accepted."""
+    progress("Estimating the form", 0, 2)
+    points, found, form = _adjusted(scanned, plane, setting)
+    progress("Estimating the form", 1, 2)
+    return judged(scanned.model, points, plane, found.estimate, form, scanned.duplicates, threshold)
 
-    `duplicates` marks the rows that repeat another: they are judged, but say nothing of the form.
-    """
-    progress("Estimating the form", 0, 3)
-    points, accepted = _points(model, positions, plane, options, duplicates)
-    estimate = flat(points, accepted, sigma_floor)
-    sums = estimate.sums
-    uneven = shows_form(sums, sums.means, estimate.noise, estimate.carrying)
-    if not uneven and not shows_uneven_noise(
-        sums.counts, sums.squares + sums.counts * sigma_floor**2
-    ):
-        form = estimate.form(points, points.heights, accepted, options.setting)
-        if not any(patch.continues for patch in form.patches):
-            return FormSearch(plane, form)
-    rows = points.even_sample(_SAMPLE)
-    estimate, accepted[rows], steps = grown(
-        points.take(rows), accepted[rows], uneven, sigma_floor, options.setting
+
+def given_form(scanned: Scanned, search: Search, setting: Setting) -> Form:
+    """The form above the fit of a search, whose verdicts stand."""
+    return _adjusted(scanned, search, setting)[2]
+
+
+def _adjusted(scanned: Scanned, plane: Search, setting: Setting) -> tuple[Points, Adjusted, Form]:
+    model, floor, stations = scanned.model, scanned.sigma_floor, scanned.stations
+    usable = model.observed if scanned.duplicates is None else model.observed & ~scanned.duplicates
+    heights, on_plane = heights_above(model, plane.solution.coefficients), plane.accepted & usable
+    points = measured = gridded(
+        scanned.positions,
+        heights,
+        judging_sigmas(model),
+        usable,
+        on_plane,
+        setting.metre,
+        setting.resolution,
     )
-    progress("Estimating the form", 1, 3)
-    if len(rows) < np.count_nonzero(points.usable):
-        residuals = held(estimate.residuals(points))
-        scores = estimate.scores(points, residuals, accepted)
-        accepted = within_gate(scores)
-        estimate = advance(
-            points, estimate, residuals, scores, accepted, steps, sigma_floor, keep_noise=True
-        )
-        del residuals, scores
-    progress("Estimating the form", 2, 3)
-    return judged(
-        model, points, plane, estimate, accepted, duplicates, options.threshold, options.setting
+    errors = None
+    for _ in range(0 if stations is None else 2):
+        assert stations is not None
+        estimate = first_estimate(points, on_plane, floor, setting)[0]
+        if (errors := station_errors(points, stations, estimate, setting.metre, errors)) is None:
+            break
+        points = _without(measured, stations, errors)
+    found = adjust(points, on_plane, floor, setting)
+    return points, found, _form(points, found, errors, setting)
+
+
+def _without(points: Points, stations: AnyArray, errors: StationErrors) -> Points:
+    def heights(rows: SomeRows) -> FloatArray:
+        return points.heights[rows] - errors.at(stations[rows], points.positions(rows))
+
+    return replace(points, heights=held(computed(len(points), heights)))
+
+
+def _form(points: Points, found: Adjusted, errors: StationErrors | None, setting: Setting) -> Form:
+    cells, estimate, tally, nodes = points.cells, found.estimate, found.tally, found.nodes
+    heights, levels, counts = estimate.heights, estimate.levels, tally.counts * found.judged
+    squares = np.full(cells.shape, tally.counts.sum() / tally.weights.sum())
+    noise = estimate.noise * np.sqrt(
+        np.divide(tally.counts, tally.weights, out=squares, where=counts > 0)
     )
-
-
-def given_form(
-    model: LinearModel,
-    positions: Positions,
-    search: Search,
-    sigma_floor: float,
-    options: FormOptions,
-    duplicates: BoolArray | None = None,
-) -> Form:
-    """The form of the points that a search has accepted, above its fit; the verdicts stand."""
-    points, accepted = _points(model, positions, search, options, duplicates)
-    estimate = flat(points, accepted, sigma_floor)
-    if np.count_nonzero(accepted) >= FEWEST_POINTS:
-        estimate = forced(points, estimate, accepted, estimate.carrying, sigma_floor)
-    return estimate.form(points, estimate.residuals(points), accepted, options.setting)
-
-
-def patches_beside_plane(
-    model: LinearModel, positions: Positions, search: Search, options: FormOptions
-) -> list[Patch]:
-    """What a search without a form has left out, and may be form."""
-    points, accepted = _points(model, positions, search, options, None)
-    return flat(points, accepted, 1e-100).patches(points, points.heights, accepted, options.setting)
-
-
-def _points(
-    model: LinearModel,
-    positions: Positions,
-    search: Search,
-    options: FormOptions,
-    duplicates: BoolArray | None,
-) -> tuple[Points, BoolArray]:
-    usable = model.observed if duplicates is None else model.observed & ~duplicates
-    heights = heights_above(model, search.solution.coefficients, duplicates)
-    accepted = search.accepted & usable
-    cells = choose_cells(positions, heights, accepted, options.resolution, options.detail)
-    points = Points.of(cells, positions, heights, usable, judging_sigmas(model))
-    return replace(points, terms=options.terms), accepted
+    weights = np.divide(counts, noise**2)
+    residuals = (
+        nodes.heights
+        - levels.offsets.take(nodes.index)
+        - cells.interpolate(heights.values, nodes.positions)
+    )
+    plain = (estimate.weights.take(nodes.index) > 0) & (
+        abs(residuals) < GATE * noise.take(nodes.index)
+    )
+    layers = layer_spread(nodes, residuals, plain, setting.metre)
+    rounding = (
+        rounding_bias(setting.step, float(np.median(noise[counts > 0]))) if setting.step else 0.0
+    )
+    layers = np.maximum(layers - rounding, errors.misfit if errors else 0.0)
+    budget = Budget(heights.variance, heights.detail, weights, layers, rounding)
+    smooth = heights.values if heights.significant or levels.offsets.any() else None
+    if setting.resolution and heights.significant:
+        smooth = blurred(heights.values, found.judged, setting.resolution / cells.spacing)
+        budget = replace(budget, unresolved=abs(heights.values - smooth))
+    places = cells.centres_of(index := np.flatnonzero(counts))
+    own = counts.take(nodes.index) > 0
+    places[np.searchsorted(index, nodes.index[own])] = nodes.positions[own]
+    ground, left_out = (
+        levels.ground & ~found.things,
+        find_parts(found, float(np.median(noise[counts > 0])), setting),
+    )
+    return Form(
+        cells,
+        setting,
+        smooth,
+        levels.offsets,
+        levels.jumps,
+        budget,
+        noise,
+        counts,
+        places,
+        found.judged,
+        ground,
+        left_out,
+        errors,
+    )

@@ -4,11 +4,22 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from emadjust.arrays import BoolArray, FloatArray, IntArray, LongArray, computed, held, thin_among
-from emadjust.estimation.form.estimate import Estimate
+from emadjust.arrays import (
+    AnyArray,
+    BoolArray,
+    FloatArray,
+    IntArray,
+    LongArray,
+    SomeRows,
+    computed,
+    held,
+    sum_blocks,
+    thin_among,
+)
+from emadjust.estimation.distributions import GATE
 from emadjust.estimation.form.form import Form
-from emadjust.estimation.form.patches import Setting
-from emadjust.estimation.form.points import Points, heights_above
+from emadjust.estimation.form.points import Points
+from emadjust.estimation.form.surface import Estimate
 from emadjust.estimation.least_squares import Solution, solve
 from emadjust.estimation.model import LinearModel, powers
 from emadjust.estimation.outliers.guards import sigma_dof
@@ -32,34 +43,33 @@ def judged(
     points: Points,
     plane: Search,
     estimate: Estimate,
-    fitted: BoolArray,
+    form: Form,
     duplicates: BoolArray | None,
     threshold: float,
-    setting: Setting,
 ) -> FormSearch:
-    """Koch's mixture on the scores, and the fit to the points that it accepts."""
-    reference = plane.solution.coefficients
-    if estimate.spline is None and np.ptp(estimate.noise) == 0 and _alike(plane, fitted, points):
-        return FormSearch(plane, estimate.form(points, points.heights, fitted, setting))
-    if duplicates is not None:
-        points = replace(points, heights=heights_above(model, reference), usable=model.observed)
-    residuals = estimate.residuals(points)
-    scores = held(_negated(estimate.scores(points, residuals, fitted)))
+    """Koch's mixture on the standardised residuals, and the fit to the points that it accepts."""
+
+    def standardised(rows: SomeRows) -> FloatArray:
+        residuals, variances = estimate.residuals(points, rows)
+        return -residuals / np.sqrt(variances)  # as the mixture counts: adjusted minus observed
+
+    observed, scores = model.observed, held(computed(len(points), standardised))
+    if not (form.significant or form.stations or np.ptp(estimate.noise)) and _alike(plane, scores):
+        return FormSearch(plane, form)
     tails = fit_tails(scores, 1.0, 0, 1.0, threshold, sigma_dof(model))
-    accepted = points.usable & ~tails.below(scores, 0.5)
-    suspects = np.flatnonzero(points.usable & ~accepted)
+    accepted = observed & ~tails.below(scores, 0.5)
+    suspects = np.flatnonzero(observed & ~accepted)
     outliers = suspects[tails.below(scores[suspects], threshold)]
-    form = estimate.form(points, residuals, accepted, setting)
-    del residuals
     weights = _weights(points, estimate, form, accepted, duplicates)
     solution = _solution(model, accepted, weights)
-    if form.spline is not None:
-        form = _rebased(form, points, model, reference - solution.coefficients, accepted)
+    if form.significant:
+        change = plane.solution.coefficients - solution.coefficients
+        form = _rebased(form, points, model, change, accepted)
 
     def good(rows: slice | IntArray) -> FloatArray:
         return tails.good(scores[rows])
 
-    count, unit = int(np.count_nonzero(points.usable)), float(np.median(estimate.noise))
+    count, unit = int(np.count_nonzero(observed)), float(np.median(estimate.noise))
     trial = Trial(
         suspects,
         outliers,
@@ -72,15 +82,14 @@ def judged(
     return FormSearch(Search((trial,), final, outliers, accepted, solution, good), form, weights)
 
 
-def _negated(scores: LongArray) -> LongArray:
-    """The mixture counts them as it does residuals: adjusted minus observed."""
-    return computed(len(scores), lambda rows: -scores[rows])
+def _alike(plane: Search, scores: LongArray) -> bool:
+    """Whether the plane's search accepted all that is plainly surface, and nothing plainly off it."""
 
+    def differing(rows: slice) -> AnyArray:
+        sizes = abs(scores[rows])
+        return np.where(plane.accepted[rows], sizes > GATE + 1, sizes < GATE - 1).sum()
 
-def _alike(plane: Search, fitted: BoolArray, points: Points) -> bool:
-    """Whether the plane's search accepted much the same points."""
-    differing = (plane.accepted != fitted) & points.usable
-    return int(np.count_nonzero(differing)) <= 0.005 * len(points)
+    return bool(sum_blocks(differing, len(scores)) <= 0.005 * len(scores))
 
 
 def _weights(
@@ -92,7 +101,7 @@ def _weights(
 ) -> LongArray:
     distinct = accepted if duplicates is None else accepted & ~duplicates
     index, sigmas = points.index, points.sigmas
-    if form.spline is None:
+    if not form.significant:
         noise = np.append(estimate.noise, estimate.noise.max())
         return computed(
             len(index), lambda rows: distinct[rows] / (noise.take(index[rows]) * sigmas[rows]) ** 2
@@ -118,21 +127,17 @@ def _rebased(
     change: FloatArray,
     accepted: BoolArray,
 ) -> Form:
-    """The form above another fit of the model. A spline holds a polynomial nearly at its knots."""
-    assert form.spline is not None
-    rows, knots = thin_among(accepted, 5000), form.spline.knots
-    degree = 1 if model.design.shape[1] <= 3 else 3
-
-    def design(u: FloatArray, v: FloatArray) -> FloatArray:
-        u, v = u / knots.shape[0] - 0.5, v / knots.shape[1] - 0.5
-        return np.column_stack([u**a * v**b for a, b in powers(2, degree)])
-
-    shape = form.spline.coefficients.shape
-    middles = np.indices(shape).reshape(2, -1) - 0.5
-    if points.terms is None:
-        places = design(*knots.places(points.positions(rows)))
-        shift = design(*middles) @ np.linalg.lstsq(places, model.design[rows] @ change)[0]
-    else:
-        shift = points.terms(middles.T * knots.spacing + knots.origin) @ change
-    coefficients = form.spline.coefficients + shift.reshape(shape)
-    return replace(form, spline=replace(form.spline, coefficients=coefficients))
+    """The form above another fit of the model, which is a polynomial or has the form's terms."""
+    assert form.smooth is not None
+    (rows, columns), cells = form.cells.shape, form.cells
+    if terms := form.setting.terms:
+        return replace(
+            form, smooth=form.smooth + (terms(cells.centres()) @ change).reshape(rows, columns)
+        )
+    some, exponents = thin_among(accepted, 5000), powers(2, 1 if len(change) <= 3 else 3)
+    u, v = cells.places(points.positions(some))
+    design = np.column_stack([(u / rows) ** a * (v / columns) ** b for a, b in exponents])
+    factors = np.linalg.lstsq(design, model.design[some] @ change)[0]
+    u, v = (np.arange(rows)[:, None] + 0.5) / rows, (np.arange(columns) + 0.5) / columns
+    shift = sum(k * u**a * v**b for k, (a, b) in zip(factors, exponents, strict=True))
+    return replace(form, smooth=(form.smooth + shift).astype("f4"))

@@ -31,12 +31,17 @@ def undecided(tolerance: Tolerance, lengths: Lengths, word: str = "flatness") ->
     reasons = {
         "patches": f"the {word} is {measured} without points that may be part of the surface, "
         f"and {at_most} with them",
-        "layers": f"the {word} is {measured} between the two layers, and {at_most} across them",
+        "layers": f"the {word} of {measured} may be as much as {at_most}, since the points lie in "
+        "layers, as those of stations that disagree do",
         "sparse": f"the {word} is {measured} if the points' scatter is noise, and {at_most} if "
         "it is the surface's; they lie too far apart to tell",
         "uncertainty": f"the {word} of {measured} may be as much as {at_most}",
         "detail": f"the {word} is {measured}, and about {at_most} with relief that is finer than "
         "the form's resolution",
+        "rounding": f"the {word} of {measured} may be as much as {at_most}, since the points are "
+        "rounded",
+        "unseen": f"the {word} is {measured}, but on most of the surface the points are too few or "
+        "too noisy to show a defect of that height",
         "unsound": "the points are not one surface",
     }
     return reasons[tolerance.doubt or "unsound"]

@@ -9,8 +9,9 @@ from emadjust.estimation.flatness import din18202
 from emadjust.estimation.flatness.bounds import Bounded, together
 from emadjust.estimation.flatness.f_numbers import f_numbers
 from emadjust.estimation.flatness.readings import of_readings
-from emadjust.estimation.flatness.sweep import _lay
+from emadjust.estimation.flatness.sweep import Sweep
 from emadjust.estimation.flatness.zone import minimum_zone
+from emadjust.estimation.form.cells import Cells
 
 INCHES = [0, 0.04, 0.06, 0.04, 0, -0.02, 0, 0.05, 0.08, 0.06, 0.03, 0.02, 0.04]
 
@@ -64,9 +65,11 @@ def test_the_sweep_against_every_pair_of_rests(seed):
         if far - near <= reach and not np.isnan(stretch).any():
             gaps = np.linspace(stretch[0], stretch[-1], len(stretch)) - stretch
             expected[near : far + 1] = np.maximum(expected[near : far + 1], gaps)
-    gaps, placed, owners = np.zeros((1, 40)), np.zeros((1, 40, 5)), np.arange(40)[None]
-    _lay(heights[None], owners, np.zeros((1, 2)), np.eye(2)[0], np.array([9.0]), gaps, placed)
-    assert gaps[0] == pytest.approx(expected)
+    raster = np.tile(heights[:, None], 2).astype("f4")
+    raster[:, 1] = np.nan
+    sweep = Sweep(Cells((0.0, 0.0), 1.0, (40, 2)), raster, 0 * raster, raster > 99, reach, 0.0)
+    gaps = sweep(~np.isnan(raster), ~np.isnan(raster)).gaps.reshape(40, 2)[:, 0]
+    assert gaps == pytest.approx(expected, abs=1e-5)
 
 
 def test_a_verdict_needs_both_bounds_on_one_side():

@@ -22,7 +22,9 @@ def checks(result: FlatnessResult) -> Grid | None:
             requirement(result, check),
             f"{sign} {numbers.allowed(kind, check.limit)}",
             numbers.measured(kind, check.measured) + over,
-            bounds if check.doubt in (None, "uncertainty", "unresolved") else ABSENT,
+            bounds
+            if check.doubt in (None, "uncertainty", "unresolved", "layers", "rounding")
+            else ABSENT,
             STATUS[check.status],
         ]
 

@@ -113,8 +113,11 @@ def _doubt(result: FlatnessResult, numbers: Numbers, check: Check) -> str:
     left_out = "A reading that may be a blunder" if result.surface.levelled else "Something"
     return {
         "uncertainty": f"Within the measurement's uncertainty it lies between {lower} and {upper}.",
-        "unresolved": f"The points show detail{where} that is too fine to be measured; with it, "
+        "unresolved": f"The points show detail{where} that is finer than the resolution; with it, "
         f"the figure may be as much as {upper}.",
+        "layers": f"The points lie in layers{where}, as those of stations that disagree do; so the "
+        f"figure lies between {lower} and {upper}.",
+        "rounding": f"The points are rounded, so the figure lies between {lower} and {upper}.",
         "coarse": "The points lie too far apart, or scatter too much, to judge this.",
         "small": "The surface has no room for the whole straightedge.",
         "unseen": "Too little of the surface could be measured.",

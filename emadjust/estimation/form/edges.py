@@ -1,0 +1,70 @@
+"""Edges that no single pair of points proves, found in the fitted heights."""
+
+import numpy as np
+
+from emadjust.arrays import AnyArray, BoolArray
+from emadjust.estimation.distributions import GATE
+from emadjust.estimation.form.cells import dilated, pooled, unpooled
+from emadjust.estimation.form.heights import Heights
+from emadjust.estimation.form.setting import Setting
+
+_PLATEAU = 3.0
+"""A low step rises so many times more than the surface beside it varies."""
+_BLURRED_METRES = 0.11
+"""Half the width over which the fit may have spread a step, unless the points lie further apart."""
+_FEWEST_BLOCKS = 12
+"""Along a step. A rough surface has shorter ones by chance."""
+_STEEP = 0.15
+"""No finished surface has such a slope, but for a lump or a dent of its own."""
+_ROUGH = 2.5
+"""Times the usual noise. A dark patch scatters so too, but has no relief as well."""
+
+
+def low_steps(heights: Heights, spacings: AnyArray, cell: float, setting: Setting) -> BoolArray:
+    """Where the heights rise by more than the least step between two plateaus, along a line.
+
+    `spacings` is the raster of the points' distances, in cells of the size `cell`.
+    """
+    from scipy.ndimage import label
+
+    found = np.zeros(spacings.shape, dtype=bool)
+    for side in (1, 2, 4, 8):
+        cells = pooled(np.ones_like(spacings), side)
+        values = pooled(heights.values, side) / cells
+        limits = np.maximum(
+            GATE * np.sqrt(pooled(heights.variance, side) / cells), setting.least_step
+        )
+        limits[
+            side > np.maximum(_BLURRED_METRES * setting.metre / cell, 3 * spacings[::side, ::side])
+        ] = np.inf
+        edges = np.zeros(values.shape, dtype=bool)
+        for turned in (np.asarray, np.transpose):
+            padded = np.pad(turned(values), ((5, 5), (0, 0)), "reflect", reflect_type="odd")
+            rises = padded[2:] - padded[:-2]
+            i, j = np.nonzero(abs(rises[4:-4]) > turned(limits) / 2)
+            beside = np.array([rises[i + ahead, j] for ahead in (0, 2, 6, 8)])
+            jumps = abs(rises[i + 4, j] - beside.mean(axis=0))
+            variation = abs(beside - beside.mean(axis=0)).max(axis=0)
+            turned(edges)[i, j] |= jumps > np.maximum(_PLATEAU * variation, turned(limits)[i, j])
+        if edges.any():
+            lines = label(dilated(edges))[0]
+            long = np.bincount(lines[edges], minlength=lines.max() + 1) >= _FEWEST_BLOCKS
+            found |= unpooled(long.take(lines), side, found.shape)
+    return found
+
+
+def flanks(heights: Heights, noise: AnyArray, spacing: float, surface: BoolArray) -> BoolArray:
+    """The steep or rough parts that lead off the `surface`: coves, mouldings, folds, the feet of things.
+
+    A wide beam rounds every edge so. A steep lump in the open is not among them.
+    """
+    from scipy.ndimage import binary_propagation
+
+    steep = np.hypot(*np.gradient(heights.values, spacing)) > _STEEP
+    if np.ptp(noise):
+        steep |= heights.featured & (noise > _ROUGH * np.median(noise[surface]))
+    if not (steep := steep & surface).any():
+        return steep
+    steep = dilated(steep)  # so that it holds the crest between two flanks
+    beside = dilated(~np.pad(surface, 1))[1:-1, 1:-1]
+    return np.asarray(binary_propagation(steep & beside, mask=steep))

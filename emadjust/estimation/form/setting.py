@@ -1,0 +1,49 @@
+"""What is known of a surface beyond its points."""
+
+import math
+from dataclasses import dataclass
+
+from emadjust.estimation.form.cells import Cells
+from emadjust.estimation.form.points import Terms
+
+OPENING_METRES, THIN_METRES, MARGIN_METRES = 0.05, 0.007, 0.05
+_LEAST_STEP_METRES = 0.0018
+_MARGIN_SHARE = 0.02
+
+
+@dataclass(frozen=True)
+class Setting:
+    """Lengths are in the unit of the points."""
+
+    metre: float = 1.0
+    outward: int = 0
+    """+1 or −1: the sign of the heights on the side where things can stand. 0 if unknown."""
+    opening: float = OPENING_METRES
+    """The depth beyond which a recess is an opening, such as a window, and not a defect."""
+    margin: float | None = None
+    """The strip along things that is not judged; None to choose it. It holds their feet."""
+    walled: bool = False
+    """Whether the surface was cut out of a scene, so that the margin runs along its outline too."""
+    step: float = 0.0
+    """To which the heights were rounded."""
+    resolution: float | None = None
+    """The distance between the finest knots; None to follow whatever the points show."""
+    terms: Terms | None = None
+    """Of a round shape, whose unrolled map the positions then are."""
+
+    def margin_on(self, cells: Cells) -> float:
+        """On a small surface it is narrower."""
+        usual = min(
+            MARGIN_METRES * self.metre, _MARGIN_SHARE * math.sqrt(cells.size) * cells.spacing
+        )
+        return usual if self.margin is None else self.margin
+
+    @property
+    def least_step(self) -> float:
+        """A lower one is a detail of the form."""
+        return _LEAST_STEP_METRES * self.metre
+
+    @property
+    def thin(self) -> float:
+        """Up to this height, what is raised may be a sheet or a proud tile."""
+        return THIN_METRES * self.metre
