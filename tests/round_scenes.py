@@ -64,3 +64,20 @@ def misshapen(deviation, count=4000, arc=360, noise=0.0005, seed=0):
     angle, z = np.radians(rng.uniform(-arc / 2, arc / 2, count)), rng.uniform(0, 1, count)
     reach = 0.2 + deviation(angle, z) + rng.normal(0, noise, count)
     return np.column_stack([reach * np.sin(angle), -reach * np.cos(angle), z])
+
+
+def pipe(course, length=1.5, radius=0.06, count=5000, arc=170, facing=0, noise=0.001, seed=0):
+    """A pipe that starts up the z axis. course(s) gives its turn towards +y and its radius's factor
+    after a length s. It is seen over `arc` degrees, from `facing` degrees round from +x."""
+    rng, steps = np.random.default_rng(seed), np.linspace(0, length, 2000)
+    turns = course(steps)[0] + 0 * steps
+    middle = np.cumsum([0 * turns, np.sin(turns), np.cos(turns)], axis=1).T * steps[1]
+    k, angle = rng.integers(2000, size=count), np.radians(facing + arc * (rng.random(count) - 0.5))
+    outward = [np.cos(angle), np.sin(angle) * np.cos(turns[k]), -np.sin(angle) * np.sin(turns[k])]
+    reach = radius * course(steps[k])[1] + rng.normal(0, noise, count)
+    return middle[k] + (reach * outward).T
+
+
+def bend(degrees, radius=0.15, at=1.0):
+    """A course for `pipe`."""
+    return lambda s: (np.clip((s - at) / radius, 0, np.radians(degrees)), 1)

@@ -39,7 +39,7 @@ def round_problem(task: Task[Job], holes: bool, robust: bool) -> Problem:
         try:
             return _problem(task, scan, wanted, holes, robust)
         except NoShapeError:
-            if shapes := shapes_among(wanted, scan.xyz[_complete(scan)], _finest(scan)):
+            if shapes := shapes_among(wanted, scan.xyz[_complete(scan)], _finest(scan, scan.step)):
                 words = listed(shapes, scan.unit)
                 raise AdjustmentError(
                     f"no one {wanted.kind} holds enough of the points. They hold {words}."
@@ -83,9 +83,9 @@ def _beside(task: Task[Job], scan: Scan, wanted: Wanted) -> tuple[Scan, RobustSh
     point, complete = np.array(task.job.near), _complete(scan)
     xyz = scan.xyz if complete.all() else scan.xyz[complete]
     require_spread(wanted, xyz)
-    found = shape_near(wanted, xyz, point, _finest(scan), task.job.seed)
+    found = shape_near(wanted, xyz, point, _finest(scan, scan.step), task.job.seed)
     band, kept = band_around(found, REACH_METRES * factor("m", scan.unit)), ~complete
-    kept[complete] = points_near(found, xyz, point, band)
+    kept[complete] = points_near(found, xyz, point, band, whole=bool(task.job.tolerance))
     task.choose("Points", f"within {band:.2g} {scan.unit} of the {wanted.kind} at --near")
     return scan.take(kept), found
 
@@ -104,7 +104,7 @@ def _problem(
     complete = _complete(scan)
     xyz = scan.xyz if complete.all() else scan.xyz[complete]
     require_spread(wanted, xyz)
-    finest = _finest(scan)
+    finest = _finest(scan, scan.step)
 
     def start(sigmas: FloatArray) -> tuple[Shape, float | None]:
         if found:
@@ -136,7 +136,8 @@ def _problem(
             note_unused(task, len(used) - len(scan), "have no position")
     surface = RoundSurface.about(scan, shape, blank, noise)
     estimated = sigmas.estimated and sigmas.estimated.padded(len(ids)).take(used)
-    least = finest / float(np.median(values[thin(len(values), 2000)]))
+    step = _step_across(scan, shape)
+    least = _finest(scan, step) / float(np.median(values[thin(len(values), 2000)]))
     return Problem(
         replace(surface.model(values), estimated=estimated),
         scan.ids,
@@ -144,7 +145,7 @@ def _problem(
         "distance",
         scan.unit,
         sigmas.known,
-        Resolution(max(least, float(estimated is not None)), scan.step),
+        Resolution(max(least, float(estimated is not None)), step),
         scan.intensity,
         law=sigmas.law,
         testable=sigmas.known,
@@ -172,9 +173,16 @@ def _complete(scan: Scan) -> BoolArray:
     return ~incomplete_rows(scan.xyz)
 
 
-def _finest(scan: Scan) -> float:
+def _step_across(scan: Scan, shape: Shape) -> float:
+    """The rounding that shows in the distances: none that is along the axis."""
+    if shape.kind == "sphere" or shape.free_plane:
+        return scan.step
+    return float(np.linalg.norm(shape.axes[:2] * scan.steps, 2))
+
+
+def _finest(scan: Scan, step: float) -> float:
     """The least distance that the coordinates resolve, even if they were in single precision."""
     xyz = scan.xyz[thin_among(_complete(scan), 4000)]
     middle = np.median(xyz, axis=0)
     extent = float(np.median(np.linalg.norm(xyz - middle, axis=1)))
-    return max(8 * float(np.spacing(abs(middle).max())), 2e-7 * extent, scan.step / 2)
+    return max(8 * float(np.spacing(abs(middle).max())), 2e-7 * extent, step / 2)

@@ -8,6 +8,7 @@ from emadjust.analysis.problem import Problem
 from emadjust.analysis.relief import Relief, about_form, form_of_accepted, is_dense, relief_of
 from emadjust.analysis.task import Task
 from emadjust.arrays import BoolArray, FloatArray, IntArray, thin, thin_among, vector
+from emadjust.errors import AdjustmentError
 from emadjust.estimation.form.cells import look_up
 from emadjust.estimation.form.form import Form
 from emadjust.estimation.form.verdicts import FormSearch
@@ -57,6 +58,8 @@ def search_round(
     assert problem.round is not None
     shape = problem.round.shape.moved(search.solution.coefficients)
     if weigh(shape, xyz, problem.model.weights(search.accepted)).flat:
+        if job.near:
+            raise AdjustmentError(f"--near: what lies there is flat; give a point on a {shape.kind}.")
         raise refusal(Wanted.like(shape), xyz[search.accepted], float(search.accepted.mean()))
     return problem, search, relief
 

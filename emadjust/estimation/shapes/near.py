@@ -13,6 +13,8 @@ _FIRST, _GROWTH = 80, 3
 """The nearest points that are tried first, and the factor from each try to the next."""
 _CLEAR_ARC = 50.0
 """Degrees. A smaller part of a shape is taken only if no wider look shows a clearer one."""
+_HELD = 0.9
+"""A shape that holds this share of another's points is the same thing."""
 _SAMPLE = 4000
 MOST_LISTED = 6
 _OWN_BAND, _BESIDE_BAND = 4.5, 30.0
@@ -29,12 +31,13 @@ def shape_near(
     The point may be on the shape, inside it, or up to a radius away. All weights are equal.
     """
     distances = np.concatenate([np.linalg.norm(xyz[r] - point, axis=1) for r in blocks(len(xyz))])
-    count, found = _FIRST, None
+    count, found, own = _FIRST, None, xyz[:0]
     while True:
         reach = float(np.partition(distances, last := min(count, len(xyz)) - 1)[last])
-        tried = _within(wanted, xyz[distances <= reach], point, sigma_floor, seed)
-        if tried and (found is None or tried.evidence.arc > found.evidence.arc):
-            found = tried
+        some = xyz[distances <= reach]
+        tried = _within(wanted, some, point, sigma_floor, seed)
+        if tried and (found is None or _is_clearer(tried, found, own)):
+            found, own = tried, some[_is_on(tried, some)]
         radius = float(found.shape.radius) if found else wanted.radius
         seen_whole = radius is not None and reach > distances.min() + 2 * radius
         if count >= len(xyz) or (seen_whole and found and found.evidence.arc >= _CLEAR_ARC):
@@ -78,14 +81,14 @@ def band_around(found: RobustShape, reach: float = 0.0) -> float:
     return max(_OWN_BAND * found.scale, wider)
 
 
-def points_near(found: RobustShape, xyz: FloatArray, point: FloatArray, band: float) -> BoolArray:
+def points_near(found: RobustShape, xyz: FloatArray, point: FloatArray, band: float, whole: bool = False) -> BoolArray:
     """The points within `band` of the shape; of a cylinder, as far as it runs on from `point`."""
     shape = found.shape
     distances = abs(shape.distances_of(xyz))
     near = distances <= band
     if shape.kind == "cylinder":
         # A radius more, so that it shows whether the pipe ends there or bends.
-        low, high = unbroken_stretch(shape, xyz, point, _OWN_BAND * found.scale)
+        low, high = unbroken_stretch(shape, xyz, point, _OWN_BAND * found.scale, whole)
         low, high = low - float(shape.radius), high + float(shape.radius)
         rows = np.flatnonzero(near)
         heights = (xyz[rows] - shape.centre) @ shape.axes[2]
@@ -103,9 +106,20 @@ def _within(
     if not found.stands_out(xyz, np.ones(len(xyz))):
         return None
     shape = found.shape
-    own = xyz[abs(shape.distances_of(xyz)) <= _OWN_BAND * found.scale]
+    own = xyz[_is_on(found, xyz)]
     there = np.linalg.norm(own - point, axis=1).min() <= 2 * shape.radius
     return found if there and shape.distances_of(point[None])[0] <= shape.radius else None
+
+
+def _is_on(found: RobustShape, xyz: FloatArray) -> BoolArray:
+    return abs(found.shape.distances_of(xyz)) <= _OWN_BAND * found.scale
+
+
+def _is_clearer(tried: RobustShape, found: RobustShape, own: FloatArray) -> bool:
+    """It goes further round or, if `found` was a mere ridge of its bark, is wider."""
+    ridge = _is_on(tried, own).mean() > _HELD
+    ratio = tried.shape.radius / found.shape.radius if ridge else 1.0
+    return bool(ratio * tried.evidence.arc > found.evidence.arc)
 
 
 def _followed(

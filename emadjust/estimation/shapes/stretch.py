@@ -22,11 +22,12 @@ which it may exceed that of the straight part."""
 
 
 def unbroken_stretch(
-    cylinder: Shape, xyz: FloatArray, point: FloatArray, band: float
+    cylinder: Shape, xyz: FloatArray, point: FloatArray, band: float, whole: bool
 ) -> tuple[float, float]:
     """The ends, along the axis, of the run nearest to `point`. Its own points lie within `band`.
 
-    A flange or a whorl of branches is passed. A bend, or a stem that has tapered, ends it.
+    A flange or a whorl of branches is passed. A bend, or a stem that has tapered, ends it, unless
+    the `whole` is asked for.
     """
     distances, radius = abs(cylinder.distances_of(xyz)), float(cylinder.radius)
     sections = _sections(cylinder, xyz[distances <= max(radius / 4, band)])
@@ -34,7 +35,7 @@ def unbroken_stretch(
     borne = np.array([np.median(abs(cylinder.distances(s))) <= limit for s in sections])
     heights = np.sort((xyz[distances <= band] - cylinder.centre) @ cylinder.axes[2])
     kept = borne[np.searchsorted([each[2, 0] for each in sections[1:]], heights)]
-    heights = heights[kept] if kept.any() else heights
+    heights = heights[kept] if kept.any() and not whole else heights
     gaps = np.diff(heights)
     usual = np.sort(gaps)[-5:][0] if len(gaps) else 0.0  # as between scan lines
     breaks = np.flatnonzero(gaps > max(_LONGEST_GAP * radius, min(2 * usual, 10 * radius)))
@@ -48,7 +49,7 @@ def straight_stretch(cylinder: Shape, xyz: FloatArray, own: FloatArray) -> tuple
     """Where, along the axis, a bend or a reducer begins; infinite at an end that has none.
 
     Its sections are round, but about another axis or of another radius. They leave the cylinder
-    within less than the straight part's length, which a taper or a bow does not. `own` are the
+    soon, and by far more than the straight part does, unlike a taper or a bow. `own` are the
     points (n, 3) on the cylinder.
     """
     xyz, radius = xyz[thin(len(xyz), 10 * _SAMPLE)], float(cylinder.radius)
@@ -59,10 +60,11 @@ def straight_stretch(cylinder: Shape, xyz: FloatArray, own: FloatArray) -> tuple
     straight = np.flatnonzero(misfits <= _USUAL * usual)
     first, last = straight[[0, -1]]
     length = sections[last][2, -1] - starts[first]
+    least = max(_DEPARTED * radius, _EXPLAINED * _USUAL * usual)
 
     def departs(beyond: range, end: int) -> bool:
         return any(
-            misfits[k] > max(_DEPARTED * radius, _EXPLAINED * _own_misfit(cylinder, sections[k]))
+            misfits[k] > least and misfits[k] > _EXPLAINED * _own_misfit(cylinder, sections[k])
             for k in beyond
             if abs(starts[k] - starts[end]) < length / 2
         )
