@@ -2,6 +2,7 @@
 
     python benchmarks/shapes.py accuracy [--runs 100] [--peer-runs 5]
     python benchmarks/shapes.py speed [--points 1000000]
+    python benchmarks/shapes.py near [--runs 100] [--points 300000]
 
 The scans are synthetic. Times are processor times.
 """
@@ -17,6 +18,7 @@ import zlib
 
 import numpy as np
 from calibration_cases.shapes import NOISE, SCENES, Scene
+from rough_shapes import THINGS
 
 import emadjust
 from emadjust.estimation.shapes.gauss_newton import refit
@@ -124,14 +126,38 @@ def speed(count: int) -> None:
     print(f"Plane {plane:.2f} s, cylinder {cylinder:.2f} s: {cylinder / plane:.1f} times as long")
 
 
+def near(runs: int, count: int) -> None:
+    """`outliers --near` on a whole scan, beside `outliers` on a crop of it."""
+    print("| Thing | Found | In a crop | Radius error [%] | In a crop | Time [s] | In a crop |")
+    print("|---" * 7 + "|")
+    for thing in THINGS:
+        errors, seconds = np.full((2, 2, runs), np.nan)
+        for run in range(runs):
+            scan = thing(np.random.default_rng([3, run]), count)
+            for way, (xyz, point) in enumerate(
+                [(scan.xyz, scan.point), (scan.xyz[scan.crop], None)]
+            ):
+                begun = time.process_time()
+                with contextlib.suppress(emadjust.AdjustmentError):
+                    result = emadjust.outliers(xyz, shape=scan.kind, near=point)
+                    if result.sound:
+                        errors[way, run] = 100 * abs(result.shape.radius / scan.radius - 1)
+                seconds[way, run] = time.process_time() - begun
+        figures = [*np.nanmedian(errors, axis=1), *np.median(seconds, axis=1)]
+        cells = [*map(str, np.sum(errors < 10, axis=1)), *(f"{each:.1f}" for each in figures)]
+        print(f"| {thing.__name__.title()} | {' | '.join(cells)} |", flush=True)
+
+
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("part", choices=("accuracy", "speed"))
+    parser.add_argument("part", choices=("accuracy", "speed", "near"))
     parser.add_argument("--runs", type=int, default=100)
     parser.add_argument("--peer-runs", type=int, default=5)
-    parser.add_argument("--points", type=int, default=1_000_000)
+    parser.add_argument("--points", type=int)
     options = parser.parse_args()
     if options.part == "accuracy":
         accuracy(options.runs, options.peer_runs)
+    elif options.part == "near":
+        near(options.runs, options.points or 300_000)
     else:
-        speed(options.points)
+        speed(options.points or 1_000_000)

@@ -58,6 +58,22 @@ def room(noise=0.0005, seed=0):
     )
 
 
+def rough(directions, centre, radius, relief):
+    """`ranges_to` a shape whose radius is off by relief(xyz)."""
+    ranges = ranges_to(directions, centre, 1.1 * radius)
+    hit = np.isfinite(ranges)
+    radii = np.full(len(ranges), radius)
+    radii[hit] += relief(directions[hit] * ranges[hit, None])
+    return ranges_to(directions, centre, radii)
+
+
+def scanned(directions, ranges, noise, seed=0):
+    """The points at the nearest of several `ranges`, where there is one."""
+    nearest = np.min(ranges, axis=0) + np.random.default_rng(seed).normal(0, noise, len(directions))
+    seen = np.isfinite(nearest)
+    return directions[seen] * nearest[seen, None]
+
+
 def misshapen(deviation, count=4000, arc=360, noise=0.0005, seed=0):
     """An upright column of radius 0.2 about the z axis, off by deviation(angle, z), 1 m high."""
     rng = np.random.default_rng(seed)

@@ -59,7 +59,9 @@ def search_round(
     shape = problem.round.shape.moved(search.solution.coefficients)
     if weigh(shape, xyz, problem.model.weights(search.accepted)).flat:
         if job.near:
-            raise AdjustmentError(f"--near: what lies there is flat; give a point on a {shape.kind}.")
+            raise AdjustmentError(
+                f"--near: what lies there is flat; give a point on a {shape.kind}."
+            )
         raise refusal(Wanted.like(shape), xyz[search.accepted], float(search.accepted.mean()))
     return problem, search, relief
 

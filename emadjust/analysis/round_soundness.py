@@ -51,7 +51,10 @@ def is_round(task: Task[Job], problem: Problem, fit: Adjustment, cleaned: Cleane
     if doubt := _open_plane(problem, fit):
         task.warn(doubt)
         return False
-    evidence, roughest = weigh(shape, xyz, model.weights(fit.accepted)), _ROUGHEST_FORM * shape.radius
+    evidence, roughest = (
+        weigh(shape, xyz, model.weights(fit.accepted)),
+        _ROUGHEST_FORM * shape.radius,
+    )
     sound = not evidence.thick
     if cleaned:
         residuals = abs(model.weighted_residuals(fit.solution.coefficients))

@@ -131,7 +131,9 @@ def find_roles(table: Table, named: Mapping[str, str], notes: Notes, needs_z: bo
                 "give each its own"
             )
     numbered = table.numbered
-    guesses = _by_position(table, needs_z, notes) if numbered and not any(map(named.get, AXES)) else {}
+    guesses = (
+        _by_position(table, needs_z, notes) if numbered and not any(map(named.get, AXES)) else {}
+    )
     for role in (role for role in NAMES if role not in named):
         free = [name for name in table.names if name not in headings.values()]
         if found := guesses[role] if guesses.get(role) in free else _by_name(role, free, table):

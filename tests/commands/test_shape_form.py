@@ -79,3 +79,10 @@ def test_a_deep_smooth_dent_in_a_dense_scan_is_not_met():
     xyz = misshapen(lambda angle, z: 2.5 * dent(angle, z), 50_000, arc=180)
     result = emadjust.outliers(xyz, shape="cylinder", tolerance="5mm")
     assert result.tolerance.status == "not_met" and result.form.flatness == approx(0.02, rel=0.1)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_the_denser_parts_of_a_haze_are_no_surface(seed):
+    loose = np.random.default_rng(50 + seed).uniform([-0.3, -0.3, 0], [0.3, 0.3, 1], (30_000, 3))
+    column = misshapen(lambda angle, z: 0, 30_000, arc=70, seed=seed)
+    assert emadjust.outliers(np.vstack([column, loose]), shape="cylinder").shape.arc < 75

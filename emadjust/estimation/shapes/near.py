@@ -6,13 +6,15 @@ from emadjust.arrays import BoolArray, FloatArray, IntArray, blocks, thin
 from emadjust.errors import AdjustmentError, EmadjustError
 from emadjust.estimation.shapes.geometry import Shape
 from emadjust.estimation.shapes.proposals import Wanted
-from emadjust.estimation.shapes.start import RobustShape, grow, robust_shape
+from emadjust.estimation.shapes.start import CLEAR_DEPTH, RobustShape, grow, robust_shape
 from emadjust.estimation.shapes.stretch import unbroken_stretch
 
 _FIRST, _GROWTH = 80, 3
 """The nearest points that are tried first, and the factor from each try to the next."""
 _CLEAR_ARC = 50.0
 """Degrees. A smaller part of a shape is taken only if no wider look shows a clearer one."""
+_WIDEST_LOOK = 8.0
+"""In radii, once the radius is known."""
 _HELD = 0.9
 """A shape that holds this share of another's points is the same thing."""
 _SAMPLE = 4000
@@ -37,12 +39,16 @@ def shape_near(
         some = xyz[distances <= reach]
         tried = _within(wanted, some, point, sigma_floor, seed)
         if tried and (found is None or _is_clearer(tried, found, own)):
-            found, own = tried, some[_is_on(tried, some)]
-        radius = float(found.shape.radius) if found else wanted.radius
-        seen_whole = radius is not None and reach > distances.min() + 2 * radius
-        if count >= len(xyz) or (seen_whole and found and found.evidence.arc >= _CLEAR_ARC):
-            break
-        if wanted.radius and reach > distances.min() + 8 * wanted.radius and count > _FIRST:
+            # What is round within the look may be a slice of something that lies outside it.
+            around = xyz[points_near(tried, xyz, point, band_around(tried))]
+            if tried.stands_out(around, np.ones(len(around))):
+                found, own = tried, some[_is_on(tried, some)]
+        clear = found is not None and found.evidence.arc >= _CLEAR_ARC
+        radius = float(found.shape.radius) if found and clear else wanted.radius or np.inf
+        radii = (reach - distances.min()) / radius
+        # A look that holds a shape whole and shows none may be at a ridge of a larger one.
+        seen = (clear and tried and radii > 2) or (radii > _WIDEST_LOOK and count > _FIRST)
+        if seen or count >= len(xyz):
             break
         count *= _GROWTH
     if found is None:
@@ -81,7 +87,9 @@ def band_around(found: RobustShape, reach: float = 0.0) -> float:
     return max(_OWN_BAND * found.scale, wider)
 
 
-def points_near(found: RobustShape, xyz: FloatArray, point: FloatArray, band: float, whole: bool = False) -> BoolArray:
+def points_near(
+    found: RobustShape, xyz: FloatArray, point: FloatArray, band: float, whole: bool = False
+) -> BoolArray:
     """The points within `band` of the shape; of a cylinder, as far as it runs on from `point`."""
     shape = found.shape
     distances = abs(shape.distances_of(xyz))
@@ -103,9 +111,12 @@ def _within(
         found = robust_shape(wanted, xyz, np.ones(len(xyz)), sigma_floor, seed)
     except EmadjustError:
         return None
-    if not found.stands_out(xyz, np.ones(len(xyz))):
+    # Uneven ground and a ridge of bark are round too, but hardly deeper than rough.
+    shape, evidence = found.shape, found.evidence
+    depth = shape.radius * (1 - np.cos(np.radians(min(evidence.arc, 180) / 2)))
+    shallow = depth < CLEAR_DEPTH * evidence.rms and not shape.fixed_radius
+    if shallow or not found.stands_out(xyz, np.ones(len(xyz))):
         return None
-    shape = found.shape
     own = xyz[_is_on(found, xyz)]
     there = np.linalg.norm(own - point, axis=1).min() <= 2 * shape.radius
     return found if there and shape.distances_of(point[None])[0] <= shape.radius else None

@@ -33,7 +33,9 @@ def rival_cylinders(
         return all(abs(shape.axes[2] @ each.axes[2]) < _LEAST_TURN for _, each in found)
 
     omegas = starts.distances(starts.local(xyz)) ** 2 @ weights
-    for start in map(starts.take, np.flatnonzero(omegas <= least * _NAMED_ODDS ** (2 / dof)).tolist()):
+    for start in map(
+        starts.take, np.flatnonzero(omegas <= least * _NAMED_ODDS ** (2 / dof)).tolist()
+    ):
         if is_new(start) and (end := refit(start, xyz, weights)).converged and is_new(end.shape):
             found.append(((end.omega / least) ** (dof / 2), end.shape))
     return found[1:]

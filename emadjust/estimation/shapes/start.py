@@ -26,7 +26,7 @@ _MOST_PLANES = 4
 """Set aside one after the other: a wall, a floor, a plate."""
 _LEAST_LEFT = 0.05
 """Where planes leave less than this share of the points, the points are called coplanar."""
-_CLEAR_DEPTH = 8.0
+CLEAR_DEPTH = 8.0
 """The radius in units of the rms, below which an edge or a corner passes for round."""
 _PLANE_BAND = 5.0
 """In σ: the points that belong to a plane, be it one to set aside or a circle's own."""
@@ -42,7 +42,7 @@ class RobustShape:
     @property
     def is_round(self) -> bool:
         evidence, radius = self.evidence, float(self.shape.radius)
-        return not (evidence.thick or evidence.flat or radius < _CLEAR_DEPTH * evidence.rms)
+        return not (evidence.thick or evidence.flat or radius < CLEAR_DEPTH * evidence.rms)
 
     def stands_out(self, xyz: FloatArray, sigmas: FloatArray) -> bool:
         """Whether it is a surface of its own. A slice of something else has as much beside it."""

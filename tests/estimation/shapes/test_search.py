@@ -80,3 +80,12 @@ def test_clutter_in_a_shadow_within_the_outline_is_left_out():
     loose = xyz[middle] + offsets[:, None] * truth.normals_of(xyz[middle])
     accepted = searched("cylinder", np.vstack([loose, xyz[~shadow]])).search.accepted
     assert accepted[: len(loose)].sum() == 0 and accepted[len(loose) :].mean() > 0.98
+
+
+def test_strays_that_lie_together_are_left_out():
+    xyz, truth = round_points("cylinder", arc=60)
+    angles = np.radians([120, 123, 126, 129, 70, 200, 260, 300, 170])
+    offsets = np.array([0, 0.0005, -0.0005, 0, 0.008, -0.01, 0.006, -0.007, 0.012])
+    ways = np.column_stack([np.sin(angles), -np.cos(angles)]) @ truth.axes[:2]
+    loose = truth.centre + (truth.radius + offsets)[:, None] * ways
+    assert not searched("cylinder", np.vstack([xyz, loose])).search.accepted[len(xyz) :].any()
