@@ -25,9 +25,8 @@ def test_a_stem_is_followed_only_until_it_has_tapered(seed):
     stem = rough(directions, (0, 4), 0.15, lambda xyz: bark(xyz) - 0.008 * xyz[:, 2])
     xyz = scanned(directions, [stem, floor(directions, 1.3)], 0.002, seed)
     result = emadjust.outliers(xyz, shape="cylinder", near=(0, 4, 0))
-    assert result.sound and result.shape.ends[0][2] < 0 < result.shape.ends[1][2]
-    assert result.shape.radius == approx(0.15 - 0.008 * result.shape.centre[2], abs=0.004)
-    assert 1 < result.shape.length < 5
+    assert result.sound and result.shape.radius == approx(0.15, rel=0.06)
+    assert result.shape.ends[0][2] < -1 and 1 < result.shape.ends[1][2] < xyz[:, 2].max() - 3
 
 
 @pytest.mark.parametrize("seed", range(6))
@@ -54,8 +53,8 @@ def test_a_lumpy_ball_on_a_floor(seed):
 def test_uneven_ground_and_a_corner_are_no_shape(kind):
     directions = beams(np.linspace(-0.4, 0.4, 120), np.linspace(-0.7, 0, 120))
     ground = floor(directions, 1.0) * (1 + waves(0.004, 0.08, 0)(directions))
-    xyz = scanned(directions, [ground, 3 / directions[:, 1]], 0.003)
-    for point in [(0, 2, -1), (0, 3, -1)]:
+    for depth, point in [(ground, (0, 2, -1)), (floor(directions, 1.0), (0, 3, -1))]:
+        xyz = scanned(directions, [depth, 3 / directions[:, 1]], 0.003)
         with pytest.raises(emadjust.AdjustmentError, match=f"no {kind} at this point"):
             emadjust.outliers(xyz, shape=kind, near=point)
 

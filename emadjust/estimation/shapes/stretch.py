@@ -12,8 +12,8 @@ _LEAST_POINTS = 40
 """In a section. It is at least half a radius long."""
 _LONGEST_GAP = 3.0
 """In radii. A cylinder ends where nothing bears it out for so long."""
-_FOLLOWED = 0.05
-"""In radii: a section whose median distance is larger, and no noise, does not bear it out."""
+_FOLLOWED = 0.075
+"""In radii: a section bears it out if three quarters of its points lie so near, or in the noise."""
 _DEPARTED = 0.1
 """In radii: a section that lies further off is another piece of pipe."""
 _EXPLAINED, _USUAL = 3.0, 1.5
@@ -31,8 +31,8 @@ def unbroken_stretch(
     """
     distances, radius = abs(cylinder.distances_of(xyz)), float(cylinder.radius)
     sections = _sections(cylinder, xyz[distances <= max(radius / 4, band)])
-    limit = max(_FOLLOWED * radius, band / 5)
-    borne = np.array([np.median(abs(cylinder.distances(s))) <= limit for s in sections])
+    limit = max(_FOLLOWED * radius, band / 3)
+    borne = np.array([np.quantile(abs(cylinder.distances(s)), 0.75) <= limit for s in sections])
     heights = np.sort((xyz[distances <= band] - cylinder.centre) @ cylinder.axes[2])
     kept = borne[np.searchsorted([each[2, 0] for each in sections[1:]], heights)]
     heights = heights[kept] if kept.any() and not whole else heights
