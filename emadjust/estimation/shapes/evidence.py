@@ -71,6 +71,19 @@ def is_faceted(xyz: FloatArray, accepted: BoolArray) -> bool:
     return bool(np.mean(votes) > 0.5)
 
 
+def is_corner(cylinder: Shape, own: FloatArray) -> bool:
+    """Whether two planes fit a cylinder's points (n, 3) better. Each starts as half its arc."""
+    local = cylinder.local(own[thin(len(own), _FACET_SAMPLE)])
+    normals = cylinder.normals(local)
+    x, y = normals.mean(axis=1)
+    left = x * normals[1] > y * normals[0]
+    for _step in range(5):
+        means, _, axes = scatter(local.T, np.array([left, ~left]) + 1e-12)
+        squares = np.einsum("kni,ki->kn", local.T - means[:, None], axes[:, 0]) ** 2
+        left = squares[0] < squares[1]
+    return bool(squares.min(axis=0).sum() < np.sum(cylinder.distances(local) ** 2))
+
+
 def _arc(normals: FloatArray) -> float:
     if len(normals) == 2:
         angles = np.sort(np.arctan2(normals[1], normals[0]))

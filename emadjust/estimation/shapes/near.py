@@ -4,6 +4,7 @@ import numpy as np
 
 from emadjust.arrays import BoolArray, FloatArray, IntArray, blocks, thin
 from emadjust.errors import AdjustmentError, EmadjustError
+from emadjust.estimation.shapes.evidence import is_corner
 from emadjust.estimation.shapes.geometry import Shape
 from emadjust.estimation.shapes.proposals import Wanted
 from emadjust.estimation.shapes.start import CLEAR_DEPTH, RobustShape, grow, robust_shape
@@ -118,6 +119,8 @@ def _within(
     if shallow or not found.stands_out(xyz, np.ones(len(xyz))):
         return None
     own = xyz[_is_on(found, xyz)]
+    if shape.kind == "cylinder" and is_corner(shape, own):
+        return None
     there = np.linalg.norm(own - point, axis=1).min() <= 2 * shape.radius
     return found if there and shape.distances_of(point[None])[0] <= shape.radius else None
 
