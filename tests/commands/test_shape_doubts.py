@@ -165,6 +165,13 @@ def test_a_slight_kink_is_form():
     assert result.tolerance.status == "not_met" and result.shape.length > 1.45
 
 
+def test_single_points_of_a_sparse_pipe_are_no_bend():
+    xyz = pipe(bend(0), count=60)
+    xyz[np.argmax(xyz[:, 2]), :2] *= 1.3
+    result = emadjust.outliers(xyz, shape="cylinder")
+    assert len(result.outliers) == 1 and not any("bends" in each for each in result.warnings)
+
+
 def test_a_floor_is_no_bend():
     rng = np.random.default_rng(0)
     floor = rng.uniform(-0.4, 0.4, (3000, 3)) * [1, 1, 0.002]

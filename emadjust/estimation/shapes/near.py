@@ -12,12 +12,8 @@ from emadjust.estimation.shapes.stretch import unbroken_stretch
 
 _FIRST, _GROWTH = 80, 3
 """The nearest points that are tried first, and the factor from each try to the next."""
-_CLEAR_ARC = 50.0
-"""Degrees. A smaller part of a shape is taken only if no wider look shows a clearer one."""
 _WIDEST_LOOK = 8.0
 """In radii, once the radius is known."""
-_HELD = 0.9
-"""A shape that holds this share of another's points is the same thing."""
 _SAMPLE = 4000
 MOST_LISTED = 6
 _OWN_BAND, _BESIDE_BAND = 4.5, 30.0
@@ -34,21 +30,19 @@ def shape_near(
     The point may be on the shape, inside it, or up to a radius away. All weights are equal.
     """
     distances = np.concatenate([np.linalg.norm(xyz[r] - point, axis=1) for r in blocks(len(xyz))])
-    count, found, own = _FIRST, None, xyz[:0]
+    count, found = _FIRST, None
     while True:
         reach = float(np.partition(distances, last := min(count, len(xyz)) - 1)[last])
-        some = xyz[distances <= reach]
-        tried = _within(wanted, some, point, sigma_floor, seed)
-        if tried and (found is None or _is_clearer(tried, found, own)):
+        tried = _within(wanted, xyz[distances <= reach], point, sigma_floor, seed)
+        if tried and (found is None or tried.evidence.arc > found.evidence.arc):
             # What is round within the look may be a slice of something that lies outside it.
             around = xyz[points_near(tried, xyz, point, band_around(tried))]
             if tried.stands_out(around, np.ones(len(around))):
-                found, own = tried, some[_is_on(tried, some)]
-        clear = found is not None and found.evidence.arc >= _CLEAR_ARC
-        radius = float(found.shape.radius) if found and clear else wanted.radius or np.inf
+                found = tried
+        radius = float(found.shape.radius) if found else wanted.radius or np.inf
         radii = (reach - distances.min()) / radius
         # A look that holds a shape whole and shows none may be at a ridge of a larger one.
-        seen = (clear and tried and radii > 2) or (radii > _WIDEST_LOOK and count > _FIRST)
+        seen = (found and tried and radii > 2) or (radii > _WIDEST_LOOK and count > _FIRST)
         if seen or count >= len(xyz):
             break
         count *= _GROWTH
@@ -65,9 +59,10 @@ def shape_near(
 def shapes_among(wanted: Wanted, xyz: FloatArray, sigma_floor: float) -> list[Shape]:
     """Shapes of which none need hold many of the points (n, 3), as in a rack of pipes.
 
-    Each is sought near one of the points that are left, until two such tries have failed.
+    Each is sought near one of the points that are left, until two such tries have failed. Far
+    smaller ones, such as a piece of a bend, are not listed.
     """
-    found: list[Shape] = []
+    found: dict[Shape, int] = {}
     xyz, failures = xyz[thin(len(xyz), _SAMPLE)], 0
     while failures < 2 and len(xyz) >= _FIRST and len(found) < MOST_LISTED:
         point = xyz[(1 + failures) * len(xyz) // 3]
@@ -77,9 +72,9 @@ def shapes_among(wanted: Wanted, xyz: FloatArray, sigma_floor: float) -> list[Sh
             failures += 1
             continue
         own = points_near(each, xyz, point, band_around(each))
-        found.append(each.shape.centred_on(xyz[own].mean(axis=0)))
+        found[each.shape.centred_on(xyz[own].mean(axis=0))] = int(own.sum())
         xyz = xyz[~own]
-    return found
+    return [shape for shape, count in found.items() if MOST_LISTED * count > max(found.values())]
 
 
 def band_around(found: RobustShape, reach: float = 0.0) -> float:
@@ -118,22 +113,11 @@ def _within(
     shallow = depth < CLEAR_DEPTH * evidence.rms and not shape.fixed_radius
     if shallow or not found.stands_out(xyz, np.ones(len(xyz))):
         return None
-    own = xyz[_is_on(found, xyz)]
+    own = xyz[abs(shape.distances_of(xyz)) <= _OWN_BAND * found.scale]
     if shape.kind == "cylinder" and is_corner(shape, own):
         return None
     there = np.linalg.norm(own - point, axis=1).min() <= 2 * shape.radius
     return found if there and shape.distances_of(point[None])[0] <= shape.radius else None
-
-
-def _is_on(found: RobustShape, xyz: FloatArray) -> BoolArray:
-    return abs(found.shape.distances_of(xyz)) <= _OWN_BAND * found.scale
-
-
-def _is_clearer(tried: RobustShape, found: RobustShape, own: FloatArray) -> bool:
-    """It goes further round or, if `found` was a mere ridge of its bark, is wider."""
-    ridge = _is_on(tried, own).mean() > _HELD
-    ratio = tried.shape.radius / found.shape.radius if ridge else 1.0
-    return bool(ratio * tried.evidence.arc > found.evidence.arc)
 
 
 def _followed(

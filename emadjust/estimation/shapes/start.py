@@ -100,6 +100,12 @@ def robust_shape(
         on_plane = _on_their_plane(wanted.kind, points, own, members, sigma_floor)
         if planar is None:
             planar, share = points[members], float(on_plane.mean())
+            if share > 1 - _SHARE:
+                # It may have grown from a flat facet of something rough, as a stem's bark.
+                start = trimmed_shapes(wanted, points, own**-2.0, 1 - _SHARE, rng).take(0)
+                found = grow(start, points, own, sigma_floor, 1 - _SHARE)[0]
+                if found.stands_out(points, own):
+                    return found
         rows = rows[~on_plane]
         if len(rows) < least:
             break
