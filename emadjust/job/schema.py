@@ -54,7 +54,7 @@ def _as_typed(schema: dict[str, Any]) -> dict[str, Any]:
             parts = {
                 "prefixItems": [{"anyOf": [_as_typed(each), _NULL]} for each in kind["prefixItems"]]
             }
-            return notes | {"anyOf": [kind | parts, {"type": "string"}]}
+            return notes | {"anyOf": [kind | parts, {"type": "string", "pattern": ","}]}
         item = _as_typed(kind["items"])
         return notes | {"anyOf": [kind | {"items": item}, item, {"type": "string"}]}
     return schema
