@@ -5,6 +5,8 @@ import pytest
 from pytest import approx
 
 import emadjust
+from emadjust.estimation.shapes.near import shape_near
+from emadjust.estimation.shapes.proposals import Wanted
 from tests.round_scenes import beams, bend, pipe, ranges_to, rough, scanned
 
 
@@ -45,6 +47,8 @@ def test_a_lumpy_ball_on_a_floor(seed):
     xyz = scanned(directions, [ball, floor(directions, 0.8)], 0.004, seed)
     result = emadjust.outliers(xyz, shape="sphere", near=(0, 1.24, -0.7))
     assert result.sound and result.shape.radius == approx(0.07, abs=0.005)
+    start = shape_near(Wanted("sphere"), xyz, np.array([0, 1.24, -0.7]), 1e-9)
+    assert start.shape.radius == approx(0.07, abs=0.005)
     points = result.points.take(slice(None))
     assert np.count_nonzero((points["status"] == "accepted") & (points["z"] < -0.794)) < 5
 
