@@ -4,15 +4,16 @@ import numpy as np
 
 from emadjust.arrays import BoolArray, FloatArray, IntArray, blocks, thin
 from emadjust.errors import AdjustmentError, EmadjustError
+from emadjust.estimation.shapes.evidence import is_corner
 from emadjust.estimation.shapes.geometry import Shape
 from emadjust.estimation.shapes.proposals import Wanted
-from emadjust.estimation.shapes.start import RobustShape, grow, robust_shape
+from emadjust.estimation.shapes.start import CLEAR_DEPTH, RobustShape, grow, robust_shape
 from emadjust.estimation.shapes.stretch import unbroken_stretch
 
 _FIRST, _GROWTH = 80, 3
 """The nearest points that are tried first, and the factor from each try to the next."""
-_CLEAR_ARC = 50.0
-"""Degrees. A smaller part of a shape is taken only if no wider look shows a clearer one."""
+_WIDEST_LOOK = 8.0
+"""In radii, once the radius is known."""
 _SAMPLE = 4000
 MOST_LISTED = 6
 _OWN_BAND, _BESIDE_BAND = 4.5, 30.0
@@ -34,12 +35,15 @@ def shape_near(
         reach = float(np.partition(distances, last := min(count, len(xyz)) - 1)[last])
         tried = _within(wanted, xyz[distances <= reach], point, sigma_floor, seed)
         if tried and (found is None or tried.evidence.arc > found.evidence.arc):
-            found = tried
-        radius = float(found.shape.radius) if found else wanted.radius
-        seen_whole = radius is not None and reach > distances.min() + 2 * radius
-        if count >= len(xyz) or (seen_whole and found and found.evidence.arc >= _CLEAR_ARC):
-            break
-        if wanted.radius and reach > distances.min() + 8 * wanted.radius and count > _FIRST:
+            # What is round within the look may be a slice of something that lies outside it.
+            around = xyz[points_near(tried, xyz, point, band_around(tried))]
+            if tried.stands_out(around, np.ones(len(around))):
+                found = tried
+        radius = float(found.shape.radius) if found else wanted.radius or np.inf
+        radii = (reach - distances.min()) / radius
+        # A look that holds a shape whole and shows none may be at a ridge of a larger one.
+        seen = (found and tried and radii > 2) or (radii > _WIDEST_LOOK and count > _FIRST)
+        if seen or count >= len(xyz):
             break
         count *= _GROWTH
     if found is None:
@@ -55,9 +59,10 @@ def shape_near(
 def shapes_among(wanted: Wanted, xyz: FloatArray, sigma_floor: float) -> list[Shape]:
     """Shapes of which none need hold many of the points (n, 3), as in a rack of pipes.
 
-    Each is sought near one of the points that are left, until two such tries have failed.
+    Each is sought near one of the points that are left, until two such tries have failed. Far
+    smaller ones, such as a piece of a bend, are not listed.
     """
-    found: list[Shape] = []
+    found: dict[Shape, int] = {}
     xyz, failures = xyz[thin(len(xyz), _SAMPLE)], 0
     while failures < 2 and len(xyz) >= _FIRST and len(found) < MOST_LISTED:
         point = xyz[(1 + failures) * len(xyz) // 3]
@@ -67,9 +72,9 @@ def shapes_among(wanted: Wanted, xyz: FloatArray, sigma_floor: float) -> list[Sh
             failures += 1
             continue
         own = points_near(each, xyz, point, band_around(each))
-        found.append(each.shape.centred_on(xyz[own].mean(axis=0)))
+        found[each.shape.centred_on(xyz[own].mean(axis=0))] = int(own.sum())
         xyz = xyz[~own]
-    return found
+    return [shape for shape, count in found.items() if MOST_LISTED * count > max(found.values())]
 
 
 def band_around(found: RobustShape, reach: float = 0.0) -> float:
@@ -78,14 +83,16 @@ def band_around(found: RobustShape, reach: float = 0.0) -> float:
     return max(_OWN_BAND * found.scale, wider)
 
 
-def points_near(found: RobustShape, xyz: FloatArray, point: FloatArray, band: float) -> BoolArray:
+def points_near(
+    found: RobustShape, xyz: FloatArray, point: FloatArray, band: float, whole: bool = False
+) -> BoolArray:
     """The points within `band` of the shape; of a cylinder, as far as it runs on from `point`."""
     shape = found.shape
     distances = abs(shape.distances_of(xyz))
     near = distances <= band
     if shape.kind == "cylinder":
         # A radius more, so that it shows whether the pipe ends there or bends.
-        low, high = unbroken_stretch(shape, xyz, point, _OWN_BAND * found.scale)
+        low, high = unbroken_stretch(shape, xyz, point, _OWN_BAND * found.scale, whole)
         low, high = low - float(shape.radius), high + float(shape.radius)
         rows = np.flatnonzero(near)
         heights = (xyz[rows] - shape.centre) @ shape.axes[2]
@@ -100,10 +107,15 @@ def _within(
         found = robust_shape(wanted, xyz, np.ones(len(xyz)), sigma_floor, seed)
     except EmadjustError:
         return None
-    if not found.stands_out(xyz, np.ones(len(xyz))):
+    # Uneven ground and a ridge of bark are round too, but hardly deeper than rough.
+    shape, evidence = found.shape, found.evidence
+    depth = shape.radius * (1 - np.cos(np.radians(min(evidence.arc, 180) / 2)))
+    shallow = depth < CLEAR_DEPTH * evidence.rms and not shape.fixed_radius
+    if shallow or not found.stands_out(xyz, np.ones(len(xyz))):
         return None
-    shape = found.shape
     own = xyz[abs(shape.distances_of(xyz)) <= _OWN_BAND * found.scale]
+    if shape.kind == "cylinder" and is_corner(shape, own):
+        return None
     there = np.linalg.norm(own - point, axis=1).min() <= 2 * shape.radius
     return found if there and shape.distances_of(point[None])[0] <= shape.radius else None
 
