@@ -18,6 +18,7 @@ from emadjust.job.declare import (
 from emadjust.job.spec import OUTPUT
 
 Tally = Annotated[int, Meta(ge=0)]
+Floor = Literal["waves", "step", "ridge", "lump", "hollow", "curl", "tiles", "falls", "ramp"]
 SHEET = Subject("A new scan")
 ROUND = Subject("A sphere, cylinder or circle")
 ROOM = Subject("A room")
@@ -53,12 +54,18 @@ class Simulation(Struct, frozen=True, kw_only=True):
     ] = None
     points: Annotated[Count, ROOM("Of all stations, or both epochs, together.", "N")] = 200_000
     stations: Annotated[int, Meta(ge=1, le=100), ROOM("Places of the scanner.", "N")] = 1
+    station_error: Annotated[
+        LengthOrZero | None,
+        ROOM("The stations' heights err by up to ± this. Adds the column station.", "LENGTH"),
+    ] = None
     furniture: Annotated[
         int, Meta(ge=0, le=20), ROOM("Boxes and tables; 0 leaves six bare planes.", "N")
     ] = 4
     dish: Annotated[
         float, Meta(ge=0, le=50), ROOM("The floor's fall to a drain in its middle.", "MM_PER_M")
     ] = 0.0
+    floor: Annotated[Floor | None, ROOM("The floor's form. Default: a plane.")] = None
+    floor_height: Annotated[Length, ROOM("Of that form, from lowest to highest.", "LENGTH")] = 0.006
     turn: Annotated[float, ROOM("About the vertical, anticlockwise.", "DEGREES")] = 0.0
     origin: Annotated[Position, ROOM("Where its first corner lies.", "X,Y,Z")] = (0.0, 0.0, 0.0)
     pair: Annotated[bool, PAIR("Write NAME-before.csv and NAME-after.csv, of 4 × 3 m.")] = False
@@ -97,7 +104,9 @@ class Simulation(Struct, frozen=True, kw_only=True):
             not source,
             f"shapes a new scan, and {source} is given; leave one out",
         )
-        yield idle("stations furniture dish turn origin", self.room, "needs --room L,W,H")
+        yield idle("stations furniture dish floor turn origin", self.room, "needs --room L,W,H")
+        yield idle("floor_height", self.floor, "needs --floor, as in --floor step")
+        yield idle("station_error", self.stations > 1, "needs --stations 2 or more")
         yield idle("points", self.room or self.pair, "needs --room L,W,H or --pair")
         yield idle("bulge bulge_width shift waves correlated box", self.pair, "needs --pair")
         yield idle(

@@ -8,6 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from emadjust.arrays import FloatArray, IntArray, blocks
+from emadjust.scan.synthetic.relief import Relief
 
 STRAY, PIPE, BUSH = -1, -2, -3
 """The `Room.face` of points that are on no plane."""
@@ -56,6 +57,8 @@ class Layout:
     """About the vertical, in radians."""
     origin: tuple[float, float, float] = (0.0, 0.0, 0.0)
     """Where the floor's first corner lies."""
+    relief: Relief | None = None
+    """Of the floor, before the room is turned and moved."""
 
 
 def room(count: int, layout: Layout, rng: np.random.Generator) -> Room:
@@ -66,7 +69,7 @@ def room(count: int, layout: Layout, rng: np.random.Generator) -> Room:
     for rows in blocks(count):
         todo = np.arange(rows.start, rows.stop)
         while len(todo):
-            starts = stations[todo * len(stations) // count]
+            starts = stations[station_of(todo, len(stations), count)]
             xyz[todo], face[todo], lost = _cast(starts, layout, boxes, rng)
             todo = todo[lost]
     strays = rng.choice(count, round(layout.strays * count), replace=False)
@@ -78,6 +81,11 @@ def room(count: int, layout: Layout, rng: np.random.Generator) -> Room:
     faces += [face for box in boxes for face in _faces(box, ("other",) * 6, -1)]
     placed = [Face(f.kind, f.normal @ turn, f.centre @ turn + layout.origin, f.area) for f in faces]
     return Room(xyz @ turn + layout.origin, face, tuple(placed), stations @ turn + layout.origin)
+
+
+def station_of(rows: IntArray, stations: int, count: int) -> IntArray:
+    """The index of each row's station. They share the `count` points equally, in turn."""
+    return rows * stations // count
 
 
 def _furnish(size: FloatArray, count: int, rng: np.random.Generator) -> list[FloatArray]:
@@ -109,7 +117,10 @@ def _faces(box: FloatArray, kinds: tuple[str, ...], inwards: int) -> list[Face]:
 def _cast(
     starts: FloatArray, layout: Layout, boxes: list[FloatArray], rng: np.random.Generator
 ) -> tuple[FloatArray, IntArray, IntArray]:
-    """Where rays of random bearing and elevation end, on what, and which left by an opening."""
+    """Where rays of random bearing and elevation end, on what, and which were lost.
+
+    A ray is lost if it leaves by an opening, or ends on something under a raised floor.
+    """
     size, count = np.array(layout.size), len(starts)
     bearing, zenith = rng.uniform(0, 2 * np.pi, count), rng.uniform(0, np.pi - _BLIND_CONE, count)
     level = np.sin(zenith)
@@ -141,7 +152,12 @@ def _cast(
     xyz = starts + rays * (ranges + sigma * rng.standard_normal(count))[:, None]
     from_drain = np.linalg.norm(xyz[face == 0, :2] - size[:2] / 2, axis=1)
     xyz[face == 0, 2] -= layout.dish * (np.linalg.norm(size[:2]) / 2 - from_drain)
-    return xyz, face, np.flatnonzero((door | window) & bool(boxes))
+    lost = (door | window) & bool(boxes)
+    if layout.relief:
+        heights = layout.relief(xyz[:, 0], xyz[:, 1])
+        xyz[face == 0, 2] += heights[face == 0]
+        lost |= (face != 0) & (xyz[:, 2] < heights)
+    return xyz, face, np.flatnonzero(lost)
 
 
 def _entry(starts: FloatArray, rays: FloatArray, radius: float) -> FloatArray:
