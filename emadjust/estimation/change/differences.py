@@ -20,6 +20,7 @@ _USUAL_CELLS, _MOST_CELLS, _MOST_CELLS_A_SIDE = 10_000, 250_000, 1500
 """The time grows with the cells, and a change narrower than one is found less well."""
 _POINTS_PER_FURTHER_CELL = 100
 """Beyond the usual number, cells are added only as fast as the time for the points grows."""
+_NARROW_CELLS = 5
 _POINT_SPACINGS = 2.0
 """A cell's least width, so that most cells hold points of both epochs."""
 _MARGIN = 0.2
@@ -62,7 +63,7 @@ class Epoch:
         What the form has left out as doubtful may be a change, and is taken back.
         """
         residuals, on_surface = np.empty(len(heights)), accepted.copy()
-        seen, doubtful = (np.append(each, False) for each in (form.seen, form.left_out.doubtful))
+        seen, doubtful = (np.append(each, False) for each in (form.seen, _wide_doubts(form)))
         for rows in blocks(len(heights), BLOCK):
             places = positions[rows]
             residuals[rows] = heights[rows] - plane[0] - places @ plane[1:] - form.at(places)
@@ -86,10 +87,17 @@ class Epoch:
     @cached_property
     def box(self) -> FloatArray:
         """(2, 2): the lowest and the highest position."""
-        doubtful = self.form.cells.centres_of(np.flatnonzero(self.form.left_out.doubtful))
+        doubtful = self.form.cells.centres_of(np.flatnonzero(_wide_doubts(self.form)))
         places = np.vstack([self.form.places, doubtful])
         margin = self.form.cells.spacing / 2
         return np.array([places.min(axis=0) - margin, places.max(axis=0) + margin])
+
+
+def _wide_doubts(form: Form) -> BoolArray:
+    """The raster of the doubtful parts, less the slots and joints that one scan hits by chance."""
+    least = (_NARROW_CELLS * form.cells.spacing) ** 2
+    wide = np.array([False, *(part.area >= least for part in form.left_out.parts)])
+    return form.left_out.doubtful & wide.take(form.left_out.numbers)
 
 
 @dataclass(frozen=True, eq=False)

@@ -153,6 +153,9 @@ def _worst(
     cells = np.flatnonzero((rows >= 0) & surface.seen)
     rows = rows.take(cells)
     excess = np.minimum(gaps[rows], value) - limit.gap
+    if len(cells):
+        excess -= sweep.above_bottoms().take(cells)
+        cells, rows, excess = cells[excess > 0], rows[excess > 0], excess[excess > 0]
     certain = np.minimum(least[rows], lower) > limit.gap
     return worst, Faulty(cells, excess, certain, np.full(len(cells), limit.gap), placed[rows])
 

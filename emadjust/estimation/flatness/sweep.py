@@ -62,6 +62,11 @@ class Sweep:
             away = (np.arange(cells.shape[axis]) % side + 0.5) / side - 0.5
             self._heights -= unpooled(slopes, side, cells.shape) * np.expand_dims(away, 1 - axis)
 
+    def above_bottoms(self) -> AnyArray:
+        """The raster of how far each cell lies above the lowest of its block."""
+        bottoms = pooled(self._heights, self.side, np.fmin)
+        return self._heights - unpooled(bottoms, self.side, self._heights.shape)
+
     def __call__(
         self, rests: BoolArray, bottoms: BoolArray, margins: AnyArray | float = 0.0
     ) -> Swept:

@@ -5,9 +5,11 @@ See docs/form.md.
 `cells`       the square grid on which all of it is worked out; `points` puts a scan into it
 `graph`       neighbouring points, the strays among them, and where the surface breaks
 `levels`      the regions between the breaks: which are surface, and how high
-`heights`     the smooth form, by collocation with the multiresolution `splines`
+`edges`       low steps and steep flanks, which only the fitted heights show
+`heights`     the smooth form, by `collocation` with multiresolution `splines`, averaged along `lines`
 `noise`       the noise from place to place
-`surface`     those three in turn, until the same points are accepted
+`estimate`    the surface so far; `things` are the rejected points that are no strays
+`surface`     all of those in turn, until the same points are accepted
 `stations`    each station's offset and tilt
 `systematic`  errors that no average lessens
 `parts`       what was left out, and why

@@ -3,21 +3,18 @@
 import numpy as np
 
 from emadjust.arrays import AnyArray
-from emadjust.estimation.form.cells import pooled
-from emadjust.estimation.form.splines import coarsened, evaluated, gathered, level_shape, refined
+from emadjust.estimation.form import splines
 
-_SAMPLING = 2
-"""Pooled cells are 2**this to a knot's distance."""
-_STEPS = (7, 20)
-"""On all cells, and on pooled ones."""
-_SETTLED = 0.05
-"""The fall in the sum of squares that a step must still promise."""
+_MOST_DIRECT = 600
+"""Coefficients of a level, up to which the equations are solved directly."""
+_STEPS = 8
+"""Of conjugate gradients. Many more would let the rounding of 32 bits grow into the heights."""
 
 
 class Collocation:
-    """Minimises Σ w (y − f)² + Σ c² / τ² by conjugate gradients, scaled by the diagonal.
+    """Minimises Σ w (y − f)² + Σ c² / τ². Levels are added from coarse to fine.
 
-    Levels are added from coarse to fine, and each starts from the solution so far.
+    The coarse ones are ill-conditioned, and few. Each finer one starts from the solution so far.
     """
 
     def __init__(self, values: AnyArray, weights: AnyArray) -> None:
@@ -25,51 +22,67 @@ class Collocation:
         self.priors: dict[int, AnyArray] = {}
         """By level, the standard deviations τ. The unknowns are c / τ."""
         self._unknowns, self._diagonal = np.zeros((2, 0), "f4")
+        self._covariance = np.zeros((0, 0))
+        """Of the signal so far, as coefficients of its finest level."""
 
     def add(self, level: int, variances: AnyArray, precisions: AnyArray) -> None:
+        coarser = min(self.priors, default=None)
         self.priors[level] = np.sqrt(variances)
         self._unknowns = np.r_[self._unknowns, np.zeros(variances.size, "f4")]
         self._diagonal = np.r_[self._diagonal, (1 + variances * precisions).ravel()]
+        if variances.size > _MOST_DIRECT:
+            self.iterate()
+            return
+        covariance = np.diag(variances.ravel().astype(float))
+        if coarser is not None:
+            finer = splines.subdivision(self.values.shape, coarser, level)
+            covariance += finer @ self._covariance @ finer.T
+        self._covariance, weights = covariance, self.weights.astype(float)
+        right = splines.gathered(weights * self.values, level)
+        matrix = np.eye(len(covariance)) + splines.normals(weights, level) @ covariance
+        multipliers = np.linalg.solve(matrix, right.ravel()).reshape(right.shape)
+        self._unknowns = self._of_levels(multipliers).astype("f4")
+        self.heights = self._signal(self._unknowns)
 
     def iterate(self) -> None:
-        """Coarse levels take many steps, whose curvature comes from pooled cells at little cost."""
-        merged = max(min(self.priors) - _SAMPLING, 0)
-        weights = pooled(self.weights, 1 << merged) if merged else self.weights
-        gradient = self._transposed(self.weights * (self.values - self.heights), 0) - self._unknowns
+        """Conjugate gradients, scaled by the diagonal."""
+        gradient = self._transposed(self.values - self.heights) - self._unknowns
         direction = gradient / self._diagonal
         size = float(gradient @ direction)
-        for _ in range(_STEPS[bool(merged)]):
-            if size < _SETTLED:
-                break
-            bent = self._transposed(
-                weights * self._signal(direction, weights.shape, merged), merged
-            )
-            bent += direction
+        for _ in range(_STEPS):
+            if size < 0.01:  # of one point's squared residual
+                return
+            move = self._signal(direction)
+            bent = self._transposed(move) + direction
             length = size / float(direction @ bent)
             self._unknowns += length * direction
+            self.heights += length * move
             gradient -= length * bent
             scaled, before = gradient / self._diagonal, size
             size = float(gradient @ scaled)
             direction = scaled + size / before * direction
-        self.heights = self._signal(self._unknowns, self.values.shape, 0)
 
-    def _signal(self, unknowns: AnyArray, shape: tuple[int, ...], merged: int) -> AnyArray:
-        """On a raster whose cells are 2**merged of the usual ones."""
-        first, total = 0, None
+    def _signal(self, unknowns: AnyArray) -> AnyArray:
+        shape, first, total = self.values.shape, 0, None
         for level in range(max(self.priors), min(self.priors) - 1, -1):
-            total = None if total is None else refined(total, level_shape(shape, level - merged))
+            if total is not None:
+                total = splines.refined(total, splines.level_shape(shape, level))
             if (prior := self.priors.get(level)) is not None:
                 own = prior * unknowns[first : first + prior.size].reshape(prior.shape)
                 first, total = first + prior.size, own if total is None else total + own
         assert total is not None
-        return evaluated(total, level - merged, shape)
+        return splines.evaluated(total, level, shape)
 
-    def _transposed(self, raster: AnyArray, merged: int) -> AnyArray:
+    def _transposed(self, raster: AnyArray) -> AnyArray:
+        return self._of_levels(splines.gathered(self.weights * raster, min(self.priors)))
+
+    def _of_levels(self, sums: AnyArray) -> AnyArray:
+        """From what the finest level has gathered: τ times what each level would, coarsest first."""
         parts: list[AnyArray] = []
         for level in range(min(self.priors), max(self.priors) + 1):
-            raster = coarsened(raster) if parts else gathered(raster, level - merged)
+            sums = splines.coarsened(sums) if parts else sums
             if level in self.priors:
-                parts.append((self.priors[level] * raster).ravel())
+                parts.append((self.priors[level] * sums).ravel())
         return np.concatenate(parts[::-1])
 
 

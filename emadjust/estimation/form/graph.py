@@ -9,7 +9,7 @@ import numpy as np
 from emadjust.arrays import AnyArray, BoolArray, FloatArray, IntArray
 from emadjust.estimation.distributions import GATE, MEDIAN_SIZE
 from emadjust.estimation.form.cells import Cells, inset, local_ratio, nearest, pooled, unpooled
-from emadjust.estimation.form.noise import CORE, CORE_VARIANCE, local_noise, widest_nearby
+from emadjust.estimation.form.noise import GATED_VARIANCE, local_noise, widest_nearby
 from emadjust.estimation.form.points import Points
 
 GENTLE, UPRIGHT = 0.05, 0.8
@@ -42,7 +42,14 @@ class Nodes:
         u, v = points.cells.places(points.positions(rows))
         heights, sigmas = (each[rows].astype("f4") for each in (points.heights, points.sigmas))
         index = points.index[rows].astype(np.intp)
-        return cls(points.cells, index, (u + 1j * v).astype("c8"), heights, sigmas, on_plane[rows])
+        return cls(
+            points.cells,
+            index,
+            (u + 1j * v).astype("c8"),
+            heights,
+            sigmas,
+            on_plane[rows] | ~on_plane[rows].any(),
+        )
 
     def __len__(self) -> int:
         return len(self.index)
@@ -146,9 +153,9 @@ def neighbour_noise(nodes: Nodes, floor: float) -> tuple[AnyArray, float]:
     index, share = nodes.index[first], len(nodes) / len(nodes.links[0]) / 2
     noise = np.full(nodes.cells.shape, usual, "f4")
     for _ in range(3):  # it grows to fill a dark patch
-        core = squares < np.square(CORE * noise.take(index))
+        core = squares < np.square(GATE * noise.take(index))
         dofs, sums = (share * nodes.cells.sums(index, each) for each in (core, core * squares))
-        if not np.ptp(noise := local_noise(dofs, sums / CORE_VARIANCE, floor, usual)):
+        if not np.ptp(noise := local_noise(dofs, sums / GATED_VARIANCE, floor, usual)):
             break
     return widest_nearby(noise, 1), usual
 
@@ -187,7 +194,7 @@ def _in_haze(nodes: Nodes, noise: AnyArray) -> BoolArray:
     )
     sums, counts = (pooled(nodes.raster(each), 2) for each in (own, np.ones(len(nodes))))
     shares = unpooled(local_ratio(sums, counts, 40), 2, nodes.cells.shape).take(nodes.index)
-    return np.asarray(shares < _HAZY * np.median(shares[nodes.on_plane | ~nodes.on_plane.any()]))
+    return np.asarray(shares < _HAZY * np.median(shares[nodes.on_plane]))
 
 
 def without_strays(nodes: Nodes, noise: AnyArray) -> tuple[Nodes, BoolArray]:

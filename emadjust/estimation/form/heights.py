@@ -97,7 +97,6 @@ def fit_heights(
         local, prior = found.local, found.usual + found.local
         if prior.any():
             fit.add(level, prior, found.precisions)
-            fit.iterate()
         gain = prior * found.precisions / (1 + prior * found.precisions)
     if not fit.priors:
         return Heights(fit.heights, fit.heights, fit.heights, False)
@@ -129,24 +128,22 @@ def _by_reml(
     for (level, each), own in zip(levels.items(), usual, strict=True):
         found[level] = each = replace(each, usual=own, precisions=each.precisions / noise)
         fit.add(level, own + each.local, each.precisions)
-        fit.iterate()
     return fit, found, math.sqrt(noise)
 
 
 def blurred(heights: AnyArray, known: BoolArray, resolution: float) -> AnyArray:
     """Without the detail that splines with knots so many cells apart could not follow.
 
-    What a Gaussian mean takes off slopes and crests is averaged in turn and put back (twicing).
+    A Gaussian mean takes slopes off at an edge, so a wider one is taken out first, and put back.
     """
     from scipy.ndimage import gaussian_filter
 
-    def mean(raster: AnyArray) -> AnyArray:
-        sums = gaussian_filter(np.where(known, raster, 0), resolution / 2, mode="constant")
-        return sums / totals
-
-    totals = gaussian_filter(known.astype("f4"), resolution / 2, mode="constant") + 1e-20
-    first = mean(heights)
-    return np.where(totals > 1e-3, first + mean(heights - first), heights)
+    smooth = np.zeros_like(heights)
+    for width in (1.5 * resolution, 1.5 * resolution, resolution / 2):
+        rest = np.array([np.where(known, heights - smooth, 0), known], "f4")
+        sums, totals = gaussian_filter(rest, (0, width, width), mode="constant", truncate=3)
+        smooth += sums / (totals + 1e-20)
+    return np.where(totals > 1e-3, smooth, heights)
 
 
 def _errors(levels: list[_Level], shape: tuple[int, ...]) -> list[AnyArray]:
@@ -176,10 +173,10 @@ def _level(
 ) -> _Level:
     """`gain` is the next coarser level's, and `within` marks its features. `variances` is the
     raster of a single point's."""
-    precisions, residuals = gathered(fit.weights, level, 2), fit.values - fit.heights
+    precisions, residuals = gathered(fit.weights, level, squared=True), fit.values - fit.heights
     seen, limit = precisions > 0, normal_quantile(_FALSE_DETAILS if fit.priors else _FALSE_ALARMS)
     # Every area counts alike, unless it has few points.
-    shares = seen / (precisions + np.median(precisions[seen]))
+    shares = seen / (precisions + max(float(np.median(precisions[seen])), _SPREAD))
     response = _OVERLAP * shares * precisions**2
     noise = shares * precisions * (1 - _ABSORBED * gain) + bias / _SPREAD * response
 
@@ -188,14 +185,18 @@ def _level(
         reach = _CLIP * np.sqrt(variances + _SPREAD * usual)
         return shares * gathered(fit.weights * residuals.clip(-reach, reach), level) ** 2
 
-    tested = squares(0.0)
+    # Spread over the whole surface, what is finer than the points cannot be told from their noise.
+    tested, resolved = (
+        squares(0.0),
+        np.count_nonzero(seen) < 1.5 * float(np.sum(variances * fit.weights)),
+    )
 
     def usual_of(plain: BoolArray) -> float:
         """Winsorised, so that a few features do not loosen all the rest."""
         expected, usual, capped = float(noise[plain].sum()), 0.0, whole[plain]
         total = tested[plain].sum()
         score = _scores(total, noise[plain].sum(), np.square(noise[plain]).sum())
-        if total > _NOISE_SLACK * expected and score > limit:
+        if resolved and total > _NOISE_SLACK * expected and score > limit:
             for _ in range(4):
                 usual = max(float((capped.sum() - expected) / response[plain].sum()), 0.0)
                 capped = np.minimum(whole, GATE**2 * (noise + usual * response))[plain]

@@ -8,9 +8,8 @@ from emadjust.arrays import AnyArray, FloatArray
 from emadjust.estimation.distributions import chi2_score, normal_quantile
 from emadjust.estimation.form.cells import overlapping, pooled, reaches, unpooled, window_sums
 
-CORE, CORE_VARIANCE = 3.0, 0.9733
-"""Values within this many σ give the next σ, which so grows to fill a noisy patch; and the variance
-of a standard normal variable that is cut off there."""
+GATED_VARIANCE = 0.9939
+"""Of a standard normal variable within the gate. Cut off there, σ grows to fill a noisy patch."""
 _LEVEL = 2e-4
 """Of each single test. With two at each of about six scales, 1 in 400 ideal scans fails one."""
 _FEWEST = 24

@@ -59,7 +59,7 @@ def find_parts(found: Adjusted, noise: float, setting: Setting) -> LeftOut:
     off |= total(off)[part] == 0
     heights = group_medians(part[off], rises[off], count + 1)
     tall = group_medians(part[off], abs(rises[off]), count + 1, 0.75) > setting.thin
-    sharp = total(found.broken.take(index)) >= np.sqrt(sizes)
+    sharp = total(found.sharp.take(index)) >= np.sqrt(sizes)
     sharp &= total(found.estimate.levels.doubtful.take(index)) < sizes / 2
     sharp &= ~_graded(found, numbers, index, rises)
     raised = setting.outward * total(off * rises) >= _ONE_SIDED * total(off * abs(rises))

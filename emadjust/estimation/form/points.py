@@ -58,18 +58,25 @@ class Points:
 
     def central(self) -> IntArray:
         """For each cell that has any, the row that lies nearest to its centre. They ascend by cell."""
-        size = self.cells.size
+        none = np.iinfo("u8").max
 
         def keys(rows: slice) -> AnyArray:
-            u, v = (np.square(each % 1 - 0.5) for each in self.cells.places(self.positions(rows)))
-            lowest = np.abs(self.heights[rows]) * (1e-3 / self.cells.spacing)  # it breaks ties
-            found = np.nan_to_num(u + v + lowest).astype("f4").view("u4").astype("u8")
-            return found << 32 | np.arange(rows.start, rows.stop, dtype="u8")
+            """The distance in the upper half, and the row in the lower. The height breaks ties."""
+            u, v = (each - np.floor(each) - 0.5 for each in self.cells.places(self.positions(rows)))
+            far = np.fmin(
+                u * u + v * v + abs(self.heights[rows]) * (1e-3 / self.cells.spacing), 1e9
+            )
+            return far.astype("f4").view("u4").astype("u8") << 32 | np.arange(
+                rows.start, rows.stop, dtype="u8"
+            )
 
-        least = np.full(size + 1, np.iinfo("u8").max)
-        for rows in blocks(len(self), BLOCK):
-            np.minimum.at(least, self.index[rows].astype(np.intp), keys(rows))
-        return (least[:-1][least[:-1] < np.iinfo("u8").max] & 0xFFFFFFFF).astype(np.intp)
+        least, every = (
+            np.full(self.cells.size + 1, none, "u8"),
+            fill(np.empty(len(self), "u8"), keys),
+        )
+        for rows in blocks(len(self)):
+            np.minimum.at(least, self.index[rows].astype(np.intp), every[rows])
+        return (least[:-1][least[:-1] < none] & 0xFFFFFFFF).astype(np.intp)
 
 
 def heights_above(model: LinearModel, coefficients: FloatArray) -> LongArray:

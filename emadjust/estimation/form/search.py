@@ -21,7 +21,7 @@ from emadjust.estimation.form.parts import find_parts
 from emadjust.estimation.form.points import Points, Positions, gridded, heights_above
 from emadjust.estimation.form.setting import Setting
 from emadjust.estimation.form.stations import StationErrors, station_errors
-from emadjust.estimation.form.surface import Adjusted, adjust, first_estimate
+from emadjust.estimation.form.surface import Adjusted, adjust, begin
 from emadjust.estimation.form.systematic import layer_spread, rounding_bias
 from emadjust.estimation.form.verdicts import FormSearch, judged
 from emadjust.estimation.model import LinearModel
@@ -52,7 +52,7 @@ def search_form(
     progress("Estimating the form", 0, 2)
     points, found, form = _adjusted(scanned, plane, setting)
     progress("Estimating the form", 1, 2)
-    return judged(scanned.model, points, plane, found.estimate, form, scanned.duplicates, threshold)
+    return judged(scanned.model, points, plane, found, form, scanned.duplicates, threshold)
 
 
 def given_form(scanned: Scanned, search: Search, setting: Setting) -> Form:
@@ -76,11 +76,11 @@ def _adjusted(scanned: Scanned, plane: Search, setting: Setting) -> tuple[Points
     errors = None
     for _ in range(0 if stations is None else 2):
         assert stations is not None
-        estimate = first_estimate(points, on_plane, floor, setting)[0]
+        estimate = begin(points, on_plane, floor, setting).estimate
         if (errors := station_errors(points, stations, estimate, setting.metre, errors)) is None:
             break
         points = _without(measured, stations, errors)
-    found = adjust(points, on_plane, floor, setting)
+    found = adjust(points, begin(points, on_plane, floor, setting), floor, setting)
     return points, found, _form(points, found, errors, setting)
 
 
@@ -108,9 +108,7 @@ def _form(points: Points, found: Adjusted, errors: StationErrors | None, setting
         abs(residuals) < GATE * noise.take(nodes.index)
     )
     layers = layer_spread(nodes, residuals, plain, setting.metre)
-    rounding = (
-        rounding_bias(setting.step, float(np.median(noise[counts > 0]))) if setting.step else 0.0
-    )
+    rounding = rounding_bias(setting.step, noise[counts > 0])
     layers = np.maximum(layers - rounding, errors.misfit if errors else 0.0)
     budget = Budget(heights.variance, heights.detail, weights, layers, rounding)
     smooth = heights.values if heights.significant or levels.offsets.any() else None

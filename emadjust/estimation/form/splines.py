@@ -27,30 +27,57 @@ def evaluated(coefficients: AnyArray, level: int, shape: Shape) -> AnyArray:
     return coefficients
 
 
-def gathered(raster: AnyArray, level: int, power: int = 1) -> AnyArray:
-    """Σ raster × B**power for each B-spline. With power 1 it is the transpose of `evaluated`."""
-    taps = _taps(level) ** power
-    for _ in range(2):
-        whole, rest = divmod(len(raster), taps.shape[1])
-        parts = taps @ raster[: len(raster) - rest].reshape(whole, taps.shape[1], raster.shape[1])
-        sums = np.zeros((whole + bool(rest) + 2, raster.shape[1]), raster.dtype)
-        for k in range(3):
-            sums[k : whole + k] += parts[:, k]
-        if rest:
-            sums[-3:] += taps[:, :rest] @ raster[-rest:]
-        raster = np.ascontiguousarray(sums.T)
-    return raster
+def gathered(raster: AnyArray, level: int, squared: bool = False) -> AnyArray:
+    """Σ raster × B, or B², for each B-spline. The first is the transpose of `evaluated`."""
+    taps = _taps(level) ** (1 + squared)
+    return _gathered_rows(_gathered_rows(raster, taps), taps)
+
+
+def normals(weights: AnyArray, level: int) -> AnyArray:
+    """Σ weights × B B' for all pairs of a level's B-splines, as a dense matrix."""
+    (rows, columns), taps = level_shape(weights.shape, level), _taps(level).astype(float)
+    products = [taps * np.pad(taps[apart:], ((0, apart), (0, 0))) for apart in range(3)]
+    found = np.zeros((rows, columns) * 2)
+    for down in range(3):
+        half = _gathered_rows(weights, products[down])
+        for across in range(3):
+            sums = _gathered_rows(half, products[across])[: rows - down, : columns - across]
+            i, j = np.indices(sums.shape)
+            for a, b in ((i, i + down), (i + down, i)):
+                found[a, j, b, j + across] = found[a, j + across, b, j] = sums
+    return found.reshape(rows * columns, -1)
+
+
+def _gathered_rows(raster: AnyArray, taps: AnyArray) -> AnyArray:
+    """Along the first axis, which then becomes the second."""
+    whole, rest = divmod(len(raster), taps.shape[1])
+    parts = taps @ raster[: len(raster) - rest].reshape(whole, taps.shape[1], raster.shape[1])
+    sums = np.zeros((whole + bool(rest) + 2, raster.shape[1]), raster.dtype)
+    for k in range(3):
+        sums[k : whole + k] += parts[:, k]
+    if rest:
+        sums[-3:] += taps[:, :rest] @ raster[-rest:]
+    return np.ascontiguousarray(sums.T)
 
 
 def refined(coefficients: AnyArray, shape: Shape) -> AnyArray:
     """The same spline on the next finer level, whose `level_shape` is given."""
-    for count in shape[::-1]:
-        rows = coefficients.T
-        change = 0.25 * (rows[1:] - rows[:-1])
-        coefficients = np.empty((2 * len(change), rows.shape[1]), rows.dtype)
-        coefficients[::2], coefficients[1::2] = rows[:-1] + change, rows[1:] - change
-        coefficients = coefficients[:count]
-    return coefficients
+    return _refined_rows(_refined_rows(coefficients.T, shape[1]).T, shape[0])
+
+
+def subdivision(shape: Shape, coarse: int, fine: int) -> AnyArray:
+    """The matrix that `refined` amounts to, from one level to a finer one."""
+    matrices = [np.eye(count) for count in level_shape(shape, coarse)]
+    for level in range(coarse - 1, fine - 1, -1):
+        matrices = list(map(_refined_rows, matrices, level_shape(shape, level)))
+    return np.kron(*matrices)
+
+
+def _refined_rows(rows: AnyArray, count: int) -> AnyArray:
+    change = 0.25 * (rows[1:] - rows[:-1])
+    found = np.empty((2 * len(change), rows.shape[1]), rows.dtype)
+    found[::2], found[1::2] = rows[:-1] + change, rows[1:] - change
+    return found[:count]
 
 
 def coarsened(sums: AnyArray) -> AnyArray:

@@ -12,8 +12,8 @@ import numpy as np
 from emadjust.arrays import AnyArray, FloatArray, IntArray, blocks
 from emadjust.estimation.distributions import GATE, MEDIAN_SIZE
 from emadjust.estimation.form.cells import Cells
+from emadjust.estimation.form.estimate import Estimate
 from emadjust.estimation.form.points import BLOCK, Points
-from emadjust.estimation.form.surface import Estimate
 
 MOST_STATIONS = 500
 _PRIOR_OFFSET_METRES, _PRIOR_TILT = 0.01, 0.001
@@ -68,20 +68,22 @@ def station_errors(
     )
     shape, used = (grid.size, int(stations.max()) + 1), np.append(estimate.levels.ground, False)
     sums = csr_array(shape, dtype=complex)
+    every, noise = estimate.residuals(points)[0], np.append(estimate.noise, 1.0)
     for rows in blocks(len(points), 8 * BLOCK):
-        residuals, variances = estimate.residuals(points, rows)
+        residuals = every[rows]
+        variances = np.square(noise.take(points.index[rows]) * points.sigmas[rows])
         reach = GATE * np.sqrt(variances) + (0 if known else _PRIOR_OFFSET_METRES * metre)
         near = np.flatnonzero(used.take(points.index[rows]) & (abs(residuals) < reach))
-        places = grid.index(points.positions(rows)[near], clip=True), stations[rows][near]
-        sums += csr_array(((1 + 1j * residuals[near]) / variances[near], places), shape)
+        where = grid.index(points.positions(rows)[near], clip=True), stations[rows][near]
+        sums += csr_array(((1 + 1j * residuals[near]) / variances[near], where), shape)
     found = sums.tocoo()
     numbers, station = np.unique(found.col, return_inverse=True)
     if not 1 < len(numbers) <= MOST_STATIONS:
         return None
     places, weights = grid.centres_of(found.row), found.data.real
     values = found.data.imag / weights + (known.at(found.col, places) if known else 0)
-    centres = np.column_stack([np.bincount(station, each) for each in places.T])
-    centres /= np.bincount(station)[:, None]
+    centres: AnyArray = np.column_stack([np.bincount(station, each) for each in places.T])
+    centres = centres / np.bincount(station)[:, None]
     shared = np.bincount(found.row)[found.row] > 1
     block = np.unique(found.row[shared], return_inverse=True)[1]
     rows_of = (

@@ -20,15 +20,15 @@ _CENTRED = 0.6
 """The share of a form's variance that rings about a station must explain."""
 
 
-def rounding_bias(step: float, noise: float) -> float:
+def rounding_bias(step: float, sigmas: AnyArray) -> float:
     """The most by which a mean of rounded heights errs. Noise before the rounding evens it out.
 
-    `noise` includes the rounding, and is at least half a step.
+    The points' `sigmas` include the rounding, and are never taken as less than half a step.
     """
     if not step:
         return 0.0
-    dither = (noise / step) ** 2 - 1 / 12 if noise > 0.501 * step else 0.0
-    return step / 2 * math.exp(-2 * math.pi**2 * dither)
+    noise = float(np.median(sigmas)) / step
+    return step / 2 * math.exp(-2 * math.pi**2 * (noise**2 - 1 / 12) * (noise > 0.52))
 
 
 def layer_spread(nodes: Nodes, residuals: AnyArray, used: BoolArray, metre: float) -> AnyArray:

@@ -10,16 +10,15 @@ from emadjust.arrays import (
     FloatArray,
     IntArray,
     LongArray,
-    SomeRows,
     computed,
-    held,
     sum_blocks,
     thin_among,
 )
 from emadjust.estimation.distributions import GATE
+from emadjust.estimation.form.estimate import Estimate
 from emadjust.estimation.form.form import Form
 from emadjust.estimation.form.points import Points
-from emadjust.estimation.form.surface import Estimate
+from emadjust.estimation.form.surface import Adjusted
 from emadjust.estimation.least_squares import Solution, solve
 from emadjust.estimation.model import LinearModel, powers
 from emadjust.estimation.outliers.guards import sigma_dof
@@ -42,18 +41,16 @@ def judged(
     model: LinearModel,
     points: Points,
     plane: Search,
-    estimate: Estimate,
+    found: Adjusted,
     form: Form,
     duplicates: BoolArray | None,
     threshold: float,
 ) -> FormSearch:
     """Koch's mixture on the standardised residuals, and the fit to the points that it accepts."""
 
-    def standardised(rows: SomeRows) -> FloatArray:
-        residuals, variances = estimate.residuals(points, rows)
-        return -residuals / np.sqrt(variances)  # as the mixture counts: adjusted minus observed
-
-    observed, scores = model.observed, held(computed(len(points), standardised))
+    estimate, observed = found.estimate, model.observed
+    # The mixture counts them as it does residuals: adjusted minus observed.
+    scores = computed(len(points), lambda rows: -found.tally.scores[rows].astype(float))
     if not (form.significant or form.stations or np.ptp(estimate.noise)) and _alike(plane, scores):
         return FormSearch(plane, form)
     tails = fit_tails(scores, 1.0, 0, 1.0, threshold, sigma_dof(model))

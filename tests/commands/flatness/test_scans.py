@@ -46,7 +46,7 @@ def test_a_ridge_leaves_no_gap_and_a_valley_does():
 
 def test_a_flat_floor_with_clutter_passes_row_4_and_ff_100():
     floor = floors.scanned(np.random.default_rng(0), floors.flat, 100_000, board=True)
-    result = emadjust.flatness(floor.xyz, standard="din18202:4", ff=100, tolerance="3mm")
+    result = emadjust.flatness(floor.xyz, standard="din18202:4", ff=100, tolerance="3mm", margin=0)
     assert [check.status for check in result.checks] == ["met"] * 3
     assert result.tolerance.passed and result.defects == ()
     assert 0.85 < result.surface.seen_share < 0.97

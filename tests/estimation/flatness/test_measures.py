@@ -9,9 +9,8 @@ from emadjust.estimation.flatness import din18202
 from emadjust.estimation.flatness.bounds import Bounded, together
 from emadjust.estimation.flatness.f_numbers import f_numbers
 from emadjust.estimation.flatness.readings import of_readings
-from emadjust.estimation.flatness.sweep import Sweep
+from emadjust.estimation.flatness.sweep import _lay
 from emadjust.estimation.flatness.zone import minimum_zone
-from emadjust.estimation.form.cells import Cells
 
 INCHES = [0, 0.04, 0.06, 0.04, 0, -0.02, 0, 0.05, 0.08, 0.06, 0.03, 0.02, 0.04]
 
@@ -65,10 +64,9 @@ def test_the_sweep_against_every_pair_of_rests(seed):
         if far - near <= reach and not np.isnan(stretch).any():
             gaps = np.linspace(stretch[0], stretch[-1], len(stretch)) - stretch
             expected[near : far + 1] = np.maximum(expected[near : far + 1], gaps)
-    raster = np.tile(heights[:, None], 2).astype("f4")
-    raster[:, 1] = np.nan
-    sweep = Sweep(Cells((0.0, 0.0), 1.0, (40, 2)), raster, 0 * raster, raster > 99, reach, 0.0)
-    gaps = sweep(~np.isnan(raster), ~np.isnan(raster)).gaps.reshape(40, 2)[:, 0]
+    blocks, gaps, placed = np.zeros((40, 1, 4), "f4"), np.zeros(40, "f4"), np.zeros((40, 5), "f4")
+    blocks[:, 0, 0] = blocks[:, 0, 1] = heights
+    _lay(blocks, np.zeros(1), 1.0, reach, gaps, placed)
     assert gaps == pytest.approx(expected, abs=1e-5)
 
 
