@@ -9,18 +9,20 @@ import numpy as np
 from emadjust.analysis.problem import Problem
 from emadjust.analysis.relief import Relief, height_scale
 from emadjust.analysis.task import Task
-from emadjust.arrays import FloatArray, thin
 from emadjust.estimation.adjustment import TEST_LEVEL, Adjustment
 from emadjust.estimation.outliers.guards import log_p_subset
-from emadjust.estimation.outliers.layers import Layers, find_layers, find_rejected_layer
+from emadjust.estimation.outliers.layers import (
+    Layers,
+    find_layers,
+    find_rejected_layer,
+    interleaved,
+)
 from emadjust.estimation.outliers.search import Search
 from emadjust.estimation.outliers.separability import Rivals
 from emadjust.estimation.outliers.start import sample_rows
 from emadjust.job.spec import Job
 
 _MOST_NAMED, _MOST_IDS = 3, 12
-_INTERLEAVED = 0.2
-"""Of a layer's points, those whose nearest neighbour is on the surface. Of a board, its rim is."""
 _SMALLEST_OPENING = 0.04
 """In square metres. Less is a drain, a joint or a few strays."""
 
@@ -71,20 +73,13 @@ def rejected_layer(
     scale = relief.scale if relief else height_scale(task, problem, search)
     layer = Layers(layer.share, scale * layer.distance, abs(scale) * layer.sigma)
     positions = problem.scanned.positions(rows)
-    if _interleaved(positions[members], positions[accepted]):
+    if interleaved(positions[members], positions[accepted]):
         task.warn(
             f"A second layer with {100 * layer.share:.0f} % of the points lies "
             f"{abs(layer.distance):.3g} {problem.unit} from the surface, and was left out. If it "
             "is the same surface, check the scans' registration."
         )
     return layer
-
-
-def _interleaved(layer: FloatArray, surface: FloatArray) -> bool:
-    """Whether two sets of positions (n, 2) share their ground, and not just a border."""
-    some = layer[thin(len(layer), 200), None]
-    own = np.partition(np.sum((some - layer) ** 2, axis=2), 1, axis=1)[:, 1]
-    return bool(np.mean(np.sum((some - surface) ** 2, axis=2).min(axis=1) <= own) > _INTERLEAVED)
 
 
 def warn_of_alternative(task: Task[Job], problem: Problem, search: Search) -> None:

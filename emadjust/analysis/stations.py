@@ -55,8 +55,8 @@ def _warn_of_centred_form(task: Task[Job], relief: Relief) -> None:
         x, y, z = relief.points(feet[[rises.index(rise)]])[0]
         task.warn(
             f"The form is suspect: {abs(relief.scale) * rise:.2g} {unit} of it is centred on the "
-            f"scanner, at ({x:z.2f}, {y:z.2f}, {z:z.2f}), as a scanner's own error would be. A scan "
-            "from another station would tell."
+            f"scanner, at ({x:z.2f}, {y:z.2f}, {z:z.2f}), as a scanner's own error would be. A "
+            "scan from another station would tell."
         )
 
 

@@ -104,7 +104,7 @@ class Chosen:
 
     def describe(self) -> str:
         return (
-            f"{_entry(self.number, self.surface, self.unit)}, with what lies within "
+            f"{_entry(self.number, self.surface, None)}, with what lies within "
             f"{self.reach:.2g} {self.unit} of it"
         ) + (f", such as {_numbers(self.included)}" if self.included else "")
 
@@ -211,8 +211,9 @@ def _numbers(numbers: Sequence[int]) -> str:
     return f"surfaces {', '.join(others)} and {last}" if others else f"surface {last}"
 
 
-def _entry(number: int, surface: FoundSurface, unit: str) -> str:
+def _entry(number: int, surface: FoundSurface, unit: str | None) -> str:
+    """Without a unit, the area is left to the command, which measures its own."""
     area = f"{surface.area:.3g}" if surface.area < 1000 else f"{surface.area:,.0f}"
     decimals = max(0, 2 - int(np.floor(np.log10(surface.area) / 2)))
     place = ", ".join(f"{value:z.{decimals}f}" for value in surface.centroid)
-    return f"{number}: {surface.kind}, {area} {unit}² at ({place})"
+    return f"{number}: {surface.kind}{f', {area} {unit}²' if unit else ''} at ({place})"

@@ -15,6 +15,8 @@ from emadjust.estimation.form.parts import Reason
 Doubt = Literal[
     "patches", "layers", "sparse", "uncertainty", "detail", "rounding", "unseen", "unsound"
 ]
+MOST_PARTS = 12
+"""Of those that were left out, so many are listed in a report and numbered on its map."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,14 +30,16 @@ class HeightMap:
     patches: BoolArray
     """What was left out and may be form."""
     labels: tuple[tuple[float, float], ...] = ()
-    """Where the parts that were left out lie, in the order of their numbers."""
+    """Where the largest parts that were left out lie, in the order of their numbers."""
 
     @classmethod
     def of(cls, form: Form, heights: FloatArray) -> "HeightMap":
         """The margins are shown with the things."""
         parts, patches = form.left_out, form.left_out.doubtful
         clutter = ((parts.numbers > 0) | form.ground) & ~form.seen & ~patches
-        labels = tuple((float(part.position[0]), float(part.position[1])) for part in parts.parts)
+        labels = tuple((float(part.position[0]), float(part.position[1])) for part in parts.parts)[
+            :MOST_PARTS
+        ]
         return cls(form.cells, np.where(form.seen, heights, np.nan), clutter, patches, labels)
 
 

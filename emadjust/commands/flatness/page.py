@@ -16,6 +16,7 @@ from emadjust.report.document import Facts, Grid
 from emadjust.report.figure import picture, placed_picture
 from emadjust.report.markup import text
 from emadjust.report.public import Public
+from emadjust.report.views.form import left_out_table, station_table
 
 _HERE = Path(__file__).parent
 _WIDTH, _PROFILE_HEIGHT, _MAP_HEIGHTS = 7.0, 2.7, (3.4, 5.3)
@@ -49,9 +50,12 @@ def page(
         section(tables.defects(result, _MOST_DEFECTS), "defects" + " many" * many),
         markup.figure(profile, picture(profile, (_WIDTH, _PROFILE_HEIGHT))),
         section(tables.measures(result)),
+        section(left_out_table(result.left_out, result.unit)),
         f'<div class="closing"><p class="note">{text(_basis(result))}</p>{markup.SIGNATURE}</div>',
         '<div class="appendix"><h1>Appendix</h1>',
         section(tables.spans(result)),
+        section(tables.steps(result)),
+        section(station_table(result.stations, result.unit)),
         section(tables.scan(result)),
         section(Facts("Read and chosen", list(result.choices.items()))),
         *markup.record(public, checksums),

@@ -9,17 +9,15 @@ from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
-from matplotlib.patheffects import withStroke
 
 from emadjust.commands.flatness.result import FlatnessResult
 from emadjust.commands.flatness.view.numbers import Numbers
 from emadjust.report.document import Plot
 from emadjust.report.plots.colours import BLUE, GREY, INK, RED
-from emadjust.report.plots.height_map import draw_height_map, legend_below
+from emadjust.report.plots.height_map import HALO, draw_areas, draw_height_map, legend_below
 
 MOST_NUMBERED = 40
-_STEEL = "#e3b23c"
-_HALO = [withStroke(linewidth=3, foreground="white")]
+_STEEL, _VEIL = "#e3b23c", "#7f6a9e59"
 _MARGIN = 0.045
 """Around the map, as a share of its longer side."""
 _SLIMMEST = 0.3
@@ -63,6 +61,7 @@ def _map(result: FlatnessResult, axes: Axes) -> None:
     handles = draw_height_map(
         axes, drawing.heights, numbers.lengths, drawing.names, "Height", _least_span(result), True
     )
+    handles += draw_areas(axes, drawing.heights.cells, [(drawing.sparse, _VEIL, "too few points")])
     across, up = map_limits(result)
     axes.set_aspect("equal", adjustable="box")
     axes.set(xlim=across, ylim=up)
@@ -88,11 +87,11 @@ def _least_span(result: FlatnessResult) -> float:
 
 def _section_line(result: FlatnessResult, axes: Axes) -> None:
     rests = result.drawing.rests
-    axes.plot(*rests.T, color=INK, linewidth=1.5, marker="o", markersize=3, path_effects=_HALO)
+    axes.plot(*rests.T, color=INK, linewidth=1.5, marker="o", markersize=3, path_effects=HALO)
     along = (rests[1] - rests[0]) / (np.linalg.norm(rests[1] - rests[0]) or 1.0)
     for name, rest, way in zip("AB", rests, (-9 * along, 9 * along), strict=True):
         style: dict[str, Any] = {"ha": "center", "va": "center", "weight": "bold"}
-        axes.annotate(name, rest, way, textcoords="offset points", path_effects=_HALO, **style)
+        axes.annotate(name, rest, way, textcoords="offset points", path_effects=HALO, **style)
 
 
 def _marks(result: FlatnessResult, axes: Axes) -> list[Artist]:
@@ -205,7 +204,7 @@ def _profile(result: FlatnessResult, axes: Axes) -> None:
         top, bottom = chord(at), chord(at) - edge.gap * scale[1]
         arrow = {"arrowstyle": "<->", "color": exceeded, "shrinkA": 0, "shrinkB": 0}
         axes.annotate("", (at, bottom), (at, top), arrowprops=arrow)
-        style: dict[str, Any] = {"ha": "center", "weight": "bold", "path_effects": _HALO}
+        style: dict[str, Any] = {"ha": "center", "weight": "bold", "path_effects": HALO}
         axes.text(at, top + 0.085 * size, numbers.height(edge.gap), color=exceeded, **style)
     axes.set(xlabel=f"Distance from A [{numbers.large}]", ylabel=f"Height [{numbers.small}]")
     axes.set(xlim=(along[0], along[-1]), ylim=(low, high))

@@ -43,12 +43,9 @@ def run(task: Task[FlatnessJob]) -> FlatnessResult:
     judged = [each.figure.judged for each in findings.values() if each.figure.judged is not None]
     sparse = heights.surface.seen & ~np.logical_and.reduce([heights.surface.seen, *judged])
     shown = drawing(measures, heights, cleaned, sparse)
-    read_off = heights.surface.levelled or cleaned.relief is None
-    margin = (
-        0.0
-        if read_off or not cleaned.relief
-        else cleaned.relief.form.setting.margin_on(heights.surface.cells)
-    )
+    form = cleaned.relief.form if cleaned.relief and not heights.surface.levelled else None
+    trimmed = form is not None and (form.ground != form.seen).any()
+    margin = form.setting.margin_on(form.cells) if form and trimmed else 0.0
     task.progress("Laying the straightedge", 1, 1)
     _state_choices(task, measures, side_known)
     count, observed = len(problem.records.ids), int(np.count_nonzero(problem.model.observed))
@@ -68,8 +65,8 @@ def run(task: Task[FlatnessJob]) -> FlatnessResult:
         f_numbers=describe.f_numbers(measures) if job.wants_f_numbers else None,
         defects=describe.defects(measures, checks),
         steps=describe.steps(measures),
-        left_out=() if read_off else fitted["left_out"] or (),
-        stations=None if read_off else fitted["stations"],
+        left_out=(fitted["left_out"] or ()) if form else (),
+        stations=fitted["stations"] if form else None,
         drawing=shown,
         **task.head(),
     )

@@ -20,7 +20,6 @@ _USUAL_CELLS, _MOST_CELLS, _MOST_CELLS_A_SIDE = 10_000, 250_000, 1500
 """The time grows with the cells, and a change narrower than one is found less well."""
 _POINTS_PER_FURTHER_CELL = 100
 """Beyond the usual number, cells are added only as fast as the time for the points grows."""
-_NARROW_CELLS = 5
 _POINT_SPACINGS = 2.0
 """A cell's least width, so that most cells hold points of both epochs."""
 _MARGIN = 0.2
@@ -63,7 +62,7 @@ class Epoch:
         What the form has left out as doubtful may be a change, and is taken back.
         """
         residuals, on_surface = np.empty(len(heights)), accepted.copy()
-        seen, doubtful = (np.append(each, False) for each in (form.seen, _wide_doubts(form)))
+        seen, doubtful = (np.append(each, False) for each in (form.seen, form.left_out.doubtful))
         for rows in blocks(len(heights), BLOCK):
             places = positions[rows]
             residuals[rows] = heights[rows] - plane[0] - places @ plane[1:] - form.at(places)
@@ -87,17 +86,10 @@ class Epoch:
     @cached_property
     def box(self) -> FloatArray:
         """(2, 2): the lowest and the highest position."""
-        doubtful = self.form.cells.centres_of(np.flatnonzero(_wide_doubts(self.form)))
+        doubtful = self.form.cells.centres_of(np.flatnonzero(self.form.left_out.doubtful))
         places = np.vstack([self.form.places, doubtful])
         margin = self.form.cells.spacing / 2
         return np.array([places.min(axis=0) - margin, places.max(axis=0) + margin])
-
-
-def _wide_doubts(form: Form) -> BoolArray:
-    """The raster of the doubtful parts, less the slots and joints that one scan hits by chance."""
-    least = (_NARROW_CELLS * form.cells.spacing) ** 2
-    wide = np.array([False, *(part.area >= least for part in form.left_out.parts)])
-    return form.left_out.doubtful & wide.take(form.left_out.numbers)
 
 
 @dataclass(frozen=True, eq=False)
@@ -179,7 +171,7 @@ def common_cells(before: Epoch, after: Epoch, wanted: float | None = None) -> Ce
 
 def subtract(before: Epoch, after: Epoch, cells: Cells) -> Differences:
     epochs, centres = (before, after), cells.centres()
-    sums = np.array([_sums(epoch, cells) for epoch in epochs])
+    sums = np.array([_sums(before, after, cells), _sums(after, before, cells)])
     seen = np.array([epoch.sees(centres).reshape(cells.shape) for epoch in epochs])
     held = sums[:, 0].copy()
     seen |= held > 0
@@ -241,12 +233,19 @@ def _without_fringe(seen: BoolArray) -> BoolArray:
     return both | binary_opening(seen & ~both, np.ones((1, 2, 2)))
 
 
-def _sums(epoch: Epoch, cells: Cells) -> FloatArray:
-    """(5, *shape): the count, and the sums of u, v, the residual and its square."""
-    sums = np.zeros((5, *cells.shape))
+def _sums(epoch: Epoch, other: Epoch, cells: Cells) -> FloatArray:
+    """(5, *shape): the count, and the sums of u, v, the residual and its square.
+
+    Where the other has taken points back, so does this, or a grating would pass for a change.
+    """
+    sums, doubtful = np.zeros((5, *cells.shape)), other.form.left_out.doubtful
     for rows in blocks(len(epoch.residuals), max(BLOCK, 4 * cells.size)):
         places, residuals = epoch.positions[rows], epoch.residuals[rows]
-        index = np.where(epoch.on_surface[rows], cells.index(places), cells.size)
+        used = epoch.on_surface[rows]
+        if doubtful.any():
+            low = abs(residuals) < epoch.form.setting.opening
+            used = used | (low & look_up(doubtful, other.form.cells.index(places), False))
+        index = np.where(used, cells.index(places), cells.size)
         for total, term in zip(sums, (None, *places.T, residuals, residuals**2), strict=True):
             total += cells.sums(index, term)
     return sums

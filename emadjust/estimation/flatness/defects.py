@@ -1,4 +1,4 @@
-"""The places at fault, as a crew would mark them: hollows to fill, high spots and steps to grind."""
+"""The places at fault, as a crew marks them: hollows to fill, high spots and steps to grind."""
 
 import math
 from dataclasses import dataclass

@@ -76,7 +76,10 @@ def worsened(
 def central(surface: Topography, length: float) -> FloatArray:
     """A placement across the widest part of the surface, for one that shows no gap anywhere."""
     inside = inset(surface.seen)
-    middle, angle = surface.cells.centres_of(inside.argmax()[None])[0], main_direction(surface)
+    middle, angle = (
+        surface.cells.centres_of(inside.argmax(keepdims=True))[0],
+        main_direction(surface),
+    )
     half = min(length / 2, max(inside.max() - 1.5, 0) * surface.cells.spacing)
     along = half * np.array([np.cos(angle), np.sin(angle)])
     return np.r_[middle - along, middle + along, 0.5]

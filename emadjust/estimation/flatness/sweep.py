@@ -56,16 +56,17 @@ class Sweep:
         )
         self.blocks = Cells(cells.origin, side * cells.spacing, self._slopes.shape[1:])
         self._heights, self._span, self._direction = heights.copy(), span, direction
+        self._given = heights
         self._seams = pooled(seams, side) > 0
-        """No rest lies in these blocks, or a line along a step could have its gap on the other side."""
+        """No rest lies in these blocks, or a line along a step could have its gap across it."""
         for axis, slopes in enumerate(self._slopes):
             away = (np.arange(cells.shape[axis]) % side + 0.5) / side - 0.5
             self._heights -= unpooled(slopes, side, cells.shape) * np.expand_dims(away, 1 - axis)
 
     def above_bottoms(self) -> AnyArray:
-        """The raster of how far each cell lies above the lowest of its block."""
+        """The raster of how far each cell lies above where its block's gap is measured."""
         bottoms = pooled(self._heights, self.side, np.fmin)
-        return self._heights - unpooled(bottoms, self.side, self._heights.shape)
+        return np.maximum(self._given - unpooled(bottoms, self.side, self._given.shape), 0)
 
     def __call__(
         self, rests: BoolArray, bottoms: BoolArray, margins: AnyArray | float = 0.0

@@ -60,7 +60,7 @@ class Finding:
 
 
 def decide(surface: Topography, measure: Callable[[Topography], Figure]) -> Finding:
-    """Met or not met only if both bounds say so; and met only if it also is with what may belong."""
+    """Met or not met only if both bounds say so; and met only if it is with what may belong too."""
     figure = measure(surface)
     if figure.status == "not_met":
         return Finding(figure, "not_met")

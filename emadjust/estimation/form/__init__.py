@@ -6,7 +6,7 @@ See docs/form.md.
 `graph`       neighbouring points, the strays among them, and where the surface breaks
 `levels`      the regions between the breaks: which are surface, and how high
 `edges`       low steps and steep flanks, which only the fitted heights show
-`heights`     the smooth form, by `collocation` with multiresolution `splines`, averaged along `lines`
+`heights`     the smooth form, by `collocation` with `splines` at all scales; averaged along `lines`
 `noise`       the noise from place to place
 `estimate`    the surface so far; `things` are the rejected points that are no strays
 `surface`     all of those in turn, until the same points are accepted

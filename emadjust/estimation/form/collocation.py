@@ -77,7 +77,7 @@ class Collocation:
         return self._of_levels(splines.gathered(self.weights * raster, min(self.priors)))
 
     def _of_levels(self, sums: AnyArray) -> AnyArray:
-        """From what the finest level has gathered: τ times what each level would, coarsest first."""
+        """From what the finest level has gathered: τ times what each would, coarsest first."""
         parts: list[AnyArray] = []
         for level in range(min(self.priors), max(self.priors) + 1):
             sums = splines.coarsened(sums) if parts else sums

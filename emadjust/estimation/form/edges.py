@@ -14,8 +14,8 @@ _BLURRED_METRES = 0.11
 """Half the width over which the fit may have spread a step, unless the points lie further apart."""
 _FEWEST_BLOCKS = 12
 """Along a step. A rough surface has shorter ones by chance."""
-_STEEP = 0.15
-"""No finished surface has such a slope, but for a lump or a dent of its own."""
+_STEEP, _STEEP_IF_ROUND = 0.15, 0.6
+"""No finished plane has such a slope, but for a lump or a dent of its own. An oval pipe has."""
 _ROUGH = 2.5
 """Times the usual noise. A dark patch scatters so too, but has no relief as well."""
 
@@ -53,14 +53,18 @@ def low_steps(heights: Heights, spacings: AnyArray, cell: float, setting: Settin
     return found
 
 
-def flanks(heights: Heights, noise: AnyArray, spacing: float, surface: BoolArray) -> BoolArray:
-    """The steep or rough parts that lead off the `surface`: coves, mouldings, folds, the feet of things.
+def flanks(
+    heights: Heights, noise: AnyArray, spacing: float, surface: BoolArray, setting: Setting
+) -> BoolArray:
+    """Steep or rough parts that lead off the `surface`: coves, mouldings, folds, things' feet.
 
     A wide beam rounds every edge so. A steep lump in the open is not among them.
     """
     from scipy.ndimage import binary_propagation
 
-    steep = np.hypot(*np.gradient(heights.values, spacing)) > _STEEP
+    steep = np.hypot(*np.gradient(heights.values, spacing)) > (
+        _STEEP_IF_ROUND if setting.terms else _STEEP
+    )
     if np.ptp(noise):
         steep |= heights.featured & (noise > _ROUGH * np.median(noise[surface]))
     if not (steep := steep & surface).any():

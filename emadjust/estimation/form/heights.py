@@ -38,6 +38,7 @@ _INHERITED = 1 / 8
 _FEW_CELLS = 500
 """Up to so many, the variances are then found by REML. Its time grows with their cube."""
 _FEATURED = 0.3
+"""The share of a height's variance from which on a place counts as a feature."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -112,7 +113,7 @@ def fit_heights(
 def _by_reml(
     fit: Collocation, levels: dict[int, _Level], least_scale: float
 ) -> tuple[Collocation, dict[int, _Level], float]:
-    """Among few points the levels overlap each other and the noise, so all are estimated together."""
+    """Among few points the levels overlap each other and the noise, so all are found together."""
     cells = np.nonzero(fit.weights)
     designs = [design(cells, level, fit.values.shape) for level in levels]
     fixed = sum(

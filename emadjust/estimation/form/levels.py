@@ -107,7 +107,7 @@ def _with_neighbours(nodes: Nodes, chosen: BoolArray) -> BoolArray:
 
 
 def _up_to_edges(nodes: Nodes, regions: IntArray, heights: AnyArray) -> IntArray:
-    """Each node between two regions joins the one whose height it has, unless it faces the other."""
+    """A node between two regions joins the one whose height it has, unless it faces the other."""
     inner = np.flatnonzero(regions)
     within = nodes.take(regions > 0)
     first, second = (inner[ends] for ends in within.links)
@@ -116,17 +116,18 @@ def _up_to_edges(nodes: Nodes, regions: IntArray, heights: AnyArray) -> IntArray
     pairs = np.full(nodes.cells.shape, -1, np.int32)
     pairs[middles.real.astype(int), middles.imag.astype(int)] = np.arange(len(first))
     loose = np.flatnonzero(regions == 0)
-    distances, owners = (each.take(nodes.index[loose]) for each in nearest(pairs >= 0))
-    first, second = first[pairs.take(owners)], second[pairs.take(owners)]
+    away, owners = nearest(pairs >= 0)
+    distances, pair = away.take(nodes.index[loose]), pairs.take(owners.take(nodes.index[loose]))
+    first, second = first[pair], second[pair]
     shares = (heights[loose] - heights[first]) / (heights[second] - heights[first] + 1e-30)
     between = (distances < abs(nodes.places[first] - nodes.places[second])) & (
         abs(shares - 0.5) < 1
     )
     found = regions.copy()
     found[loose] = between * np.where(shares < 0.5, regions[first], regions[second])
-    first, second = nodes.links
-    facing = (found[first] != found[second]) & (found[first] > 0) & (found[second] > 0)
-    facing = np.r_[first[facing], second[facing]]
+    one, other = nodes.links
+    facing = (found[one] != found[other]) & (found[one] > 0) & (found[other] > 0)
+    facing = np.r_[one[facing], other[facing]]
     found[facing] = regions[facing]
     return found
 
@@ -170,14 +171,13 @@ def _borders(
     nodes: Nodes, regions: IntArray, states: IntArray, offsets: AnyArray, every: Nodes
 ) -> dict[int, tuple[float, float, float, float]]:
     """For each undecided region that faces the surface, from the nearer half of their links:
-    its rise; how much of that may be no step; the level that it faces; and how much rougher it is."""
+    its rise, how much of that may be no step, the level that it faces, and how rough it is."""
     count, (first, second) = len(states), nodes.links
     within = regions[first] == regions[second]
     owners = regions[first[within]]
     roughness = np.bincount(
         owners, abs(nodes.heights[first] - nodes.heights[second])[within], count
-    )
-    roughness /= np.maximum(np.bincount(owners, minlength=count), 1)
+    ) / np.maximum(np.bincount(owners, minlength=count), 1)
     first, second = np.r_[first[~within], second[~within]], np.r_[second[~within], first[~within]]
     facing = (states[regions[first]] == _SURFACE) & (states[regions[second]] == _UNDECIDED)
     first, second = first[facing], second[facing]
@@ -209,7 +209,7 @@ def _borders(
 
 
 def _beyond_slope(nodes: Nodes, regions: IntArray, first: IntArray, second: IntArray) -> FloatArray:
-    """The rise from each first node to its second, less what the slopes on both sides account for."""
+    """The rise from each first node to its second, less what the slopes on both sides explain."""
     way = nodes.places[second] - nodes.places[first]
     rises, runs = np.zeros((2, len(way)))
     for end, other, sign in ((first, second, -1), (second, first, 1)):
@@ -226,7 +226,7 @@ def _runs_out(middle: complex, surface: AnyArray) -> bool:
 
 
 def _adjusted_levels(nodes: Nodes, levels: AnyArray, spacings: AnyArray) -> AnyArray:
-    """By least squares on the nodes along the steps: a plane in each block, and a height a level."""
+    """By least squares on the nodes along the steps: a plane for a block, a height for a level."""
     from scipy.sparse import csr_array, diags_array
     from scipy.sparse.linalg import spsolve
 

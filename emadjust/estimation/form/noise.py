@@ -20,8 +20,8 @@ _AGREEMENT = 1.5
 More would smooth the map, and blur the edge of a dark patch.
 """
 _SPOT, _SPOT_NOISE = 150, 1.25
-"""A spot of fewer points counts at most so much noisier than its surroundings. It may be a lump that
-the fit has missed, or the foot of a thing."""
+"""A spot of fewer points counts at most so much noisier than its surroundings. It may be a lump
+that the fit has missed, or the foot of a thing."""
 _NOISIEST = 8.0
 """Times the usual noise. What scatters more is no dark patch, but a plant or a curtain."""
 
@@ -79,9 +79,9 @@ def shows_uneven_noise(counts: FloatArray, squares: FloatArray) -> bool:
         return chi2_score(totals[sizes >= _FEWEST / 2] / variance, sizes[sizes >= _FEWEST / 2])
 
     while variance > 0 and max(counts.shape) > 1:
-        if len(found := scores(counts, squares)) > 1:
-            if chi2_score(np.array(found @ found), np.array(len(found))) > normal_quantile(_LEVEL):
-                return True
+        found, limit = scores(counts, squares), normal_quantile(_LEVEL)
+        if len(found) > 1 and chi2_score(np.array(found @ found), np.array(len(found))) > limit:
+            return True
         found = scores(overlapping(counts), overlapping(squares))
         if len(found) and abs(found).max() > normal_quantile(_LEVEL / 2 / len(found)):
             return True

@@ -43,7 +43,7 @@ class LeftOut:
 
 
 def find_parts(found: Adjusted, noise: float, setting: Setting) -> LeftOut:
-    """A thing is raised, has a sharp edge, and is thicker than a sheet. `noise` is the usual one."""
+    """A thing is raised, has a sharp edge, and is thicker than a sheet. `noise` is the usual σ."""
     cells, (numbers, count) = found.nodes.cells, _gathered(found, setting)
     if not count:
         return LeftOut((), numbers, numbers > 0, np.zeros(cells.shape, "f4"))

@@ -35,6 +35,7 @@ BLOCK = 1 << 16
 _CELLS_PER_POINT, _USUAL_CELLS, _POINTS_PER_FURTHER_CELL = 2, 160_000, 6
 """Beyond the usual number, cells are added only as fast as the time for the points grows."""
 _FEWEST_CELLS = 4000
+"""So that a few points keep their own places."""
 _FINE_METRES, _FEWEST_FINE_CELLS = 0.02, 15_000
 """Cells are no finer than a straightedge is wide, unless the surface is small."""
 _MOST_CELLS = 16_000_000
@@ -57,7 +58,7 @@ class Points:
         return len(self.index)
 
     def central(self) -> IntArray:
-        """For each cell that has any, the row that lies nearest to its centre. They ascend by cell."""
+        """For each cell that has any, the row nearest to its centre. They ascend by cell."""
         none = np.iinfo("u8").max
 
         def keys(rows: slice) -> AnyArray:

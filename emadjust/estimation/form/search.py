@@ -8,6 +8,7 @@ from emadjust.arrays import (
     AnyArray,
     BoolArray,
     FloatArray,
+    LongArray,
     Progress,
     SomeRows,
     computed,
@@ -26,7 +27,9 @@ from emadjust.estimation.form.systematic import layer_spread, rounding_bias
 from emadjust.estimation.form.verdicts import FormSearch, judged
 from emadjust.estimation.model import LinearModel
 from emadjust.estimation.outliers.guards import judging_sigmas
+from emadjust.estimation.outliers.layers import Layers, find_rejected_layer, interleaved
 from emadjust.estimation.outliers.search import Search
+from emadjust.estimation.outliers.start import sample_rows
 
 FEWEST_POINTS = 100
 """On fewer, form cannot be told from noise and gross errors."""
@@ -64,6 +67,10 @@ def _adjusted(scanned: Scanned, plane: Search, setting: Setting) -> tuple[Points
     model, floor, stations = scanned.model, scanned.sigma_floor, scanned.stations
     usable = model.observed if scanned.duplicates is None else model.observed & ~scanned.duplicates
     heights, on_plane = heights_above(model, plane.solution.coefficients), plane.accepted & usable
+    apart = 0.0
+    if stations is None and (layer := _second_layer(scanned, plane, heights)):
+        apart, reach = abs(layer.distance) / 2, min(GATE * layer.sigma, abs(layer.distance) / 2)
+        usable = usable & (abs(np.asarray(heights) - layer.distance) > reach)
     points = measured = gridded(
         scanned.positions,
         heights,
@@ -81,7 +88,17 @@ def _adjusted(scanned: Scanned, plane: Search, setting: Setting) -> tuple[Points
             break
         points = _without(measured, stations, errors)
     found = adjust(points, begin(points, on_plane, floor, setting), floor, setting)
-    return points, found, _form(points, found, errors, setting)
+    return points, found, _form(points, found, errors, apart, setting)
+
+
+def _second_layer(scanned: Scanned, plane: Search, heights: LongArray) -> Layers | None:
+    """One that lies among the surface's own points. The form must not hop between the two."""
+    rows = sample_rows(scanned.model)
+    accepted, sigma = plane.accepted[rows], float(np.median(scanned.model.sigmas[rows]))
+    if found := find_rejected_layer(heights[rows], accepted, scanned.sigma_floor * sigma):
+        positions = scanned.positions(rows)
+        return found[0] if interleaved(positions[found[1]], positions[accepted]) else None
+    return None
 
 
 def _without(points: Points, stations: AnyArray, errors: StationErrors) -> Points:
@@ -91,7 +108,10 @@ def _without(points: Points, stations: AnyArray, errors: StationErrors) -> Point
     return replace(points, heights=held(computed(len(points), heights)))
 
 
-def _form(points: Points, found: Adjusted, errors: StationErrors | None, setting: Setting) -> Form:
+def _form(
+    points: Points, found: Adjusted, errors: StationErrors | None, apart: float, setting: Setting
+) -> Form:
+    """`apart` is half the distance to a second layer, which may as well be the surface."""
     cells, estimate, tally, nodes = points.cells, found.estimate, found.tally, found.nodes
     heights, levels, counts = estimate.heights, estimate.levels, tally.counts * found.judged
     squares = np.full(cells.shape, tally.counts.sum() / tally.weights.sum())
@@ -109,7 +129,7 @@ def _form(points: Points, found: Adjusted, errors: StationErrors | None, setting
     )
     layers = layer_spread(nodes, residuals, plain, setting.metre)
     rounding = rounding_bias(setting.step, noise[counts > 0])
-    layers = np.maximum(layers - rounding, errors.misfit if errors else 0.0)
+    layers = np.maximum(layers - rounding, errors.misfit if errors else apart)
     budget = Budget(heights.variance, heights.detail, weights, layers, rounding)
     smooth = heights.values if heights.significant or levels.offsets.any() else None
     if setting.resolution and heights.significant:

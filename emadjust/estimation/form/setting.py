@@ -6,9 +6,11 @@ from dataclasses import dataclass
 from emadjust.estimation.form.cells import Cells
 from emadjust.estimation.form.points import Terms
 
-OPENING_METRES, THIN_METRES, MARGIN_METRES = 0.05, 0.007, 0.05
+OPENING_METRES, _THIN_METRES, _MARGIN_METRES = 0.05, 0.007, 0.05
 _LEAST_STEP_METRES = 0.0018
+"""These four are the rule that docs/form.md states; `Setting` says what each means."""
 _MARGIN_SHARE = 0.02
+"""Of the side of a small surface: its margin."""
 
 
 @dataclass(frozen=True)
@@ -34,7 +36,7 @@ class Setting:
     def margin_on(self, cells: Cells) -> float:
         """On a small surface it is narrower."""
         usual = min(
-            MARGIN_METRES * self.metre, _MARGIN_SHARE * math.sqrt(cells.size) * cells.spacing
+            _MARGIN_METRES * self.metre, _MARGIN_SHARE * math.sqrt(cells.size) * cells.spacing
         )
         return usual if self.margin is None else self.margin
 
@@ -46,4 +48,4 @@ class Setting:
     @property
     def thin(self) -> float:
         """Up to this height, what is raised may be a sheet or a proud tile."""
-        return THIN_METRES * self.metre
+        return _THIN_METRES * self.metre

@@ -96,7 +96,9 @@ def adjust(points: Points, start: Start, floor: float, setting: Setting) -> Adju
         )
         found = things.groups(tally, levels) | peaks
         if turn and heights.significant:
-            more = flanks(heights, estimate.noise, spacing, levels.ground & ~found) & ~steep
+            more = (
+                flanks(heights, estimate.noise, spacing, levels.ground & ~found, setting) & ~steep
+            )
             steep |= more
             if turn <= _EDGE_ROUNDS:
                 low = (low_steps(heights, nodes.spacings, spacing, setting) & levels.ground).take(

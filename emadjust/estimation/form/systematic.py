@@ -16,6 +16,7 @@ _NEARLY_NORMAL = 1.8
 _REACH_METRES = 1.5
 """From where layers show to where one of them is alone, as it is about its own tripod."""
 _RING_METRES, _RINGS, _SECTORS = 0.25, 24, 12
+"""The polar grid about a station."""
 _CENTRED = 0.6
 """The share of a form's variance that rings about a station must explain."""
 
@@ -32,7 +33,7 @@ def rounding_bias(step: float, sigmas: AnyArray) -> float:
 
 
 def layer_spread(nodes: Nodes, residuals: AnyArray, used: BoolArray, metre: float) -> AnyArray:
-    """The raster of how far the layers lie from their mean; 0 where the residuals are plain noise."""
+    """The raster of how far the layers lie from their mean; 0 where there is plain noise."""
     from scipy.ndimage import maximum_filter
 
     side = math.ceil(math.sqrt(_BLOCK_NODES * np.count_nonzero(nodes.seen) / len(nodes)))
@@ -60,7 +61,7 @@ def layer_spread(nodes: Nodes, residuals: AnyArray, used: BoolArray, metre: floa
 def centred_rise(
     offsets: FloatArray, heights: FloatArray, areas: FloatArray, metre: float
 ) -> float:
-    """The range of a form that depends on the distance from a station alone; 0 if this one does not.
+    """The range of a form that depends on the distance from a station alone; else 0.
 
     `offsets` (n, 2) count from the station. Only rings that go half way round it can tell.
     """

@@ -80,7 +80,7 @@ def judged(
 
 
 def _alike(plane: Search, scores: LongArray) -> bool:
-    """Whether the plane's search accepted all that is plainly surface, and nothing plainly off it."""
+    """Whether the plane's search accepted all that is plainly surface, and nothing plainly off."""
 
     def differing(rows: slice) -> AnyArray:
         sizes = abs(scores[rows])

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from emadjust.arrays import BoolArray, FloatArray
+from emadjust.arrays import BoolArray, FloatArray, thin
 from emadjust.errors import AdjustmentError
 from emadjust.estimation.distributions import MEDIAN_SIZE
 from emadjust.estimation.em import iterate
@@ -31,6 +31,8 @@ _BAND = 2.5
 """In σ, to either side. It holds 99 % of a layer that is as thin as the surface."""
 _CONTRAST = 4
 """A layer's band holds so many times more points than one as wide beside it."""
+_INTERLEAVED = 0.2
+"""Of a layer's points, those whose nearest neighbour is on the surface. Of a board, its rim is."""
 
 
 @dataclass(frozen=True)
@@ -69,6 +71,13 @@ def find_rejected_layer(
         return None
     members = ~accepted & (bands == 0)
     return Layers(count / len(errors), distance, float(errors[members].std(ddof=1))), members
+
+
+def interleaved(layer: FloatArray, surface: FloatArray) -> bool:
+    """Whether two sets of positions (n, 2) share their ground, and not just a border."""
+    some = layer[thin(len(layer), 200), None]
+    own = np.partition(np.sum((some - layer) ** 2, axis=2), 1, axis=1)[:, 1]
+    return bool(np.mean(np.sum((some - surface) ** 2, axis=2).min(axis=1) <= own) > _INTERLEAVED)
 
 
 def find_layers(sample: LinearModel, sigma_floor: float) -> Layers | None:

@@ -8,6 +8,7 @@ from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.colors import ListedColormap
 from matplotlib.patches import Patch
+from matplotlib.patheffects import withStroke
 
 from emadjust.analysis.results.form import Cells, HeightMap
 from emadjust.arrays import BoolArray, FloatArray
@@ -15,6 +16,7 @@ from emadjust.report.lengths import Lengths
 from emadjust.report.plots.colours import IN_DOUBT, INK, LEFT_OUT
 
 _CONTOURS, _MOST_LABELS = 9, 60
+HALO = [withStroke(linewidth=3, foreground="white")]
 
 
 def draw_height_map(
@@ -57,6 +59,8 @@ def draw_height_map(
     ]
     handles = draw_areas(axes, cells, covers)
     draw_outline(axes, cells, np.isfinite(heights) | found.clutter | found.patches, LEFT_OUT, 0.5)
+    for number, place in enumerate(found.labels, 1):
+        axes.annotate(f"L{number}", place, size=6, ha="center", va="center", path_effects=HALO)
     label_map(axes, lengths, names)
     return handles
 

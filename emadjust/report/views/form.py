@@ -1,12 +1,15 @@
-"""A scan's form, the tolerance and the allowance for correlation, in words."""
+"""A scan's form, what it leaves out, its stations, the tolerance and the correlation, in words."""
+
+from collections.abc import Sequence
 
 from emadjust.analysis.results.adjustment import AdjustmentResult
-from emadjust.analysis.results.form import Tolerance
-from emadjust.report.document import Facts
+from emadjust.analysis.results.form import MOST_PARTS, LeftOutPart, StationError, Tolerance
+from emadjust.report.document import Facts, Grid
 from emadjust.report.lengths import Lengths
-from emadjust.report.words import counted, fixed, listed
+from emadjust.report.words import MOST_ROWS, counted, fixed, listed, rest_note, significant
 
 _STATUS = {"met": "met", "not_met": "EXCEEDED", "undecided": "UNDECIDED"}
+_REASONS = {"thing": "thing", "opening": "opening", "doubtful": "may be surface"}
 
 
 def form_and_noise(result: AdjustmentResult) -> str:
@@ -70,6 +73,43 @@ def form_section(result: AdjustmentResult) -> Facts | None:
         ("Resolution", f"{form.resolution:.3g} {result.unit}"),
     ]
     return Facts("Form", items)
+
+
+def left_out_table(parts: Sequence[LeftOutPart] | None, unit: str | None) -> Grid | None:
+    if not parts:
+        return None
+    lengths = Lengths(unit)
+    rows = [
+        [
+            f"L{part.number}",
+            _REASONS[part.reason],
+            *(fixed(value, max(lengths.decimals - 2, 1)) for value in part.position),
+            significant(part.area, 2),
+            f"{part.height * lengths.factor:+z.{2 if lengths.small == 'in' else 1}f}",
+        ]
+        for part in parts[:MOST_PARTS]
+    ]
+    headers = ["No.", "Taken for", *(f"{axis}\n[{unit}]" for axis in "xyz"), f"Area\n[{unit}²]"]
+    note = f"Height counts from the surface. {rest_note(len(parts), MOST_PARTS, 'json')}"
+    headers.append(f"Height\n[{lengths.small}]")
+    return Grid("Left out, largest first", headers, rows, "ll", note.strip())
+
+
+def station_table(stations: Sequence[StationError] | None, unit: str | None) -> Grid | None:
+    if not stations:
+        return None
+    lengths = Lengths(unit)
+    rows = [
+        [
+            str(each.number),
+            *map(lengths.number, (each.offset, each.offset_sd)),
+            *(fixed(value, 3) for value in (each.tilt, each.tilt_sd)),
+        ]
+        for each in stations[:MOST_ROWS]
+    ]
+    headers = ["Station", "Offset" + lengths.label, "sd", "Tilt [mm/m]", "sd"]
+    note = f"Against the mean of all stations. {rest_note(len(stations), output='json')}"
+    return Grid("Station errors, taken out", headers, rows, note=note.strip())
 
 
 def correlation_item(result: AdjustmentResult) -> list[tuple[str, str]]:

@@ -3,6 +3,7 @@
 from emadjust.commands.flatness.result import FlatnessResult
 from emadjust.commands.flatness.view import tables, verdict
 from emadjust.report.document import Document
+from emadjust.report.views.form import left_out_table, station_table
 
 
 def document(result: FlatnessResult) -> Document:
@@ -11,6 +12,9 @@ def document(result: FlatnessResult) -> Document:
         tables.defects(result),
         tables.measures(result),
         tables.spans(result),
+        tables.steps(result),
+        left_out_table(result.left_out, result.unit),
+        station_table(result.stations, result.unit),
         tables.scan(result),
     )
     words = f"{verdict.headline(result)}. {' '.join(verdict.sentences(result))}"

@@ -2,6 +2,7 @@
 
 import math
 
+from emadjust.analysis.results.form import MOST_PARTS
 from emadjust.commands.flatness.result import Check, Defect, FlatnessResult
 from emadjust.commands.flatness.view.numbers import Numbers, share
 from emadjust.commands.flatness.view.verdict import STATUS, requirement, tilt, tilt_name
@@ -66,6 +67,8 @@ def defects(result: FlatnessResult, most: int = MOST_ROWS) -> Grid | None:
             "Height counts from the mean plane. For the range, excess counts from the band, as "
             "wide as the tolerance, that holds the most of the surface."
         ]
+    if any(each.kind == "step" for each in shown):
+        notes.append("A step's height counts from its foot.")
     if any(each.status == "undecided" for each in shown):
         notes.append("? marks an excess that the measurement does not prove.")
     notes.append(rest_note(len(result.defects), most))
@@ -117,12 +120,25 @@ def spans(result: FlatnessResult) -> Grid | None:
     return Grid("Gaps by span, after DIN 18202", headers, rows, "rrrrrl")
 
 
+def steps(result: FlatnessResult) -> Grid | None:
+    if not result.steps:
+        return None
+    numbers = Numbers(result)
+    rows = [
+        [numbers.number(each.height), numbers.long(each.length), numbers.place(each.place)]
+        for each in result.steps[:MOST_PARTS]
+    ]
+    headers = [f"Height [{numbers.small}]", f"Length [{numbers.large}]", "Middle"]
+    note = rest_note(len(result.steps), MOST_PARTS, "json")
+    return Grid("Steps, highest first", headers, rows, "rrl", note)
+
+
 def scan(result: FlatnessResult) -> Facts:
     numbers, surface, form = Numbers(result), result.surface, result.form
     seen = f"{numbers.area(surface.area)}, {share(surface.seen_share)} of what the outline holds"
     used = result.n_points - result.n_missing - surface.n_left_out
     items = [
-        ("Seen", seen),
+        ("Judged", seen),
         ("Points", f"{used:,} used, {surface.n_left_out:,} left out"),
         ("Point spacing", numbers.span(surface.spacing)),
         ("rms of the heights", numbers.height(form.rms)),
@@ -132,4 +148,9 @@ def scan(result: FlatnessResult) -> Facts:
             ("Noise", numbers.height(form.noise)),
             ("Resolution", numbers.span(form.resolution)),
         ]
+    if surface.margin:
+        items.append(("Margin", f"{numbers.span(surface.margin)}, which is not judged"))
+    if surface.sparse_area:
+        where = "where a defect of the limit's height could hide"
+        items.append(("Too few points", f"{numbers.area(surface.sparse_area)}, {where}"))
     return Facts("Grid" if surface.levelled else "Scan", items)

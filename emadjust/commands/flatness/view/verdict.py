@@ -6,6 +6,7 @@ from emadjust.commands.flatness.result import Check, FlatnessResult
 from emadjust.commands.flatness.view.numbers import Numbers, share
 from emadjust.report.document import Tone
 from emadjust.report.words import counted
+from emadjust.scan.units import factor
 
 STATUS = {"met": "met", "not_met": "not met", "undecided": "undecided", "too_coarse": "too coarse"}
 _TONES: dict[str, Tone] = {"met": "good", "not_met": "bad", "undecided": "attention"}
@@ -118,7 +119,9 @@ def _doubt(result: FlatnessResult, numbers: Numbers, check: Check) -> str:
         "layers": f"The points lie in layers{where}, as those of stations that disagree do; so the "
         f"figure lies between {lower} and {upper}.",
         "rounding": f"The points are rounded, so the figure lies between {lower} and {upper}.",
-        "coarse": "The points lie too far apart, or scatter too much, to judge this.",
+        "coarse": "The resolution is too coarse to judge this."
+        if _resolution_limits(result, _needed_span(result, numbers, check))
+        else "The points lie too far apart, or scatter too much, to judge this.",
         "small": "The surface has no room for the whole straightedge.",
         "unseen": "Too little of the surface could be measured.",
         "patches": f"{left_out} was left out{where}. If it belongs to the surface, the figure is "
@@ -130,14 +133,32 @@ def _doubt(result: FlatnessResult, numbers: Numbers, check: Check) -> str:
 def _scope(result: FlatnessResult, numbers: Numbers) -> str:
     surface, shortest = result.surface, result.shortest_span
     seen = f"{share(surface.seen_share)} of the {surface.kind} was seen"
+    if surface.sparse_area > 0.01 * surface.area:
+        seen += " closely enough"
+    if surface.margin:
+        seen += f", without a margin of {numbers.span(surface.margin)}"
     if {check.kind for check in result.checks} == {"tilt"}:
         return f"{seen}."
     if shortest is None:
         shortest = result.straightedge.shortest_span
+    cause = "the grid is" if surface.levelled else "the scan is"
+    if _resolution_limits(result, shortest):
+        cause = f"the resolution of {numbers.span(result.form.resolution)} is"
     if math.isnan(shortest):
         spans = "any span" if result.spans else "a straightedge of this length"
-        return f"{seen}; the points are too coarse to judge {spans}."
+        return f"{seen}; {cause} too coarse to judge {spans}."
     if any(c.status == "not_met" and c.span and c.span < shortest for c in result.checks):
         return f"{seen}; over spans under {numbers.span(shortest)}, smaller gaps may be missed."
-    source = "grid" if surface.levelled else "scan"
-    return f"{seen}; the {source} is too coarse to judge spans under {numbers.span(shortest)}."
+    return f"{seen}; {cause} too coarse to judge spans under {numbers.span(shortest)}."
+
+
+def _needed_span(result: FlatnessResult, numbers: Numbers, check: Check) -> float:
+    """The shortest that a check must be able to judge: a metre, or two feet for FF."""
+    metres = (0.6096 if check.kind == "ff" else 1.0) * factor("m", numbers.unit)
+    return min(metres, result.straightedge.length or metres)
+
+
+def _resolution_limits(result: FlatnessResult, shortest: float) -> bool:
+    """Whether the form's own knots, and not the points, are why shorter spans are not judged."""
+    longest = result.straightedge.length or math.inf if math.isnan(shortest) else shortest
+    return not result.surface.levelled and 2.001 * result.form.resolution >= longest
