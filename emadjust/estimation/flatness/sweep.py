@@ -102,7 +102,7 @@ class Sweep:
 
 
 def _slopes(heights: AnyArray, side: int) -> AnyArray:
-    """Along the first axis, for a block's width. The gentlest of three counts, so a step is none."""
+    """Along the first axis, for a block's width. The gentlest of three, so a step is none."""
     rises = np.diff(heights, axis=0, append=np.nan).astype("f4")
     counts = pooled(~np.isnan(rises), side)
     own = pooled(np.nan_to_num(rises), side) * side / np.where(counts > 0, counts, np.nan)

@@ -88,10 +88,11 @@ class Collocation:
 
 def variance_components(
     values: AnyArray, kernels: list[AnyArray], fixed: AnyArray, start: AnyArray, least: float
-) -> list[float]:
+) -> tuple[list[float], AnyArray]:
     """The factors on the kernels that, with `fixed`, make the likeliest covariance of the values.
 
     It is Förstner's iteration. The first kernel is the noise's, whose factor stays above `least`.
+    Also returns each value's standardised error of prediction from the others.
     """
     stacked, factors = np.array(kernels).reshape(len(kernels), -1), start
     for _ in range(40):
@@ -102,4 +103,4 @@ def variance_components(
         factors[0] = max(factors[0], least)
         if abs(factors[0] / before - 1) < 0.005:
             break
-    return [float(each) for each in factors]
+    return [float(each) for each in factors], weighted / np.sqrt(np.diag(inverse))

@@ -5,6 +5,7 @@ import numpy as np
 from emadjust.arrays import AnyArray, BoolArray
 from emadjust.estimation.distributions import GATE
 from emadjust.estimation.form.cells import dilated, pooled, unpooled
+from emadjust.estimation.form.graph import GENTLE
 from emadjust.estimation.form.heights import Heights
 from emadjust.estimation.form.setting import Setting
 
@@ -62,11 +63,11 @@ def flanks(
     """
     from scipy.ndimage import binary_propagation
 
-    steep = np.hypot(*np.gradient(heights.values, spacing)) > (
-        _STEEP_IF_ROUND if setting.terms else _STEEP
-    )
+    slopes = np.hypot(*np.gradient(heights.values, spacing))
+    steep = slopes > (_STEEP_IF_ROUND if setting.terms else _STEEP)
     if np.ptp(noise):
-        steep |= heights.featured & (noise > _ROUGH * np.median(noise[surface]))
+        relief = heights.featured & dilated(slopes > GENTLE / 2, 2)
+        steep |= relief & (noise > _ROUGH * np.median(noise[surface]))
     if not (steep := steep & surface).any():
         return steep
     steep = dilated(steep)  # so that it holds the crest between two flanks

@@ -143,8 +143,6 @@ def neighbour_noise(nodes: Nodes, floor: float) -> tuple[AnyArray, float]:
     """A first raster of the factor on σ, and its usual value. Neighbours' differences give it,
     since they are blind to form."""
     first, second = nodes.links
-    either = nodes.on_plane[first] | nodes.on_plane[second]
-    first, second = (first[either], second[either]) if either.any() else (first, second)
     squares = np.square(nodes.heights[first] - nodes.heights[second])
     squares /= np.square(nodes.sigmas[first]) + np.square(nodes.sigmas[second])
     both = nodes.on_plane[first] & nodes.on_plane[second]
@@ -152,8 +150,9 @@ def neighbour_noise(nodes: Nodes, floor: float) -> tuple[AnyArray, float]:
     # A node has about one degree of freedom, however many links.
     index, share = nodes.index[first], len(nodes) / len(nodes.links[0]) / 2
     noise = np.full(nodes.cells.shape, usual, "f4")
+    counted = nodes.on_plane[second] | (nodes.on_plane | ~_in_haze(nodes, noise))[first]
     for _ in range(3):  # it grows to fill a dark patch
-        core = squares < np.square(GATE * noise.take(index))
+        core = counted & (squares < np.square(GATE * noise.take(index)))
         dofs, sums = (share * nodes.cells.sums(index, each) for each in (core, core * squares))
         if not np.ptp(noise := local_noise(dofs, sums / GATED_VARIANCE, floor, usual)):
             break

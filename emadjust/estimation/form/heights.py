@@ -111,9 +111,12 @@ def fit_heights(
 
 
 def _by_reml(
-    fit: Collocation, levels: dict[int, _Level], least_scale: float
+    fit: Collocation, levels: dict[int, _Level], least_scale: float, blunders: int = 5
 ) -> tuple[Collocation, dict[int, _Level], float]:
-    """Among few points the levels overlap each other and the noise, so all are found together."""
+    """Among few points the levels overlap each other and the noise, so all are found together.
+
+    A fine level could pass through a blunder, so up to so many are sought by Baarda's test.
+    """
     cells = np.nonzero(fit.weights)
     designs = [design(cells, level, fit.values.shape) for level in levels]
     fixed = sum(
@@ -122,9 +125,14 @@ def _by_reml(
     )
     kernels = [np.diag(1 / fit.weights[cells].astype(float)), *(rows @ rows.T for rows in designs)]
     start = np.array([1.0, *(each.usual + 0.1 for each in levels.values())])
-    noise, *usual = variance_components(
+    (noise, *usual), scores = variance_components(
         fit.values[cells], kernels, np.asarray(fixed), start, least_scale**2
     )
+    worst = abs(scores).argmax()
+    if abs(scores[worst]) > GATE + 0.5 and blunders:
+        weights = fit.weights.copy()
+        weights[cells[0][worst], cells[1][worst]] = 0
+        return _by_reml(Collocation(fit.values, weights), levels, least_scale, blunders - 1)
     fit, found = Collocation(fit.values, fit.weights / noise), {}
     for (level, each), own in zip(levels.items(), usual, strict=True):
         found[level] = each = replace(each, usual=own, precisions=each.precisions / noise)
