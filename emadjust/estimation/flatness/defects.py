@@ -67,7 +67,8 @@ def under_straightedge(surface: Topography, faulty: Faulty) -> list[Fault]:
     left = np.ones(len(placed), dtype=bool)
     for step in find_steps(surface):
         levels, (low, high) = surface.levels.take(rests), step.levels
-        lifted = ((levels == high) * shares).sum(axis=0) * (levels == low).any(axis=0) * step.height
+        below = (levels == low).any(axis=0) | (surface.levels.take(faulty.cells) == low)
+        lifted = ((levels == high) * shares).sum(axis=0) * below * step.height
         if (own := left & (2 * lifted > faulty.excess + faulty.limits)).any():
             found.append(fault("step", np.flatnonzero(own), step.cells, None, step.height))
             left &= ~own

@@ -147,13 +147,17 @@ class Topography:
             return np.zeros(self.cells.shape, "f4")
         size = _DEFECT_SIZE * min(span, _LONGEST_SPAN * self.metre) / self.cells.spacing
         side = max(int(size / 3), 1)
-        weights, cells = (
-            gaussian_filter(
-                pooled(each.astype("f4"), side), size / side / math.sqrt(2), mode="constant"
-            )
-            for each in (self.budget.weights, self.seen)
+        sums = np.array(
+            [pooled(each.astype("f4"), side) for each in (self.budget.weights, self.seen)]
         )
-        precisions = math.pi * size**2 * weights / np.maximum(cells, 1e-6)
+
+        def density(width: float) -> AnyArray:
+            weights, cells = gaussian_filter(sums, (0, width, width), mode="constant")
+            return np.asarray(weights / np.maximum(cells, 1e-6))
+
+        # The wider window keeps a chance cluster in a thin part from passing for a dense one.
+        width = size / side / math.sqrt(2)
+        precisions = math.pi * size**2 * np.minimum(density(width), density(3 * width))
         return unpooled(_DETECTABLE / np.sqrt(precisions + 1e-30), side, self.cells.shape)
 
     def turned_over(self) -> "Topography":

@@ -137,7 +137,7 @@ def _levels_again(
     """The estimate's own, if the further edges change nothing."""
     nodes, levels = start.nodes, estimate.levels
     fitted = (estimate.heights.values + levels.offsets).take(nodes.index)
-    heights: AnyArray = np.where(at_edge & ~start.at_edge, fitted, nodes.heights)
+    heights: AnyArray = np.where(start.at_edge, nodes.heights, fitted)
     found = find_levels(nodes, at_edge, heights, steep, setting)
     return (
         levels
