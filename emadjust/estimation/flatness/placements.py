@@ -65,12 +65,24 @@ def worsened(
         tried = best[:, None] + moves
         if surface.levelled and turn < 2:
             tried = _on_readings(surface, tried)
-        tried = _shortened(tried, longest)
+        tried = _on_measured(surface, _shortened(tried, longest), longest, reach)
         values = gaps(surface, tried.reshape(-1, 5)).reshape(len(best), -1)
         choice = values.argmax(axis=1)
         better = values[rows, choice] > found
         best[better], found[better] = tried[rows, choice][better], values[rows, choice][better]
     return best, np.maximum(found, 0)
+
+
+def _on_measured(
+    surface: Topography, tried: FloatArray, longest: float, reach: float
+) -> FloatArray:
+    """With each rest in the nearest cell that holds points, of which a far corner has few."""
+    moved, cells = tried.copy(), surface.cells
+    for rest in (moved.reshape(-1, 5)[:, :2], moved.reshape(-1, 5)[:, 2:4]):
+        distances, owners = (surface.look_up(each, rest) for each in surface.to_measured)
+        near = (distances > 0) & (distances <= reach / cells.spacing)
+        rest[near] = cells.centres_of(owners[near])
+    return np.where(spans(moved)[..., None] <= longest, moved, tried)
 
 
 def central(surface: Topography, length: float) -> FloatArray:

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -102,6 +102,9 @@ def measure_gaps(surface: Topography, limits: Sequence[Limit], level: float) -> 
         )
         swept = sweep(surface.measured, surface.seen)
         found, faults = _worst(surface, sweep, swept, limit, shorter, level)
+        if worst and (before := worst[-1]).gap.value > found.gap.value:  # its blocks were finer
+            gap = replace(before.gap, upper=max(before.gap.upper, found.gap.upper))
+            found = replace(found, gap=gap, placement=before.placement)
         worst.append(found)
         faulty, room, shorter = _merged(faulty, faults), room or swept.room, limit.span
     return Gaps(tuple(worst), faulty, room)
@@ -145,13 +148,15 @@ def _worst(
     shortest = _shortest(surface, limit, usual)
     judged_from = max(shorter, shortest) if shortest <= limit.span else None
     worst = Worst(limit, Bounded(value, lower, upper), placement, doubtful, judged, judged_from)
-    over = np.flatnonzero(np.minimum(gaps, value) > limit.gap)
+    refined = np.isin(np.arange(len(gaps)), chosen)
+    gaps = np.where(refined, gaps, np.minimum(gaps, 0.999 * value))  # they are the truer ones
+    over = np.flatnonzero(gaps > limit.gap)
     over, rows = over[np.argsort(gaps[over])], np.full(swept.blocks.size, -1, np.int32)
     rows[swept.blocks.index(placements.points(placed[over])[1], clip=True)] = over
     rows = unpooled(rows.reshape(swept.blocks.shape), sweep.side, surface.cells.shape)
     cells = np.flatnonzero((rows >= 0) & surface.seen)
     rows = rows.take(cells)
-    excess = np.minimum(gaps[rows], value) - limit.gap
+    excess = gaps[rows] - limit.gap
     if len(cells):
         excess -= sweep.above_bottoms().take(cells)
         cells, rows, excess = cells[excess > 0], rows[excess > 0], excess[excess > 0]

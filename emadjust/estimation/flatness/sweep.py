@@ -17,6 +17,8 @@ from emadjust.estimation.form.cells import Cells, pooled, unpooled
 
 _MOST_STEPS = 32
 """Along the straightedge. A break that is narrower than about two of them is bridged."""
+_FEWEST_BLOCKS = 5000
+"""A long span in a small room takes more steps, to find its way past the shadows."""
 _FEWEST_DIRECTIONS = 12
 
 
@@ -50,7 +52,8 @@ class Sweep:
         span: float,
         direction: float,
     ) -> None:
-        self.side = side = math.ceil(span / cells.spacing / _MOST_STEPS)
+        side = min(span / cells.spacing / _MOST_STEPS, math.sqrt(cells.size / _FEWEST_BLOCKS))
+        self.side = side = math.ceil(side)
         self._slopes = np.array(
             [_slopes(heights - levels, side), _slopes((heights - levels).T, side).T], "f4"
         )

@@ -7,7 +7,7 @@ from functools import cached_property
 
 import numpy as np
 
-from emadjust.arrays import AnyArray, BoolArray, FloatArray, fill
+from emadjust.arrays import AnyArray, BoolArray, FloatArray, IntArray, fill
 from emadjust.estimation.form.cells import Cells, closed, nearest, pooled, unpooled
 from emadjust.estimation.form.form import Budget, Form
 from emadjust.estimation.form.points import fitted_plane
@@ -108,6 +108,11 @@ class Topography:
         return fill(np.empty(len(self.places)), lambda rows: self.at(self.places[rows]))
 
     @cached_property
+    def to_measured(self) -> tuple[AnyArray, IntArray]:
+        """Rasters: how many cells away the nearest `measured` one lies, and its index."""
+        return nearest(self.measured)
+
+    @cached_property
     def outline(self) -> BoolArray:
         """The surface with the things on it, and the shadows and holes in it."""
         from scipy.ndimage import binary_fill_holes
@@ -135,7 +140,7 @@ class Topography:
         deviations. Between scan lines a feature may rise higher than any point shows."""
         budget, variance = self.budget, self.budget.variance
         if budget.detail.any():
-            between = np.square(nearest(self.measured | (self.seams != 0))[0].clip(1, _UNSEEN_PEAK))
+            between = np.square((self.to_measured[0] * (self.seams == 0)).clip(1, _UNSEEN_PEAK))
             variance = variance + between * budget.detail
         return factor * np.sqrt(variance) + budget.systematic + budget.unresolved
 
