@@ -137,7 +137,8 @@ def _form(
         budget = replace(budget, unresolved=abs(heights.values - smooth))
     places = cells.centres_of(index := np.flatnonzero(counts))
     own = counts.take(nodes.index) > 0
-    places[np.searchsorted(index, nodes.index[own])] = nodes.positions[own]
+    rows, half = np.searchsorted(index, nodes.index[own]), 0.49 * cells.spacing
+    places[rows] += (nodes.positions[own] - places[rows]).clip(-half, half)  # never on its edge
     ground, left_out = (
         levels.ground & ~found.things,
         find_parts(found, float(np.median(noise[counts > 0])), setting),
