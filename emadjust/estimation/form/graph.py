@@ -101,7 +101,10 @@ class Nodes:
         return (self._beyond_discs > -self._own_spacings / 2) | (self._nearest[0] == 0)
 
     def within_outline(self, margin: float) -> BoolArray:
-        """The raster of what lies further inside the outermost nodes than so many cells."""
+        """The raster of what lies further inside the outermost nodes than so many cells.
+
+        Where they lie far apart the margin grows, since the last of them may be on the wall.
+        """
         from scipy.ndimage import binary_fill_holes
         from scipy.spatial import ConvexHull
 
@@ -116,7 +119,10 @@ class Nodes:
         last = np.where(sides[:, 1] >= 0, limits, np.inf).min(axis=1, keepdims=True)
         first = np.where(sides[:, 1] < 0, limits, -np.inf).max(axis=1, keepdims=True)
         concave = inset(np.pad(binary_fill_holes(self._beyond_discs >= 0), 1, "edge"))[1:-1, 1:-1]
-        return (columns >= first) & (columns <= last) & (concave > margin)
+        inside = (columns >= first) & (columns <= last) & (concave > margin)
+        if margin <= 0.5 or self.spacings.max() < 2 * margin:
+            return inside
+        return inside & (inset(inside) > self.spacings - 2 * margin)
 
     @cached_property
     def _own_spacings(self) -> AnyArray:
