@@ -89,7 +89,7 @@ def central(surface: Topography, length: float) -> FloatArray:
     """A placement across the widest part of the surface, for one that shows no gap anywhere."""
     inside = inset(surface.seen)
     middle, angle = (
-        surface.cells.centres_of(inside.argmax(keepdims=True))[0],
+        surface.cells.centres_of(np.array([inside.argmax()]))[0],
         main_direction(surface),
     )
     half = min(length / 2, max(inside.max() - 1.5, 0) * surface.cells.spacing)

@@ -144,7 +144,7 @@ def _worst(
     upper = max(float(widest.gaps.max()), value, usual if usual <= limit.gap else 0.0)
     if value:  # a crest or a reading may lie between the cells' centres
         upper = max(upper, value + float(_at_three(surface, widths, placement[None], 1)[0]))
-    doubtful = placements.points(widest.placements(widest.gaps.argmax(keepdims=True))[0])[1]
+    doubtful = placements.points(widest.placements(np.array([widest.gaps.argmax()]))[0])[1]
     shortest = _shortest(surface, limit, usual)
     judged_from = max(shorter, shortest) if shortest <= limit.span else None
     worst = Worst(limit, Bounded(value, lower, upper), placement, doubtful, judged, judged_from)

@@ -33,13 +33,6 @@ class Cells:
         """The narrower one that holds an `index`, where one is kept for every point."""
         return np.uint16 if self.size <= np.iinfo(np.uint16).max else np.int32
 
-    def halved(self) -> "Cells":
-        return Cells(self.origin, self.spacing / 2, (2 * self.shape[0], 2 * self.shape[1]))
-
-    def doubled(self) -> "Cells":
-        shape = (math.ceil(self.shape[0] / 2), math.ceil(self.shape[1] / 2))
-        return Cells(self.origin, self.spacing * 2, shape)
-
     def places(self, positions: FloatArray) -> tuple[FloatArray, FloatArray]:
         """Positions (n, 2) in cells from the origin."""
         u, v = ((positions[:, k] - self.origin[k]) / self.spacing for k in (0, 1))

@@ -4,7 +4,7 @@ import numpy as np
 
 from emadjust.arrays import AnyArray, BoolArray
 from emadjust.estimation.distributions import GATE
-from emadjust.estimation.form.cells import dilated, pooled, unpooled
+from emadjust.estimation.form.cells import dilated, outermost, pooled, unpooled
 from emadjust.estimation.form.graph import GENTLE
 from emadjust.estimation.form.heights import Heights
 from emadjust.estimation.form.setting import Setting
@@ -71,5 +71,4 @@ def flanks(
     if not (steep := steep & surface).any():
         return steep
     steep = dilated(steep)  # so that it holds the crest between two flanks
-    beside = dilated(~np.pad(surface, 1))[1:-1, 1:-1]
-    return np.asarray(binary_propagation(steep & beside, mask=steep))
+    return np.asarray(binary_propagation(steep & outermost(surface), mask=steep))
