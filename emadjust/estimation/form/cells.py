@@ -1,6 +1,5 @@
 """A grid of square cells over a surface, and sums over its cells, blocks and windows."""
 
-import math
 from dataclasses import dataclass
 from typing import Any
 
