@@ -16,7 +16,7 @@ from emadjust.arrays import AnyArray, BoolArray
 from emadjust.estimation.distributions import GATE, chi2_score, normal_quantile
 from emadjust.estimation.form.cells import pooled, unpooled
 from emadjust.estimation.form.collocation import Collocation, variance_components
-from emadjust.estimation.form.splines import design, evaluated, gathered, level_shape, refined
+from emadjust.estimation.form.splines import covariance, evaluated, gathered, level_shape, refined
 
 _FALSE_ALARMS = 2e-4
 """Of each test on each level, for all places together. About 1 in 400 ideal planes fails one."""
@@ -118,15 +118,17 @@ def _by_reml(
     A fine level could pass through a blunder, so up to so many are sought by Baarda's test.
     """
     cells = np.nonzero(fit.weights)
-    designs = [design(cells, level, fit.values.shape) for level in levels]
-    fixed = sum(
-        (rows * each.local.ravel()) @ rows.T
-        for rows, each in zip(designs, levels.values(), strict=True)
+    shape = fit.values.shape
+    fixed = np.zeros((len(cells[0]),) * 2) + sum(
+        covariance(cells, level, shape, each.local)
+        for level, each in levels.items()
+        if each.local.any()
     )
-    kernels = [np.diag(1 / fit.weights[cells].astype(float)), *(rows @ rows.T for rows in designs)]
+    kernels = [np.diag(1 / fit.weights[cells].astype(float))]
+    kernels += [covariance(cells, level, shape) for level in levels]
     start = np.array([1.0, *(each.usual + 0.1 for each in levels.values())])
     (noise, *usual), scores = variance_components(
-        fit.values[cells], kernels, np.asarray(fixed), start, least_scale**2
+        fit.values[cells], kernels, fixed, start, least_scale**2
     )
     worst = abs(scores).argmax()
     if abs(scores[worst]) > GATE + 0.5 and blunders:

@@ -90,13 +90,19 @@ def coarsened(sums: AnyArray) -> AnyArray:
     return sums
 
 
-def design(cells: tuple[AnyArray, ...], level: int, shape: Shape) -> AnyArray:
-    """(n, coefficients): the value of every B-spline in the cells with these rows and columns."""
-    found = np.zeros((len(cells[0]), *level_shape(shape, level)))
+def covariance(
+    cells: tuple[AnyArray, ...], level: int, shape: Shape, variances: AnyArray | float = 1.0
+) -> AnyArray:
+    """Of a level's signal in the cells with these rows and columns, from its coefficients' own."""
+    from scipy.sparse import csr_array
+
     (i, down), (j, across) = (np.divmod(each, 1 << level) for each in cells)
-    for a, b in np.ndindex(3, 3):
-        found[np.arange(len(i)), i + a, j + b] = _taps(level)[a, down] * _taps(level)[b, across]
-    return found.reshape(len(i), -1)
+    sds = np.broadcast_to(np.sqrt(variances), level_shape(shape, level))
+    a, b = np.indices((3, 3)).reshape(2, 9, 1)
+    values = _taps(level)[a, down].astype(float) * _taps(level)[b, across] * sds[i + a, j + b]
+    columns, starts = (i + a) * sds.shape[1] + j + b, 9 * np.arange(len(i) + 1)
+    design = csr_array((values.T.ravel(), columns.T.ravel(), starts), (len(i), sds.size))
+    return np.asarray((design @ design.T).toarray())
 
 
 @lru_cache

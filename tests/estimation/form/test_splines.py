@@ -28,7 +28,8 @@ def test_the_transforms_are_those_of_the_design_matrix(level):
     assert splines.gathered(raster, level).ravel() == pytest.approx(raster.ravel() @ design, 1e-5)
     normals = design.T * raster.ravel() @ design
     assert np.allclose(splines.normals(raster, level), normals, 1e-5)
-    assert np.allclose(splines.design(np.nonzero(raster), level, SHAPE), design, atol=1e-6)
+    covariance = splines.covariance(np.nonzero(raster), level, SHAPE, own**2)
+    assert np.allclose(covariance, design * own.ravel() ** 2 @ design.T, atol=1e-5)
 
 
 @pytest.mark.parametrize("level", range(1, 5))
