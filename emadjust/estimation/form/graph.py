@@ -17,6 +17,8 @@ GENTLE, UPRIGHT = 0.05, 0.8
 _SHARP, _SHARPEST = 0.55, 0.8
 """Between them, an edge makes this share of the rise over five such distances. A smooth flank,
 however steep, makes less. Neighbours that lie further apart than usual must show more."""
+_PARTED = 0.45
+"""The share that is enough where the search about the plane has parted the two as well."""
 _HAZY = 0.35
 """Of the surface's share of neighbours that agree. In a hedge or in dust, few do."""
 _EMPTY = 14.0
@@ -156,7 +158,7 @@ def neighbour_noise(nodes: Nodes, floor: float) -> tuple[AnyArray, float]:
     # A node has about one degree of freedom, however many links.
     index, share = nodes.index[first], len(nodes) / len(nodes.links[0]) / 2
     noise = np.full(nodes.cells.shape, usual, "f4")
-    counted = nodes.on_plane[second] | (nodes.on_plane | ~_in_haze(nodes, noise))[first]
+    counted = nodes.on_plane[first] | nodes.on_plane[second]  # or a rough patch hides its edge
     for _ in range(3):  # it grows to fill a dark patch
         core = counted & (squares < np.square(GATE * noise.take(index)))
         dofs, sums = (share * nodes.cells.sums(index, each) for each in (core, core * squares))
@@ -181,10 +183,10 @@ def breaks(nodes: Nodes, noise: AnyArray) -> tuple[IntArray, IntArray]:
     slopes = (rises - np.sqrt(allowed)) / lengths
     row = (nodes.beyond(second, first, 2), first, second, nodes.beyond(first, second, 2))
     apart = lengths / nodes.cells.spacing / nodes.spacings.take(nodes.index[first])
-    sharp = rises >= (_SHARP * apart).clip(_SHARP, _SHARPEST) * np.ptp(
-        [heights[each] for each in row], axis=0
-    )
-    broken = (slopes > UPRIGHT) | ((slopes > GENTLE) & sharp)
+    shares = rises / np.ptp([heights[each] for each in row], axis=0)
+    sharp = (slopes > GENTLE) & (shares >= (_SHARP * apart).clip(_SHARP, _SHARPEST))
+    parted = (nodes.on_plane[first] != nodes.on_plane[second]) & (rises > GENTLE * lengths)
+    broken = (slopes > UPRIGHT) | sharp | (parted & (shares >= _PARTED * np.maximum(apart, 1)))
     return first[broken], second[broken]
 
 

@@ -127,6 +127,13 @@ def test_the_form_of_a_levelled_grid_does_not_pass_through_a_blunder(seed):
     assert emadjust.outliers(floor.xyz).form.flatness == pytest.approx(floor.flatness, abs=0.003)
 
 
+@pytest.mark.parametrize("seed", [2, 65, 145])
+def test_a_rough_patch_in_a_corner_is_no_form(seed):
+    planted = plant(20, "patch", 120, np.random.default_rng(seed))
+    status = emadjust.outliers(planted.columns, correlation="none").points["status"]
+    assert np.array_equal(status != "accepted", planted.wrong)
+
+
 def test_terraces_of_rounding_are_no_form(cli):
     xyz = points(flat)
     xyz[:, 2] = np.round((0.004 * xyz[:, 0] + xyz[:, 2] / 10) / 0.01) * 0.01 + 0.003
