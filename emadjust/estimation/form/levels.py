@@ -186,9 +186,11 @@ def _borders(
     first, second, owners = first[close], second[close], regions[second[close]]
     unseen = np.maximum(lengths[close] - _SEAM * every.spacings.take(nodes.index[first]), 0)
     plain = nodes.heights[second] - nodes.heights[first]
-    jumps = np.where(
-        2 * unseen > lengths[close], plain, _beyond_slope(nodes, regions, first, second)
+    # A slope is not known across a wide gap, nor on a rough region.
+    vague = (2 * unseen > lengths[close]) | (
+        roughness[owners] > _ROUGHER * roughness[regions[first]]
     )
+    jumps = np.where(vague, plain, _beyond_slope(nodes, regions, first, second))
     rises, unseen, bases, beside = (
         group_medians(owners, each, count)
         for each in (jumps, unseen, offsets[regions[first]], roughness[regions[first]])

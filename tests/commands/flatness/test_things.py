@@ -127,11 +127,13 @@ def test_the_form_of_a_levelled_grid_does_not_pass_through_a_blunder(seed):
     assert emadjust.outliers(floor.xyz).form.flatness == pytest.approx(floor.flatness, abs=0.003)
 
 
-@pytest.mark.parametrize("seed", [2, 65, 145])
+@pytest.mark.parametrize("seed", range(8))
 def test_a_rough_patch_in_a_corner_is_no_form(seed):
-    planted = plant(20, "patch", 120, np.random.default_rng(seed))
-    status = emadjust.outliers(planted.columns, correlation="none").points["status"]
-    assert np.array_equal(status != "accepted", planted.wrong)
+    rng, (x, z) = np.random.default_rng(seed), 0.08 * np.indices((20, 20)).reshape(2, -1)
+    wrong = np.maximum(x, z) < 0.85
+    y = 5 + rng.normal(0, 0.0017, 400) - wrong * rng.uniform(0.014, 0.028, 400)
+    status = emadjust.outliers(np.column_stack([x, y, z]), correlation="none").points["status"]
+    assert np.array_equal(status != "accepted", wrong)
 
 
 def test_terraces_of_rounding_are_no_form(cli):
