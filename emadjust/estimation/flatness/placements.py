@@ -14,6 +14,8 @@ from emadjust.estimation.form.cells import inset
 
 _ROUNDS, _MOVES, _SHRINK = 14, 80, 0.75
 """Of the search for the worst placement. Its last moves are 2 % of the first."""
+_ALONG, _SEEN = np.linspace(0.02, 0.98, 24)[:, None, None], 11 / 12
+"""Shares of a placement's length, and how many of those places must have been seen."""
 _PROFILE_POINTS = 240
 
 
@@ -41,12 +43,14 @@ def spans(placements: FloatArray) -> FloatArray:
 
 
 def gaps(surface: Topography, placements: FloatArray) -> FloatArray:
-    """−∞ where the gap lies off the surface, or a rest where nothing was measured."""
+    """−∞ where the gap or much of the line lies off the surface, or a rest on no point."""
     places = np.vstack(points(placements))
     first, middle, second = surface.at(places).reshape(3, -1)
     rests = surface.look_up(surface.measured, places).reshape(3, -1)[::2].all(axis=0)
     found = first + placements[:, 4] * (second - first) - middle
-    return np.where(rests & ~np.isnan(found), found, -np.inf)
+    line = placements[:, :2] + _ALONG * (placements[:, 2:4] - placements[:, :2])
+    seen = surface.look_up(surface.seen, line.reshape(-1, 2)).reshape(len(_ALONG), -1)
+    return np.where(rests & (seen.mean(axis=0) >= _SEEN) & ~np.isnan(found), found, -np.inf)
 
 
 def worsened(

@@ -17,6 +17,8 @@ _FEWEST_BLOCKS = 12
 """Along a step. A rough surface has shorter ones by chance."""
 _STEEP, _STEEP_IF_ROUND = 0.15, 0.6
 """No finished plane has such a slope, but for a lump or a dent of its own. An oval pipe has."""
+_LEADING_OFF = 0.2
+"""The share of a steep part's rim that borders on no surface. A ridge has only its ends there."""
 _ROUGH = 2.5
 """Times the usual noise. A dark patch scatters so too, but has no relief as well."""
 
@@ -59,9 +61,9 @@ def flanks(
 ) -> BoolArray:
     """Steep or rough parts that lead off the `surface`: coves, mouldings, folds, things' feet.
 
-    A wide beam rounds every edge so. A steep lump in the open is not among them.
+    A wide beam rounds every edge so. A steep lump or ridge in the open is not among them.
     """
-    from scipy.ndimage import binary_propagation
+    from scipy.ndimage import label
 
     slopes = np.hypot(*np.gradient(heights.values, spacing))
     steep = slopes > (_STEEP_IF_ROUND if setting.terms else _STEEP)
@@ -71,4 +73,8 @@ def flanks(
     if not (steep := steep & surface).any():
         return steep
     steep = dilated(steep)  # so that it holds the crest between two flanks
-    return np.asarray(binary_propagation(steep & outermost(surface), mask=steep))
+    (numbers, count), rim = label(steep), steep & outermost(steep)
+    rims, off = (
+        np.bincount(numbers[each], minlength=count + 1) for each in (rim, rim & outermost(surface))
+    )
+    return np.asarray(off > _LEADING_OFF * rims).take(numbers)

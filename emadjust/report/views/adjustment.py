@@ -139,7 +139,8 @@ def fitted_sections(result: AdjustmentResult, title: str = "Parameters") -> list
     sections: list[Facts | Grid | None] = (
         [*estimates, *geometry] if leads_with_tables(result) else [*geometry, *estimates]
     )
-    sections += [form.left_out_table(result.left_out if result.sound else None, result.unit)]
+    left_out = form.left_out_table(result.left_out if result.sound else None, result.unit)
+    sections += [left_out] if result.tolerance else as_details(result, left_out)
     sections += [form.station_table(result.stations, result.unit)]
     sections += [_statistics(result), _law(result)]
     return [section for section in sections if section]

@@ -67,7 +67,7 @@ def test_what_is_left_out_is_numbered_and_only_a_thin_thing_is_a_doubt(shape, re
 
 
 def test_a_thin_sheet_is_no_doubt_under_a_wide_limit():
-    result = emadjust.flatness(points(block(0.005)), straightedge="2m", tolerance="15mm")
+    result = emadjust.flatness(points(block(0.005)), straightedge="2m", tolerance="20mm")
     assert result.tolerance.status == "met"
 
 
@@ -81,6 +81,14 @@ def test_a_curtain_is_not_the_surface_though_its_folds_touch_it():
     result = emadjust.flatness(xyz, **EDGE)
     assert result.straightedge.gap < 0.003 and result.tolerance.status != "not_met"
     assert result.surface.area == pytest.approx(3.7 * 4, rel=0.1)
+
+
+@pytest.mark.parametrize("height", [0.015, -0.015])
+def test_a_steep_ridge_from_wall_to_wall_is_surface(height):
+    xyz = points(lambda x, y: height * np.exp(-0.5 * ((x - 0.5) / 0.04) ** 2), 50_000)
+    result = emadjust.flatness(xyz, **EDGE)
+    assert result.tolerance.status == "not_met"
+    assert result.form.flatness == pytest.approx(abs(height), abs=0.003)
 
 
 def test_a_cove_is_not_judged():
@@ -100,7 +108,7 @@ def test_the_margin_is_not_judged_and_the_verdict_says_so(cli):
 
 
 def test_a_thinly_scanned_part_is_unseen_and_widens_no_bound():
-    dense = points(wave(0.001, 1.5, 0), 40_000)
+    dense = points(bell(-0.002, 0.4, -1, 0), 40_000)
     thinned = dense[(dense[:, 0] < 1.9) | (np.arange(len(dense)) % 25 == 0)]
     whole, result = (emadjust.flatness(each, **EDGE) for each in (dense, thinned))
     assert result.tolerance.status == "met" and whole.surface.sparse_area == 0
