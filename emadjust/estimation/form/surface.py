@@ -121,6 +121,8 @@ def adjust(points: Points, start: Start, floor: float, setting: Setting) -> Adju
             now,
             _refitted(estimate, tally, levels, judged, floor, start.noise, setting),
         )
+    if not tally.counts[judged].any():  # it is no surface, which is for the caller to find
+        judged = tally.counts > 0
     return Adjusted(estimate, tally, nodes, start.broken | steep, found, inside, judged)
 
 
@@ -137,7 +139,7 @@ def _levels_again(
     """The estimate's own, if the further edges change nothing."""
     nodes, levels = start.nodes, estimate.levels
     fitted = (estimate.heights.values + levels.offsets).take(nodes.index)
-    heights: AnyArray = np.where(start.at_edge, nodes.heights, fitted)
+    heights: AnyArray = np.where((at_edge | levels.inner) & ~start.at_edge, fitted, nodes.heights)
     found = find_levels(nodes, at_edge, heights, steep, setting)
     return (
         levels
