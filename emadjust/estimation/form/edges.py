@@ -4,7 +4,7 @@ import numpy as np
 
 from emadjust.arrays import AnyArray, BoolArray
 from emadjust.estimation.distributions import GATE
-from emadjust.estimation.form.cells import dilated, outermost, pooled, unpooled
+from emadjust.estimation.form.cells import closed, dilated, inset, outermost, pooled, unpooled
 from emadjust.estimation.form.graph import GENTLE
 from emadjust.estimation.form.heights import Heights
 from emadjust.estimation.form.setting import Setting
@@ -19,6 +19,8 @@ _STEEP, _STEEP_IF_ROUND = 0.15, 0.6
 """No finished plane has such a slope, but for a lump or a dent of its own. An oval pipe has."""
 _LEADING_OFF = 0.2
 """The share of a steep part's rim that borders on no surface. A ridge has only its ends there."""
+_STRIP_METRES = 0.45
+"""Or most of it lies so near the outline, as the mouldings above a skirting do."""
 _ROUGH = 2.5
 """Times the usual noise. A dark patch scatters so too, but has no relief as well."""
 
@@ -63,7 +65,7 @@ def flanks(
 
     A wide beam rounds every edge so. A steep lump or ridge in the open is not among them.
     """
-    from scipy.ndimage import label
+    from scipy.ndimage import binary_fill_holes, label
 
     slopes = np.hypot(*np.gradient(heights.values, spacing))
     steep = slopes > (_STEEP_IF_ROUND if setting.terms else _STEEP)
@@ -74,7 +76,11 @@ def flanks(
         return steep
     steep = dilated(steep)  # so that it holds the crest between two flanks
     (numbers, count), rim = label(steep), steep & outermost(steep)
-    rims, off = (
-        np.bincount(numbers[each], minlength=count + 1) for each in (rim, rim & outermost(surface))
+    strip = inset(binary_fill_holes(closed(surface, 4))) <= min(
+        _STRIP_METRES * setting.metre / spacing, min(surface.shape) / 6
     )
-    return np.asarray(off > _LEADING_OFF * rims).take(numbers)
+    sizes, rims, off, along = (
+        np.bincount(numbers[each], minlength=count + 1)
+        for each in (steep, rim, rim & outermost(surface), steep & strip)
+    )
+    return np.asarray((off > _LEADING_OFF * rims) | ((off > 0) & (2 * along > sizes))).take(numbers)

@@ -91,6 +91,12 @@ def test_a_steep_ridge_from_wall_to_wall_is_surface(height):
     assert result.form.flatness == pytest.approx(abs(height), abs=0.003)
 
 
+def test_the_same_ridge_along_a_wall_is_a_moulding():
+    xyz = points(lambda x, y: 0.015 * np.exp(-0.5 * ((x - 2.25) / 0.04) ** 2), 50_000)
+    result = emadjust.flatness(xyz, **EDGE)
+    assert result.straightedge.gap < 0.002 and result.left_out
+
+
 def test_a_cove_is_not_judged():
     xyz = points(lambda x, y: np.maximum(x - 2.35, 0) ** 2 / 0.3)
     assert emadjust.flatness(xyz, **EDGE, margin="5cm").straightedge.gap < 0.003
