@@ -116,7 +116,8 @@ def _worst(
     """`shorter` is the span of the stricter limit before this one."""
     index = np.flatnonzero(swept.gaps > _ROUNDING * surface.metre)
     placed, gaps = swept.placements(index), swept.gaps[index].astype(float)
-    factor = coverage_factor(level, _rivals(surface, swept, placed, gaps))
+    # The sweep has picked the rests among their rivals too.
+    factor = coverage_factor(level, _rivals(surface, swept, placed, gaps) ** 2)
     least = gaps - _margins(surface, placed, factor)
     chosen = np.union1d(*(_peaks(swept, index, each) for each in (gaps, least)))
     placed[chosen], gaps[chosen] = placements.worsened(
